@@ -1,0 +1,33 @@
+"""Focus stacking and denoising with the quaternion higher-order SVD."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["denoise", "estimate_noise", "fuse", "metrics", "qhosvd", "qsvd", "reconstruct"]
+
+if TYPE_CHECKING:
+    from qhcli import metrics
+    from qhcli.algebra import qhosvd, qsvd, reconstruct
+    from qhcli.denoising import denoise, estimate_noise
+    from qhcli.fusion import fuse
+else:
+    _HOMES = {
+        "denoise": "denoising",
+        "estimate_noise": "denoising",
+        "fuse": "fusion",
+        "qhosvd": "algebra",
+        "qsvd": "algebra",
+        "reconstruct": "algebra",
+    }
+
+    def __getattr__(name: str) -> Any:
+        # Lazy, so that `qhosvd --help` does not wait for NumPy and Numba.
+        if name == "metrics":
+            return import_module("qhcli.metrics")
+        if name in _HOMES:
+            return getattr(import_module(f"qhcli.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'qhcli' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,40 @@
+"""Images as the numerics take and return them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+
+def as_image(image: ArrayLike, name: str = "image") -> Array:
+    """Check that `image` is a finite (H, W) or (H, W, 3) array of numbers."""
+    pixels = np.asarray(image)
+    if pixels.dtype.kind not in "uif":
+        raise ValueError(f"{name} must hold integers or floats, not {pixels.dtype}")
+    if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.size == 0:
+        raise ValueError(f"{name} must have shape (H, W) or (H, W, 3), not {pixels.shape}")
+    if pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all():
+        raise ValueError(f"{name} contains NaN or infinity")
+    return pixels
+
+
+def filled_white(pixels: Array) -> int:
+    """White of the fewest bits, 8 at least, that hold these integers: 4095 for 12-bit data."""
+    return 2 ** max(int(pixels.max()).bit_length(), 8) - 1  # type: ignore[no-any-return]
+
+
+def to_dtype(pixels: Array, dtype: DTypeLike) -> Array:
+    """Round and clip floats to an integer type; floats are only cast."""
+    if np.dtype(dtype).kind == "f":
+        return pixels.astype(dtype, copy=False)
+    limits = np.iinfo(np.dtype(dtype))
+    # The largest value of a wide integer type rounds up, out of range, as a float.
+    top = pixels.dtype.type(limits.max)
+    if int(top) > limits.max:
+        top = np.nextafter(top, pixels.dtype.type(0))
+    result = np.empty(pixels.shape, dtype)
+    for row in range(0, len(pixels), 256):  # in bands, to spare memory
+        result[row : row + 256] = np.clip(np.rint(pixels[row : row + 256]), limits.min, top)
+    return result
