@@ -18,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No "nnan" or "ninf": kernels use infinity as a sentinel.
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without reference counts, which would put atomic operations into hot loops.
+INLINE_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 _PACKAGE_PARENT = Path(__file__).parents[2]
 
 
@@ -34,11 +36,14 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
 def inlined(function: Function) -> Function:
-    """Compile a small helper that only kernels call, to be inlined into them."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    )
+    """Compile a helper that kernels inline. It cannot allocate, or return an array."""
+    return cast(Function, numba.njit(function, **INLINE_OPTIONS))
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:
