@@ -1,0 +1,38 @@
+"""One module for each file format, imported only when such a file turns up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from typing import BinaryIO, Protocol, cast
+
+from qhcli.files.formats import Format
+from qhcli.files.metadata import Metadata
+from qhcli.files.picture import Header, Warn
+from qhcli.runtime.pixels import Array
+
+Pages = Iterator[tuple[Array, Metadata]]
+"""Each page's samples, (H, W) or (H, W, C) with alpha last, and its metadata."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    warn: Warn
+    quality: int | None
+    """None for the format's default."""
+    sizes: list[tuple[int, int]]
+    """The width and height, at most, of each page to come."""
+
+
+class Codec(Protocol):
+    """What each module offers. Those of formats that we only read have no `encode`."""
+
+    def read_headers(self, file: BinaryIO) -> list[Header]: ...
+
+    def decode(self, file: BinaryIO, header: Header) -> Array:
+        """The samples as stored, (H, W) or (H, W, C) with alpha last."""
+
+    def encode(self, file: BinaryIO, pages: Pages, encoding: Encoding) -> None: ...
+
+
+def codec_of(format: Format) -> Codec:
+    return cast(Codec, import_module(f"{__name__}.{format.codec}"))

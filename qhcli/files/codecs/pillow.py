@@ -1,0 +1,34 @@
+"""Pillow, through imageio, for the formats that hold 8 bits at most: it would cut deeper ones."""
+
+from typing import Any, BinaryIO
+
+import imageio.v3 as iio
+from PIL import Image
+
+from qhcli.files.errors import Animated, Truncated
+from qhcli.runtime.pixels import Array
+
+Image.MAX_IMAGE_PIXELS = None  # real cameras pass Pillow's limit, and `reading` has its own
+
+
+def open_still(file: BinaryIO) -> Image.Image:
+    """Read the header alone."""
+    try:
+        image = Image.open(file)
+    except OSError as error:
+        raise Truncated from error
+    if getattr(image, "is_animated", False):
+        raise Animated
+    return image
+
+
+def read_samples(data: bytes, mode: str | None = None) -> Array:
+    return iio.imread(data, plugin="pillow", index=0, mode=mode)
+
+
+def write_samples(file: BinaryIO, samples: Array, suffix: str, **settings: Any) -> None:
+    file.write(
+        iio.imwrite(
+            "<bytes>", samples, plugin="pillow", extension=suffix, is_batch=False, **settings
+        )
+    )

@@ -1,0 +1,31 @@
+"""Moving samples between bit depths, so that white stays white."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from qhcli.runtime.pixels import Array, to_dtype
+
+_BAND_SAMPLES = 2**20
+
+
+def white_of(dtype: DTypeLike) -> int:
+    kind = np.dtype(dtype)
+    return 1 if kind.kind == "f" else (1 << 8 * kind.itemsize) - 1
+
+
+def describe_depth(dtype: DTypeLike) -> str:
+    kind = np.dtype(dtype)
+    return f"{8 * kind.itemsize}-bit" + (" float" if kind.kind == "f" else "")
+
+
+def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
+    """Samples whose white is `white`, as `dtype`: rounded and clipped unless that is a float."""
+    if samples.dtype == dtype and white == white_of(dtype):
+        return samples
+    result = np.empty(samples.shape, dtype)
+    scale = white_of(dtype) / white
+    rows = max(_BAND_SAMPLES // samples[0].size, 1)
+    for top in range(0, len(samples), rows):  # in bands, to spare memory
+        band = np.multiply(samples[top : top + rows], scale, dtype=np.float64)
+        result[top : top + rows] = to_dtype(band, dtype)
+    return result

@@ -1,0 +1,48 @@
+"""Failures that name the file at fault."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class FileError(ValueError):
+    """Reads as `name: cause`, ready to be shown."""
+
+    def __init__(self, path: Path | str, cause: str) -> None:
+        super().__init__(f"{path}: {cause}")
+
+
+class Unusable(ValueError):
+    """A cause in plain words, from code that does not know the file's name."""
+
+
+class Truncated(Unusable):
+    def __init__(self) -> None:
+        super().__init__("the file is truncated or damaged")
+
+
+class Animated(Unusable):
+    def __init__(self) -> None:
+        super().__init__("it is an animation; save its frames as still images first")
+
+
+class MissingExtra(Unusable):
+    def __init__(self, purpose: str, extra: str) -> None:
+        super().__init__(
+            f"{purpose} needs the '{extra}' extra: run pip install 'qhosvd[{extra}]' "
+            "in the environment where qhosvd is installed"
+        )
+
+
+@contextmanager
+def blaming(path: Path, action: str) -> Iterator[None]:
+    """Turn whatever goes wrong into a FileError: codecs raise every kind of exception."""
+    try:
+        yield
+    except (FileError, MemoryError):
+        raise
+    except Unusable as error:
+        raise FileError(path, str(error)) from error
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise FileError(path, f"cannot {action}: {cause}") from error

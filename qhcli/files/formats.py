@@ -1,0 +1,112 @@
+"""The file formats: how each is recognised, and what it can hold."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+DEFAULT_MAX_PIXELS = 500_000_000
+DEFAULT_JPEG_QUALITY = 95
+SIGNATURE_LENGTH = 64
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    codec: str | None
+    """Its module in `codecs`; None for an image format that we can only name."""
+    signature: bytes
+    """A regular expression for the first bytes of a file."""
+    suffixes: tuple[str, ...]
+    dtypes: tuple[str, ...] = ()
+    """The sample types that we write, poorest first; none for a format that we only read."""
+    holds_alpha: bool = False
+    holds_metadata: bool = False
+    holds_pages: bool = False
+    longest_side: int = 2**31 - 1
+
+
+PNG = Format(
+    "PNG",
+    "png",
+    rb"\x89PNG\r\n\x1a\n",
+    (".png",),
+    ("uint8", "uint16"),
+    holds_alpha=True,
+    holds_metadata=True,
+)
+JPEG = Format(
+    "JPEG",
+    "jpeg",
+    rb"\xff\xd8\xff",
+    (".jpg", ".jpeg", ".jpe", ".jfif"),
+    ("uint8",),
+    holds_metadata=True,
+    longest_side=65500,
+)
+TIFF = Format(
+    "TIFF",
+    "tiff",
+    rb"II[*+]\0|MM\0[*+]",
+    (".tif", ".tiff"),
+    ("uint8", "uint16", "float32", "float64"),
+    holds_alpha=True,
+    holds_metadata=True,
+    holds_pages=True,
+)
+WEBP = Format(
+    "WebP",
+    "webp",
+    rb"RIFF....WEBP",
+    (".webp",),
+    ("uint8",),
+    holds_alpha=True,
+    holds_metadata=True,
+    longest_side=16383,
+)
+BMP = Format(
+    "BMP", "bitmap", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", (".bmp",), ("uint8",)
+)
+PPM = Format(
+    "PPM", "netpbm", rb"P[1-6]\s+(#|\d+\s+[\d#])", (".ppm", ".pgm", ".pnm"), ("uint8", "uint16")
+)
+GIF = Format("GIF", "bitmap", rb"GIF8[79]a", (".gif",))
+HEIC = Format("HEIC", "heic", rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", (".heic", ".heif", ".hif"))
+RAW = Format(
+    "camera RAW",
+    "raw",
+    # The rest, such as DNG, NEF and ARW, start as any TIFF does.
+    rb"II\*\0....(CR\x02|IIII)|IIR[OS]\x08\0|MMOR\0|IIU\0|FUJIFILM|....ftypcrx |\0MRM|II.{4}HEAP",
+    (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),
+)
+_UNREADABLE = (
+    Format("AVIF", None, rb"....ftyp(.{4}){0,8}avi[fs]", (".avif",)),
+    Format("JPEG XL", None, rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
+    Format("JPEG 2000", None, rb"\0\0\0\x0cjP  ", (".jp2",)),
+    Format("OpenEXR", None, rb"v/1\x01", (".exr",)),
+)
+
+WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM)
+# AVIF can pass for HEIC, and RAW for TIFF, so they come first.
+_ALL = (*_UNREADABLE, RAW, *WRITABLE, GIF, HEIC)
+
+
+def format_of_content(start: bytes) -> Format | None:
+    return next((each for each in _ALL if re.match(each.signature, start, re.DOTALL)), None)
+
+
+def format_to_write(path: Path) -> Format | None:
+    """The format that an output's name asks for."""
+    return next((each for each in WRITABLE if path.suffix.lower() in each.suffixes), None)
+
+
+def looks_like_image(path: Path) -> bool:
+    """By content, or by name: a damaged `frame.jpg` must be reported, not passed over."""
+    if any(path.suffix.lower() in each.suffixes for each in _ALL):
+        return not path.is_dir()
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return format_of_content(file.read(SIGNATURE_LENGTH)) is not None
+    except OSError:
+        return False

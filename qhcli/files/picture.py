@@ -1,0 +1,58 @@
+"""What a file holds: a header for each page, and its pixels once they are decoded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qhcli.files.formats import Format
+from qhcli.files.metadata import Metadata
+from qhcli.runtime.pixels import Array
+
+Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a codec can tell of one page, as stored, without decoding it."""
+
+    width: int
+    height: int
+    dtype: str
+    """That of the decoded samples: uint8, uint16, float32 or float64."""
+    channels: int
+    """Alpha aside: 1 for grey, 3 for RGB, 4 for CMYK."""
+    metadata: Metadata = field(default_factory=Metadata)
+    orientation: int = 1
+    """The turn that the decoded samples still need, as an EXIF code."""
+    index: int = 0
+    interleaved: bool = False
+    """Whether the file's pages run over channels or times, not only over depths."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    """One image in a file, not yet decoded."""
+
+    path: Path
+    format: Format
+    header: Header
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height when upright."""
+        width, height = self.header.width, self.header.height
+        return (height, width) if self.header.orientation > 4 else (width, height)
+
+    @property
+    def area(self) -> int:
+        return self.header.width * self.header.height
+
+
+@dataclass(frozen=True)
+class Picture:
+    pixels: Array
+    """Upright, (H, W) or (H, W, 3). White is an integer type's largest value, or 1.0."""
+    alpha: Array | None = None
+    """(H, W), in the pixels' type and not multiplied into them."""
+    metadata: Metadata = field(default_factory=Metadata)

@@ -1,0 +1,86 @@
+"""From results to a file, with a warning for whatever its format cannot hold."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from qhcli.files.atomic import check_writable, replacing
+from qhcli.files.codecs import Encoding, codec_of
+from qhcli.files.colour import same_profile
+from qhcli.files.depth import describe_depth, rescale, white_of
+from qhcli.files.errors import FileError, blaming
+from qhcli.files.exif import DESCRIPTIVE, GPS, PHOTO
+from qhcli.files.formats import Format
+from qhcli.files.metadata import Metadata
+from qhcli.files.picture import Picture, Warn
+from qhcli.runtime.pixels import Array
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes one output. `fit` gets each result ready, and `write` stores them."""
+
+    path: Path
+    format: Format
+    sizes: list[tuple[int, int]]
+    """The width and height, at most, of each page to come."""
+    warn: Warn
+    dtype: str | None = None
+    """None keeps the depth of the source."""
+    quality: int | None = None
+
+    def __post_init__(self) -> None:
+        """Refuse now, before the work, what could not be written after it."""
+        check_writable(self.path)
+        name, longest, sizes = self.format.name, self.format.longest_side, self.sizes
+        if len(sizes) > 1 and not self.format.holds_pages:
+            raise FileError(self.path, f"{name} cannot hold {len(sizes)} pages; write a TIFF")
+        if max(map(max, sizes)) > longest:
+            raise FileError(self.path, f"{name} cannot hold a side of more than {longest} pixels")
+
+    def fit(self, pixels: Array, alpha: Array | None, metadata: Metadata, source: str) -> Picture:
+        """Round, once, a result that is in the units of the sample type `source`."""
+        name, wanted = self.format.name, self.dtype or source
+        dtype = wanted if wanted in self.format.dtypes else self.format.dtypes[-1]
+        if dtype != wanted:
+            depths = describe_depth(wanted), describe_depth(dtype)
+            self._warn(
+                f"{name} cannot hold {depths[0]} samples, so they are written as {depths[1]}"
+            )
+        if alpha is not None and not self.format.holds_alpha:
+            self._warn(f"the alpha channel (transparency) is not written to {name}")
+            alpha = None
+        if not self.format.holds_metadata and _is_worth_keeping(metadata):
+            self._warn(f"the colour profile, EXIF and XMP are not written to {name}")
+        if metadata.exif:
+            height, width = pixels.shape[:2]
+            metadata = replace(metadata, exif=metadata.exif.with_size(width, height))
+        if alpha is not None:
+            alpha = rescale(alpha, white_of(source), dtype)
+        return Picture(rescale(pixels, white_of(source), dtype), alpha, metadata)
+
+    def write(self, pictures: Iterable[Picture]) -> None:
+        """Store fitted pictures, which may be made one by one as they are asked for."""
+        encoding = Encoding(self._warn, self.quality, self.sizes)
+        pages = _interleaved(pictures)
+        first = next(pages)  # so that no draft lies about while it is being made
+        with blaming(self.path, "be written"), replacing(self.path) as file:
+            codec_of(self.format).encode(file, chain([first], pages), encoding)
+
+    def _warn(self, message: str) -> None:
+        self.warn(f"{self.path}: {message}")
+
+
+def _is_worth_keeping(metadata: Metadata) -> bool:
+    described = metadata.exif and metadata.exif.main.keys() & (DESCRIPTIVE | {PHOTO, GPS})
+    return bool(described or metadata.xmp) or not same_profile(metadata.profile, None)
+
+
+def _interleaved(pictures: Iterable[Picture]) -> Iterator[tuple[Array, Metadata]]:
+    for picture in pictures:
+        pixels, alpha = picture.pixels, picture.alpha
+        samples = pixels if alpha is None else np.dstack([pixels, alpha])
+        yield np.ascontiguousarray(samples), picture.metadata
