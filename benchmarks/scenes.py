@@ -1,0 +1,181 @@
+"""Synthetic focus stacks with a known sharp picture, cut from scikit-image's photographs.
+
+A scene is a pile of layers. Each is blurred with its own outline before it is laid over those
+behind, so a blurred foreground spills over a sharp background as it does through a lens.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import cv2
+import numpy as np
+from skimage import data
+
+from qhcli.runtime.pixels import Array, to_dtype
+
+TUNING_SEEDS = range(16)
+REPORT_SEEDS = range(1000, 1016)
+
+_FRAME_COUNTS = (2, 3, 5, 8, 2, 12, 20, 30)
+_PHOTOGRAPHS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
+
+
+@dataclass(frozen=True)
+class Scene:
+    frames: list[Array]
+    """8-bit RGB, focused from near to far."""
+    truth: Array
+    """The sharp picture, as the middle frame's camera would see it."""
+    depth: Array
+    """From 0, the first frame's plane of focus, to 1, the last's."""
+    motions: list[Array]
+    """For each frame, the 2×3 map from a pixel (x, y) of the truth to its place in the frame."""
+
+
+@dataclass(frozen=True)
+class _Layer:
+    colour: Array
+    outline: Array
+    depth: Array
+
+
+def make_scene(
+    seed: int,
+    frame_count: int | None = None,
+    shape: tuple[int, int] = (384, 512),
+    *,
+    drift: bool = False,
+    flicker: bool = False,
+    noise: float | None = None,
+) -> Scene:
+    """The seed picks the layers, the lens and, unless given, the frame count and the noise.
+
+    With `drift` the frames shift, turn and breathe; with `flicker` exposure and colour vary.
+    """
+    rng, camera = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    count = frame_count or _FRAME_COUNTS[seed % len(_FRAME_COUNTS)]
+    margin = max(shape) // 12 if drift else 0
+    layers = _layers(rng, (shape[0] + 2 * margin, shape[1] + 2 * margin), count)
+    widest = rng.uniform(2.5, 5.5) * count**0.5  # blur radius across the whole depth
+    disc, gamma = rng.random() < 0.5, rng.choice([1.0, 2.2])
+    sigma = rng.uniform(0.5, 3.5) if noise is None else noise
+    motions = _motions(camera, shape, count) if drift else [np.eye(2, 3)] * count
+
+    def photograph(radii: list[Array], motion: Array, gain: Array | float) -> Array:
+        light = np.zeros_like(layers[0].colour)
+        for layer, radius in zip(layers, radii, strict=True):
+            solid = np.dstack([layer.colour ** float(gamma), np.ones_like(layer.outline)])
+            seen = _defocused(solid * layer.outline[..., None], radius, disc)
+            light = seen[..., :3] + (1 - seen[..., 3:]) * light
+        picture = 255 * np.maximum(light, 0) ** float(1 / gamma)
+        if drift:
+            cropping = motion @ [[1, 0, -margin], [0, 1, -margin], [0, 0, 1]]
+            picture = cv2.warpAffine(picture, cropping, shape[::-1], flags=cv2.INTER_LANCZOS4)
+        return picture * gain
+
+    frames = []
+    for index, focus in enumerate(np.linspace(0, 1, count)):
+        gain = camera.uniform(0.85, 1.1) * camera.uniform(0.97, 1.03, 3)
+        radii = [widest * np.abs(layer.depth - focus) for layer in layers]
+        picture = photograph(radii, motions[index], gain if flicker and index != count // 2 else 1)
+        frames.append(to_dtype(picture + rng.normal(0, sigma, picture.shape), np.uint8))
+
+    # What lies beyond the last plane of focus is at its best in the last frame.
+    truth = photograph([widest * np.maximum(x.depth - 1, 0) for x in layers], np.eye(2, 3), 1)
+    depth = layers[0].depth
+    for layer in layers[1:]:
+        depth = np.where(layer.outline > 0.5, layer.depth, depth)
+    depth = np.minimum(depth, 1)[margin : margin + shape[0], margin : margin + shape[1]]
+    return Scene(frames, to_dtype(truth, np.uint8), depth, motions)
+
+
+def _layers(rng: np.random.Generator, shape: tuple[int, int], count: int) -> list[_Layer]:
+    """From back to front: a background, large objects, then small ones and strands."""
+    down, across = np.indices(shape, np.float32) / np.float32(shape)[:, None, None]
+    flat = np.ones(shape, np.float32)
+
+    def plane(near: float, far: float) -> Array:
+        if count <= 3:  # too few frames to cover a slope
+            return flat * (round(near * (count - 1)) / (count - 1))
+        mix = rng.random()
+        return near + (far - near) * (mix * down + (1 - mix) * across)
+
+    background = plane(0.8, 1) if rng.random() < 0.6 else flat * (1 + rng.uniform(0.5, 1.5) / count)
+    layers = [_Layer(_texture(rng, shape), flat, background)]
+    for near, far in ((0.4, 0.8), (0.1, 0.45)):
+        outline = _blobs(rng, shape, 1, rng.uniform(0.22, 0.4))
+        layers.append(_Layer(_texture(rng, shape), outline, plane(near, far)))
+    details = np.maximum(_blobs(rng, shape, rng.integers(6), 0.03), _strands(rng, shape))
+    return [*layers, _Layer(_texture(rng, shape), details, plane(0, 0.1))]
+
+
+@cache
+def _photograph(name: str) -> Array:
+    return getattr(data, name)().astype(np.float32) / 255
+
+
+def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """A photograph at its own scale, mirrored as often as the shape needs."""
+    photograph = np.rot90(_photograph(rng.choice(_PHOTOGRAPHS)), rng.integers(4))
+    top, left = rng.integers(200, size=2)
+    tiled = np.pad(photograph, ((0, shape[0]), (0, shape[1]), (0, 0)), mode="reflect")
+    return tiled[top : top + shape[0], left : left + shape[1]]
+
+
+def _blobs(rng: np.random.Generator, shape: tuple[int, int], count: int, size: float) -> Array:
+    canvas = np.zeros(shape, np.uint8)
+    angles = np.linspace(0, 2 * np.pi, 200)
+    for _ in range(count):
+        lobes = sum(
+            rng.uniform(0, 0.4 / n) * np.cos(n * angles + rng.uniform(0, 7)) for n in (2, 3, 7)
+        )
+        rim = size * min(shape) * (1 + lobes) * np.stack([np.cos(angles), np.sin(angles)])
+        points = rim.T + rng.uniform(0.15, 0.85, 2) * shape[::-1]
+        cv2.fillPoly(canvas, [np.int32(16 * points)], 255, cv2.LINE_AA, shift=4)
+    return canvas / np.float32(255)
+
+
+def _strands(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    canvas = np.zeros(shape, np.uint8)
+    t = np.linspace(0, 1, 100)[:, None]
+    for _ in range(rng.integers(8)):
+        start, bend, end = rng.random((3, 2)) * shape[::-1]
+        points = (1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end
+        width = int(rng.integers(1, 3))
+        cv2.polylines(canvas, [np.int32(16 * points)], False, 255, width, cv2.LINE_AA, shift=4)
+    return canvas / np.float32(255)
+
+
+def _defocused(layer: Array, radius: Array, disc: bool) -> Array:
+    """Blur each pixel by its own radius, interpolating between a few fixed ones."""
+    low, high = float(radius.min()), float(radius.max())
+    if low == high:
+        return _blurred(layer, low, disc)
+    steps, spacing = np.linspace(low, high, 2 + int(2 * (high - low) / (1 + low)), retstep=True)
+    result = np.zeros_like(layer)
+    for step in steps:
+        share = np.maximum(1 - np.abs(radius - step) / spacing, 0).astype(np.float32)
+        result += share[..., None] * _blurred(layer, step, disc)
+    return result
+
+
+def _blurred(layer: Array, radius: float, disc: bool) -> Array:
+    if radius < 0.05:
+        return layer
+    if not disc:
+        return cv2.GaussianBlur(layer, (0, 0), radius / 2)  # as wide as the disc
+    offsets = np.arange(-int(radius) - 1, int(radius) + 2)
+    aperture = np.clip(np.hypot(radius, 0.5) + 0.5 - np.hypot(offsets[:, None], offsets), 0, 1)
+    return cv2.filter2D(layer, -1, aperture / aperture.sum())
+
+
+def _motions(rng: np.random.Generator, shape: tuple[int, int], count: int) -> list[Array]:
+    """Steady focus breathing, and a camera that shakes; the middle frame stays put."""
+    centre = (shape[1] - 1) / 2, (shape[0] - 1) / 2
+    breathing = rng.uniform(0.02, 0.06) * rng.choice([-1, 1]) / count
+    motions = []
+    for step in np.arange(count) - count // 2:
+        motion = cv2.getRotationMatrix2D(centre, rng.uniform(-1, 1), 1 + breathing * step)
+        motion[:, 2] += rng.uniform(-0.015, 0.015, 2) * max(shape)
+        motions.append(motion if step else np.eye(2, 3))
+    return motions

@@ -1,0 +1,122 @@
+"""Where each frame lies, and how bright it is, beside the reference.
+
+Distant frames share no sharp detail, so neighbours are matched and the results are chained outwards
+from the reference.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.exposure import Exposure, match_exposure
+from qhcli.fusion.frames import Stack, Units, View
+from qhcli.fusion.motion import Motion
+from qhcli.fusion.registration import Sketch, register
+from qhcli.fusion.resampling import Placement
+from qhcli.fusion.settings import ALIGNMENT
+from qhcli.runtime.pixels import Array
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """What alignment keeps of a frame."""
+
+    sketch: Sketch
+    thumbnail: Array
+    """In colour and in the frame's units, NaN where transparent."""
+    scale: int
+    """The frame's size over the thumbnail's."""
+    span: float
+
+    @classmethod
+    def of(cls, view: View) -> "_Summary":
+        units = Units.of(view)
+        planes = list(units.planes(view.pixels))
+        visible = None if view.visible is None else view.visible.astype(np.float32)
+        grey = np.clip(
+            sum(planes[1:], planes[0]) / len(planes), -1, 3
+        )  # no glint outvotes all else
+        sketch, scale = Sketch.of(grey, visible), 1
+        while planes[0].size > ALIGNMENT.thumbnail_pixels and min(planes[0].shape) > 16:
+            planes, scale = [cv2.pyrDown(plane) for plane in planes], 2 * scale
+            visible = None if visible is None else cv2.pyrDown(visible)
+        thumbnail = np.dstack(planes).astype(np.float64) * units.span + units.low
+        if visible is not None:
+            thumbnail[visible < 0.99] = np.nan
+        return cls(sketch, thumbnail, scale, units.span)
+
+
+@dataclass(frozen=True)
+class _Link:
+    """A frame's relation to the reference, and how well it matched its neighbour."""
+
+    motion: Motion = field(default_factory=Motion)
+    exposure: Exposure = field(default_factory=Exposure)
+    scatter: float = 0.0
+    exposure_change: float = 0.0
+    """In units of the difference that it leaves unexplained."""
+
+
+def align(
+    stack: Stack, shape: tuple[int, ...], reference: int, may_move: bool
+) -> tuple[int, dict[int, Placement]]:
+    """The reference, and a placement for each frame that matches it.
+
+    If `may_move`, a reference that most frames do not match gives way to one nearby.
+    """
+    if min(shape[:2]) < ALIGNMENT.smallest_side:
+        return reference, dict.fromkeys(stack.indices, Placement())
+    links = _chain(stack, reference)
+    matched, best = set(links), reference
+    for _ in range(ALIGNMENT.spare_references if may_move else 0):
+        strays = [index for index in stack.indices if index not in matched]
+        if len(strays) <= len(links):
+            break
+        candidate = min(strays, key=lambda index: abs(index - reference))
+        rival = _chain(stack.part(1, 1), candidate)
+        matched |= set(rival)
+        if len(rival) > len(links):
+            links, best = rival, candidate
+    return best, _placements(links, shape)
+
+
+def _chain(stack: Stack, reference: int) -> dict[int, _Link]:
+    order = [*range(reference, stack.count), *reversed(range(reference))]
+    summaries = map(_Summary.of, replace(stack, indices=order).views("aligning"))
+    anchor = previous = next(summaries), _Link()
+    links = {reference: anchor[1]}
+    for index, summary in zip(order[1:], summaries, strict=True):
+        if index == reference - 1:
+            previous = anchor
+        if link := _extend(*previous, summary):
+            links[index], previous = link, (summary, link)
+    return links
+
+
+def _extend(neighbour: _Summary, link: _Link, frame: _Summary) -> _Link | None:
+    fit = register(neighbour.sketch, frame.sketch)
+    if fit is None:
+        return None
+    moved = np.atleast_3d(fit.motion.scaled(1 / frame.scale).undo(frame.thumbnail))
+    step, residual = match_exposure(neighbour.thumbnail, moved, neighbour.span)
+    exposure = step.then(link.exposure)
+    change = exposure.change(moved) / max(residual, ALIGNMENT.least_exposure_change * frame.span)
+    return _Link(link.motion.then(fit.motion), exposure, fit.scatter, change)
+
+
+def _placements(links: dict[int, _Link], shape: tuple[int, ...]) -> dict[int, Placement]:
+    """Keep only the corrections that stand clear of what they leave unexplained.
+
+    Anything less is not worth the resampling, which costs every pixel its exact value.
+    """
+    scatter = np.median([link.scatter for link in links.values()][1:] or [0])
+    reach = max(link.motion.mean_reach(shape) for link in links.values())
+    drifts = reach > ALIGNMENT.significance * scatter
+    return {
+        index: Placement(
+            link.motion if drifts and link.motion.reach(shape) > ALIGNMENT.least_shift else None,
+            link.exposure if link.exposure_change > 1 else None,
+        )
+        for index, link in sorted(links.items())
+    }

@@ -1,0 +1,73 @@
+"""The change of exposure and white balance between two frames."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.settings import ALIGNMENT
+from qhcli.runtime.pixels import Array
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Takes each channel's value v to gain·v + offset."""
+
+    gain: Array = field(default_factory=lambda: np.ones(1))
+    offset: Array = field(default_factory=lambda: np.zeros(1))
+
+    def then(self, other: "Exposure") -> "Exposure":
+        return Exposure(other.gain * self.gain, other.gain * self.offset + other.offset)
+
+    def change(self, pixels: Array) -> float:
+        """The root mean square by which the channel that changes most changes."""
+        changes = np.nan_to_num((self.gain - 1) * pixels + self.offset)
+        largest = np.abs(changes).max() or 1.0  # keeps the squares in range
+        return float(largest * np.sqrt(((changes / largest) ** 2).mean((0, 1)).max()))
+
+
+def match_exposure(fixed: Array, moved: Array, span: float) -> tuple[Exposure, float]:
+    """What makes `moved` as bright as `fixed`, and the median difference that remains.
+
+    Both are small pictures (h, w, C) whose values span about `span`, NaN where unknown.
+    """
+    fits = [_match(fixed[..., c] / span, moved[..., c] / span) for c in range(fixed.shape[2])]
+    gain, offset, residual = np.array(fits).T
+    return Exposure(gain, offset * span), float(residual.max() * span)
+
+
+def _match(fixed: Array, moved: Array) -> tuple[float, float, float]:
+    mean = (fixed + moved) / 2
+    # Focus moves light across edges, so smooth places are the best witnesses.
+    roughness = cv2.GaussianBlur((mean - cv2.GaussianBlur(mean, (5, 5), 2)) ** 2, (5, 5), 2)
+    usable = np.isfinite(roughness)
+    if usable.sum() < 16:
+        return 1, 0, 0
+    unclipped = usable & _unclipped(fixed) & _unclipped(moved)
+    if unclipped.sum() > usable.sum() / 20:
+        usable = unclipped
+    x, y, roughness = mean[usable], (fixed - moved)[usable], roughness[usable]
+
+    # Blur lowers contrast, which looks like an offset; so an offset must earn its place.
+    plain, general = (_line(x, y, roughness, offset) for offset in (False, True))
+    slope, offset, residual = general if general[2] < ALIGNMENT.offset_merit * plain[2] else plain
+    if not abs(slope) < 1.8:  # a gain beyond 19, or a negative one
+        return 1, 0, residual
+    return (2 + slope) / (2 - slope), 2 * offset / (2 - slope), residual
+
+
+def _unclipped(plane: Array) -> Array:
+    low, high = np.nanmin(plane), np.nanmax(plane)
+    return np.asarray(np.abs(plane - (low + high) / 2) < 0.49 * (high - low))
+
+
+def _line(x: Array, y: Array, roughness: Array, offset: bool) -> tuple[float, float, float]:
+    """A robust line through (x, y): its slope, its offset, and the median distance from it."""
+    weight = 1 / (roughness + np.mean(roughness) + 1e-10)
+    for _ in range(5):
+        x0, y0 = (np.average(v, weights=weight) if offset else 0.0 for v in (x, y))
+        slope = (weight * (x - x0) * (y - y0)).sum() / ((weight * (x - x0) ** 2).sum() + 1e-10)
+        distance = np.abs(y - y0 - slope * (x - x0))
+        typical = np.partition(distance, len(x) // 2)[len(x) // 2]
+        weight = 1 / (roughness + distance**2 + typical**2 + 1e-10)
+    return slope, y0 - slope * x0, typical
