@@ -65,9 +65,7 @@ class Exif:
         return int(code) if code is not None and code in range(1, 9) else 1
 
     def upright(self) -> "Exif":
-        main = dict(self.main)
-        if ORIENTATION in main:
-            main[ORIENTATION] = self._entry(_SHORT, 1)
+        main = self.main | {ORIENTATION: self._entry(_SHORT, 1)}
         if self.orientation > 4 and X_RESOLUTION in main and Y_RESOLUTION in main:
             main[X_RESOLUTION], main[Y_RESOLUTION] = main[Y_RESOLUTION], main[X_RESOLUTION]
         return replace(self, main=main)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from qhcli.files.exif import Exif
+from qhcli.files.exif import ORIENTATION, Exif
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # as TIFF and EXIF number them
 
@@ -37,12 +37,14 @@ class Metadata:
 
     def upright(self) -> "Metadata":
         """The same, for pixels that have been turned as the orientation asked."""
+        if not self.exif or ORIENTATION not in self.exif.main:
+            return self
         resolution = self.resolution
         if resolution and self.orientation > 4:
             resolution = Resolution(resolution.y, resolution.x, resolution.unit)
         return replace(
             self,
-            exif=self.exif and self.exif.upright(),
+            exif=self.exif.upright(),
             xmp=self.xmp and re.sub(rb"""(tiff:Orientation(=["']|>))\d""", rb"\g<1>1", self.xmp),
             resolution=resolution,
         )

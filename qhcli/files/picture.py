@@ -28,6 +28,8 @@ class Header:
     interleaved: bool = False
     """Whether the file's pages run over channels or times, not only over depths."""
     warnings: tuple[str, ...] = ()
+    whole: bool = True
+    """False if the file ends before its pixels do."""
 
 
 @dataclass(frozen=True)

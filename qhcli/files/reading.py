@@ -10,7 +10,7 @@ import numpy as np
 from qhcli.files import exif, formats
 from qhcli.files.codecs import codec_of
 from qhcli.files.colour import cmyk_to_rgb, is_sound
-from qhcli.files.errors import FileError, Unusable, blaming
+from qhcli.files.errors import Truncated, Unusable, blaming
 from qhcli.files.metadata import INCH, resolution_of
 from qhcli.files.picture import Header, Page, Picture
 from qhcli.runtime.pixels import Array
@@ -21,15 +21,8 @@ def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> li
     format = identify(path)
     with blaming(path, f"be read as {format.name}"), path.open("rb") as file:
         headers = codec_of(format).read_headers(file)
-    if not headers or any(min(header.width, header.height) < 1 for header in headers):
-        raise FileError(path, "the file holds no pixels")
-    for header in headers:
-        if header.width * header.height > max_pixels:
-            raise FileError(
-                path,
-                f"{header.width}x{header.height} is over the limit of "
-                f"{max_pixels / 1e6:g} megapixels, which --max-pixels changes",
-            )
+        for header in headers:
+            _check(header, max_pixels)
     return [Page(path, format, _mended(header)) for header in headers]
 
 
@@ -72,6 +65,17 @@ def _format_of(file: BinaryIO) -> formats.Format:
 
         return formats.RAW if holds_sensor_data(file) else format
     return format
+
+
+def _check(header: Header, max_pixels: float) -> None:
+    area = header.width * header.height
+    if area > max_pixels:
+        raise Unusable(
+            f"{header.width}x{header.height} is over the limit of {max_pixels / 1e6:g} megapixels; "
+            f"--max-pixels {area} would allow it"
+        )
+    if area <= 0 or not header.whole:
+        raise Truncated
 
 
 def _mended(header: Header) -> Header:

@@ -247,11 +247,20 @@ def test_tiffs_that_cannot_be_used_say_why(tmp_path, samples, settings, cause):
         read(tmp_path / "a.tif")
 
 
-def test_the_size_limit_is_checked_from_the_header(tmp_path):
-    header = png_chunk(b"IHDR", struct.pack(">IIBBBBB", 50_000, 50_000, 8, 2, 0, 0, 0))
-    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + header + png_chunk(b"IEND", b""))
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"\x89PNG\r\n\x1a\n" + png_chunk(b"IHDR", struct.pack(">IIBB3x", 50_000, 50_000, 8, 2)),
+        b"\xff\xd8\xff\xc0" + struct.pack(">HBHHB", 8, 8, 50_000, 50_000, 3) + b"\xff\xda",
+        b"BM" + struct.pack("<I4xIIiiHH24x", 54, 54, 40, 50_000, 50_000, 1, 24),
+        b"P6 50000 50000 255 ",
+    ],
+    ids=["PNG", "JPEG", "BMP", "PPM"],
+)
+def test_the_size_limit_is_checked_from_the_header(tmp_path, content):
+    (tmp_path / "a").write_bytes(content)
     with pytest.raises(FileError, match=r"50000x50000 .* 500 megapixels.*--max-pixels"):
-        find_pages(tmp_path / "a.png")
+        find_pages(tmp_path / "a")
 
 
 @pytest.mark.parametrize("orientation", [1, 6])

@@ -36,13 +36,13 @@ _DAMAGE = re.compile("premature end|bad huffman|bad arithmetic|instead of RST", 
 def read_headers(file: BinaryIO) -> list[Header]:
     segments = list(_segments(file))
     frame = next((data for marker, data in segments if marker in _FRAMES), b"")
-    if len(frame) < 6 or not _has_end(file):
+    if len(frame) < 6:
         raise Truncated
     bits, height, width, channels = struct.unpack_from(">BHHB", frame)
     if bits != 8 or channels not in (1, 3, 4):
         raise Unusable(f"JPEG with {channels} channels of {bits} bits is not supported")
-    metadata = _metadata(segments)
-    return [Header(width, height, "uint8", channels, metadata, metadata.orientation)]
+    metadata, whole = _metadata(segments), _has_end(file)
+    return [Header(width, height, "uint8", channels, metadata, metadata.orientation, whole=whole)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:

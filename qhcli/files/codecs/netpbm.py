@@ -29,9 +29,8 @@ def read_headers(file: BinaryIO) -> list[Header]:
     layout = _layout(file.read(2**16))
     dtype, channels = "uint8" if layout.white < 256 else "uint16", 1 if layout.kind % 3 else 3
     row = layout.width * channels * np.dtype(dtype).itemsize
-    if layout.kind > 4 and file.seek(0, SEEK_END) < layout.start + layout.height * row:
-        raise Truncated
-    return [Header(layout.width, layout.height, dtype, channels)]
+    whole = layout.kind <= 4 or file.seek(0, SEEK_END) >= layout.start + layout.height * row
+    return [Header(layout.width, layout.height, dtype, channels, whole=whole)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:

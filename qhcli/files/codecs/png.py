@@ -31,12 +31,13 @@ def read_headers(file: BinaryIO) -> list[Header]:
     by_name = dict(chunks)
     if int.from_bytes(by_name.get(b"acTL", b"")[:4]) > 1:
         raise Animated
-    if b"IHDR" not in by_name:
+    if len(by_name.get(b"IHDR", b"")) < 13:
         raise Truncated
     width, height, bits, colour_type = struct.unpack_from(">IIBB", by_name[b"IHDR"])
     metadata = _metadata(chunks)
     dtype, channels = "uint16" if bits == 16 else "uint8", 3 if colour_type & 2 else 1
-    return [Header(width, height, dtype, channels, metadata, metadata.orientation)]
+    whole = b"IEND" in by_name
+    return [Header(width, height, dtype, channels, metadata, metadata.orientation, whole=whole)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
@@ -52,16 +53,14 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
 
 def _chunks_but_pixels(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
     file.seek(_SIGNATURE_LENGTH)
-    while len(start := file.read(8)) == 8:
+    name = b""
+    while name != b"IEND" and len(start := file.read(8)) == 8:
         length, name = struct.unpack(">I4s", start)
-        if name == b"IEND":
-            return
         if name == b"IDAT":
             file.seek(length + 4, SEEK_CUR)
         else:
             yield name, file.read(length)
             file.seek(4, SEEK_CUR)
-    raise Truncated
 
 
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:

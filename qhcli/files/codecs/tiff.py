@@ -52,7 +52,7 @@ def holds_sensor_data(file: BinaryIO) -> bool:
 def read_headers(file: BinaryIO) -> list[Header]:
     with _open(file) as tiff:
         pages = [page.aspage() for page in tiff.pages]
-        _check_complete(tiff, pages)
+        _check_no_page_is_missed(tiff)
         full_size = [page for page in pages if not (page.is_reduced or page.is_mask)]
         interleaved = len(pages) > 1 and _is_interleaved(tiff)
         return [_header(file, page, interleaved) for page in full_size or pages]
@@ -116,16 +116,12 @@ def _open(file: BinaryIO) -> TiffFile:
     return tiff
 
 
-def _check_complete(tiff: TiffFile, pages: list[TiffPage]) -> None:
+def _check_no_page_is_missed(tiff: TiffFile) -> None:
     """tifffile stops quietly at the last page that it can reach."""
     handle = tiff.filehandle
     handle.seek(tiff.pages.next_page_offset or 0)
     if handle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise Truncated
-    for page in pages:
-        ends = [sum(strip) for strip in zip(page.dataoffsets, page.databytecounts, strict=False)]
-        if not ends or max(ends) > handle.size:
-            raise Truncated
     if (tiff.is_imagej or tiff.is_stk or tiff.is_shaped) and tiff.series[0].is_truncated:
         raise Unusable("its pages share one directory, which is not supported; save it as BigTIFF")
 
@@ -150,6 +146,7 @@ def _header(file: BinaryIO, page: TiffPage, interleaved: bool) -> Header:
     if page.photometric == PHOTOMETRIC.PALETTE:
         channels, dtype = 3, np.dtype(np.uint8)
     metadata = _metadata(file, page)
+    ends = [sum(strip) for strip in zip(page.dataoffsets, page.databytecounts, strict=False)]
     return Header(
         page.imagewidth,
         page.imagelength,
@@ -160,6 +157,7 @@ def _header(file: BinaryIO, page: TiffPage, interleaved: bool) -> Header:
         page.index,
         interleaved,
         ("its extra channels, which are not transparency, are left out",) if spare else (),
+        whole=bool(ends) and max(ends) <= page.parent.filehandle.size,
     )
 
 

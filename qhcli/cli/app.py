@@ -1,0 +1,46 @@
+"""The group of commands, and how their failures become one line and an exit code."""
+
+from collections.abc import Sequence
+
+import click
+
+from qhcli import __version__
+from qhcli.cli.console import Console, explain
+from qhcli.cli.denoise import denoise
+from qhcli.cli.fuse import fuse
+from qhcli.cli.options import general_options
+from qhcli.cli.score import score
+
+
+@click.group(
+    commands=[fuse, denoise, score],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Examples:
+  qhosvd fuse frames/*.jpg -o sharp.tif
+  qhosvd denoise photo.jpg
+  qhosvd score result.png --truth clean.png
+
+Each command has its own --help.""",
+)
+@general_options
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def qhosvd() -> None:
+    """Fuse focus stacks and denoise photographs with the quaternion HOSVD."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and give its exit code."""
+    console = Console()
+    try:
+        return qhosvd.main(arguments, "qhosvd", standalone_mode=False, obj=console) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "qhosvd"
+        console.say("error", f"{error.format_message().rstrip('.')} (see '{command} --help')")
+        return 2
+    except Exception as error:
+        console.say("error", explain(error))
+        return 1

@@ -1,0 +1,84 @@
+"""All that the user sees: results on standard output, messages and the bar on standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import RLock
+from typing import Any, Literal, TextIO
+
+Level = Literal["error", "warning", "note", "detail"]
+Say = Callable[[Level, str], None]
+
+_BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left  {desc}"
+
+
+class Console:
+    """Threads may share one."""
+
+    def __init__(self) -> None:
+        self.quiet = False
+        self.verbose = False
+        self._bar: Any = None
+        self._lock = RLock()
+
+    def say(self, level: Level, message: str) -> None:
+        if level in ("error", "warning"):
+            self._print(f"qhosvd: {level}: {message}", sys.stderr)
+        elif not self.quiet and (level == "note" or self.verbose):
+            self._print(message, sys.stderr)
+
+    def result(self, line: str) -> None:
+        self._print(line, sys.stdout)
+
+    def result_json(self, record: dict[str, Any]) -> None:
+        self.result(json.dumps(record, allow_nan=False))
+
+    @contextmanager
+    def bar(self, total: float) -> Iterator[None]:
+        """Show a bar, on a terminal only, for `advance` to move."""
+        if self.quiet or not sys.stderr.isatty():
+            yield
+            return
+        from tqdm import tqdm
+
+        tqdm.set_lock(self._lock)  # its own is a semaphore, which an abrupt exit would leak
+        settings = {"leave": False, "dynamic_ncols": True, "smoothing": 0, "miniters": 0}
+        with tqdm(total=total, bar_format=_BAR_FORMAT, **settings) as self._bar:
+            try:
+                yield
+            finally:
+                self._bar = None
+
+    def advance(self, amount: float, stage: str) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.set_description_str(_printable(stage), refresh=False)
+                self._bar.update(min(amount, self._bar.total - self._bar.n))
+
+    def _print(self, line: str, stream: TextIO) -> None:
+        with self._lock:
+            if self._bar is not None:
+                self._bar.clear()
+            print(_printable(line), file=stream, flush=True)
+            if self._bar is not None:
+                self._bar.refresh()
+
+
+def explain(error: BaseException) -> str:
+    """One line for any failure. Ours are ValueErrors, already in plain words."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ValueError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}"
+
+
+def _printable(text: str) -> str:
+    """A name may hold a line break, a terminal's escape code, or bytes that are not text."""
+    return re.sub(
+        "[\x00-\x1f\x7f-\x9f\udc80-\udcff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text
+    )

@@ -1,0 +1,87 @@
+"""`qhosvd denoise`: its options."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qhcli.cli.console import Console
+from qhcli.cli.options import PATH, Number, SharedOptions, general_options, job_options, only_with
+
+
+@click.command(
+    short_help="Remove the noise from photographs.",
+    epilog="""\b
+Examples:
+  qhosvd denoise photo.jpg                  writes photo_denoised.jpg
+  qhosvd denoise night.tif -o clean.tif --method best --strength 1.2
+  qhosvd denoise shoot/ -o clean/ --skip-existing
+  qhosvd denoise noisy.png --sigma 20 --method paper""",
+)
+@click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(readable=False),  # as text, since a Path would lose a closing slash
+    help="A file, or a folder; NAME_denoised.EXT beside each input by default.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["fast", "standard", "best", "paper"]),
+    default="standard",
+    help="standard by default; paper is the published algorithm.",
+)
+@click.option(
+    "--sigma",
+    type=Number(min=0),
+    metavar="S",
+    help="The noise's standard deviation, where white is 255; measured by default.",
+)
+@click.option(
+    "--strength",
+    type=Number(min=0),
+    default=1.0,
+    metavar="X",
+    help="Scales the noise: above 1 smooths more, below 1 less.",
+)
+@click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
+@click.option(
+    "--group-size", type=click.IntRange(min=1), metavar="K", help="paper: patches a group."
+)
+@click.option(
+    "--window", type=click.IntRange(min=1), metavar="W", help="paper: search window side."
+)
+@click.option("--iterations", type=click.IntRange(min=1), metavar="N", help="paper: passes.")
+@click.option("--eta", type=Number(min=0), metavar="X", help="paper: scales the threshold.")
+@job_options
+@general_options
+@click.pass_obj
+def denoise(
+    console: Console,
+    /,
+    inputs: tuple[Path, ...],
+    output: str | None,
+    method: str,
+    sigma: float | None,
+    strength: float,
+    **others: Any,
+) -> int:
+    """Remove the noise from each INPUT, an image or a folder of images.
+
+    The noise is measured in each picture. Bit depth, alpha and metadata are kept.
+    """
+    paper_names = ("patch_size", "group_size", "window", "iterations", "eta")
+    paper_settings = {name: others.pop(name) for name in paper_names}
+    only_with(method == "paper", "with --method paper", **paper_settings)
+    options = SharedOptions(**others)
+
+    from qhcli.cli.batch import run_jobs
+    from qhcli.cli.denoise_job import DenoiseJob
+    from qhcli.cli.plans import plan_denoising
+
+    folder, plan = plan_denoising(inputs, output, options.format)
+    jobs = [
+        DenoiseJob(sources, target, options, method, sigma, strength, paper_settings)
+        for sources, target in plan
+    ]
+    return run_jobs(jobs, options, console, folder)

@@ -1,0 +1,46 @@
+"""Which files a folder offers, and which of them belong together."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from qhcli.files.errors import blaming
+from qhcli.files.formats import looks_like_image
+
+# The last part of a name follows its last separator. Without one, it is the closing digits, or a
+# closing letter after a digit or a small letter: fly03, 01a, flyA.
+_LAST_PART = re.compile(r"[-_.\s]+[^-_.\s]*$|\d+$|(?<=\d)[^\W\d]$|(?<=[a-z])[A-Z]$")
+
+
+def images_in(folder: Path) -> list[Path]:
+    return [path for path in _visible_entries(folder) if looks_like_image(path)]
+
+
+def subfolders_of(folder: Path) -> list[Path]:
+    return [path for path in _visible_entries(folder) if path.is_dir()]
+
+
+def group_by_name(paths: list[Path]) -> dict[str, list[Path]]:
+    """Files whose names differ only in their last part, under the rest of the name."""
+    groups = defaultdict(list)
+    for path in paths:
+        groups[_LAST_PART.sub("", path.stem, count=1)].append(path)
+    return groups
+
+
+def natural_key(path: Path) -> tuple[list[str | int], str]:
+    """Sorts 2 before 10, and without regard to case."""
+    parts = re.split(r"(\d+)", path.stem.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def continues_series(path: Path, others: list[Path]) -> bool:
+    """Whether it is named as they all are, but for the number: f3.png among f1.png and f2.png."""
+    patterns = {re.sub(r"\d+", "0", each.name) for each in [path, *others]}
+    return bool(others) and len(patterns) == 1
+
+
+def _visible_entries(folder: Path) -> list[Path]:
+    with blaming(folder, "be listed"):
+        entries = [path for path in folder.iterdir() if not path.name.startswith(".")]
+    return sorted(entries, key=natural_key)

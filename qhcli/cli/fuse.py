@@ -1,0 +1,108 @@
+"""`qhosvd fuse`: its options."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qhcli.cli.console import Console
+from qhcli.cli.options import PATH, SharedOptions, general_options, job_options, only_with
+
+
+@click.command(
+    short_help="Fuse a focus stack into one sharp picture.",
+    epilog="""\b
+Examples:
+  qhosvd fuse near.jpg far.jpg -o sharp.png
+  qhosvd fuse frames/ -o sharp.tif --crop --depth-map depth.png
+  qhosvd fuse --batch stacks/ -o fused/ --format png
+  qhosvd fuse a.png b.png -o fused.png --method paper""",
+)
+@click.argument("sources", nargs=-1, required=True, type=PATH, metavar="SOURCE...")
+@click.option("-o", "--output", type=PATH, required=True, help="A file; with --batch, a folder.")
+@click.option(
+    "--method",
+    type=click.Choice(["refined", "paper"]),
+    default="refined",
+    help="refined by default; paper is the published algorithm.",
+)
+@click.option(
+    "--blend",
+    type=click.Choice(["auto", "none", "full"]),
+    default="auto",
+    help="none copies each pixel from one frame; full blends everywhere; auto, the default, "
+    "blends only where no one frame is right.",
+)
+@click.option(
+    "--align/--no-align",
+    default=None,
+    help="Match position, scale and exposure; on by default, except for paper.",
+)
+@click.option(
+    "--reference",
+    type=PATH,
+    metavar="FILE",
+    help="The frame that gives the geometry, exposure and metadata; the middle one by default.",
+)
+@click.option("--crop", is_flag=True, help="Keep only the area that all frames cover.")
+@click.option(
+    "--depth-map",
+    type=PATH,
+    metavar="FILE",
+    help="Also write which frame is sharpest: 16-bit grey, black for the first.",
+)
+@click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
+@click.option("--overlap", type=click.IntRange(min=0), metavar="N", help="paper: patch overlap.")
+@click.option(
+    "--batch",
+    is_flag=True,
+    help="Fuse many sets from a folder: each subfolder, and each group of names that differ only "
+    "in their last part.",
+)
+@job_options
+@general_options
+@click.pass_obj
+def fuse(
+    console: Console,
+    /,
+    sources: tuple[Path, ...],
+    output: Path,
+    method: str,
+    blend: str,
+    align: bool | None,
+    crop: bool,
+    patch_size: int | None,
+    overlap: int | None,
+    reference: Path | None,
+    depth_map: Path | None,
+    batch: bool,
+    **others: Any,
+) -> int:
+    """Fuse frames that are focused at different depths into one that is sharp everywhere.
+
+    Each SOURCE is a frame, a folder of frames, or a multi-page TIFF. Give them in order of focus.
+    """
+    only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
+    only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
+    if patch_size and overlap and overlap >= patch_size:
+        raise click.UsageError("--overlap must be less than --patch-size")
+    only_with(not batch, "on one stack, not with --batch", reference=reference, depth_map=depth_map)
+    options = SharedOptions(**others)
+
+    from qhcli.cli.batch import run_jobs
+    from qhcli.cli.fuse_job import FuseJob
+    from qhcli.cli.outputs import named_output
+    from qhcli.cli.plans import plan_stack, plan_stacks
+
+    depth_output = named_output(depth_map) if depth_map else None
+    if batch:
+        plan = plan_stacks(sources, output, options, console.say)
+    else:
+        plan = plan_stack(sources, named_output(output, options.format), depth_map)
+    settings = {"blend": blend, "align": align, "crop": crop}
+    patches = {"patch_size": patch_size, "overlap": overlap}
+    jobs = [
+        FuseJob(frames, target, options, method, reference, depth_output, settings | patches)
+        for frames, target in plan
+    ]
+    return run_jobs(jobs, options, console, output if batch else None)

@@ -1,0 +1,144 @@
+"""The options that commands share, and checks on how options go together."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, WRITABLE
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+# Whether a file can be read is for its own job to say, so that it fails alone.
+PATH = click.Path(path_type=Path, readable=False)
+_DTYPES = {"8": "uint8", "16": "uint16", "float": "float32"}
+_SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in format.suffixes]
+
+
+@dataclass(frozen=True)
+class SharedOptions:
+    """The values of `job_options`."""
+
+    depth: str | None
+    quality: int | None
+    format: str | None
+    overwrite: bool
+    skip_existing: bool
+    dry_run: bool
+    json: bool
+    scheduler: str | None
+    max_pixels: float
+
+    def __post_init__(self) -> None:
+        if self.overwrite and self.skip_existing:
+            raise click.UsageError("--overwrite and --skip-existing cannot go together")
+
+    @property
+    def dtype(self) -> str | None:
+        return _DTYPES[self.depth] if self.depth else None
+
+
+class Number(click.FloatRange):
+    """A range that also refuses NaN and infinity."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def only_with(condition: bool, requirement: str, **values: object) -> None:
+    """Refuse options that would otherwise be ignored without a word."""
+    for name, value in values.items():
+        if value is not None and not condition:
+            raise click.UsageError(f"--{name.replace('_', '-')} only works {requirement}")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _set_on_console(context: click.Context, option: click.Parameter, given: bool) -> None:
+    if given and not context.resilient_parsing:
+        setattr(context.obj, str(option.name), True)
+
+
+def _set_threads(_context: click.Context, _option: click.Parameter, count: int | None) -> None:
+    if count:
+        from qhcli.runtime.threads import set_thread_count
+
+        set_thread_count(count)
+
+
+# These act at once, so they may stand before or after the command's name.
+general_options = _together(
+    click.option(
+        "-q",
+        "--quiet",
+        is_flag=True,
+        expose_value=False,
+        callback=_set_on_console,
+        help="Show only warnings and errors.",
+    ),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=_set_on_console,
+        help="Also say what is read and written.",
+    ),
+    click.option(
+        "--threads",
+        type=click.IntRange(min=1),
+        metavar="N",
+        expose_value=False,
+        callback=_set_threads,
+        help="Threads to use; all cores by default.",
+    ),
+)
+
+max_pixels_option = click.option(
+    "--max-pixels",
+    type=Number(min=0, min_open=True),
+    default=DEFAULT_MAX_PIXELS,
+    metavar="N",
+    help=f"Refuse an image of more than N pixels; {DEFAULT_MAX_PIXELS // 10**6}e6 by default.",
+)
+
+job_options = _together(
+    click.option(
+        "--depth",
+        type=click.Choice(list(_DTYPES), case_sensitive=False),
+        help="Bits of each output sample; the input's by default.",
+    ),
+    click.option(
+        "--quality",
+        type=click.IntRange(1, 100),
+        metavar="Q",
+        help=f"JPEG quality, {DEFAULT_JPEG_QUALITY} by default. Makes WebP lossy.",
+    ),
+    click.option(
+        "--format",
+        type=click.Choice(_SUFFIXES, case_sensitive=False),
+        metavar="EXT",
+        help="Type of outputs that -o does not name: png, jpg, tif, webp, bmp or ppm.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace outputs that -o does not name."),
+    click.option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume."),
+    click.option("--dry-run", is_flag=True, help="List each output with its inputs, and stop."),
+    click.option("--json", is_flag=True, help="Print a line of JSON for each output."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on this Dask cluster."),
+    max_pixels_option,
+)

@@ -1,0 +1,60 @@
+"""The life of the process: quiet libraries, signals and the exit code."""
+
+import gc
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from threading import Thread
+from types import FrameType
+from typing import NoReturn
+
+from qhcli.cli.app import run
+from qhcli.files.atomic import abandon_drafts
+
+
+def main() -> NoReturn:
+    _stop_on_signals()
+    # Our own threads fill the cores; those of BLAS would only compete, and are slow to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.simplefilter("ignore")
+    logging.disable()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
+
+    # Python takes signals in its main thread, between calls. The work goes on in another, so that
+    # Ctrl-C never waits for a codec or the compiler.
+    code = 1
+
+    def work() -> None:
+        nonlocal code
+        try:
+            code = run(sys.argv[1:])
+        except SystemExit as exit:  # click's way out of completion and of a closed pipe
+            code = int(exit.code or 0)
+
+    worker = Thread(target=work)
+    worker.start()
+    while worker.is_alive():
+        worker.join(0.1)
+    gc.freeze()  # spares the last collection, which would walk all of Numba
+    sys.exit(code)
+
+
+def _stop_on_signals() -> None:
+    signal.signal(signal.SIGINT, _stop)
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+
+
+def _stop(number: int, _: FrameType | None) -> NoReturn:
+    abandon_drafts()
+    with suppress(OSError):
+        os.write(2, (b"\n" if os.isatty(2) else b"") + b"qhosvd: interrupted\n")
+    os._exit(128 + number)

@@ -1,0 +1,126 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from skimage import data
+
+import qhcli
+from qhcli.files.colour import srgb_profile
+from tests.cli.scenes import frames, listing, load, psnr, save, save_frames, sharp
+
+
+@pytest.mark.parametrize(
+    ("options", "settings"),
+    [
+        ("", {}),
+        ("--blend full --no-align", {"blend": "full", "align": False}),
+        ("--method paper", {"method": "paper"}),
+    ],
+)
+def test_the_command_gives_the_librarys_pixels(qhosvd, options, settings):
+    save_frames("a.png", "b.png")
+    result = qhosvd(f"fuse a.png b.png -o out.png -q {options}")
+    assert result.out == result.err == ""
+    assert np.array_equal(load("out.png"), qhcli.fuse(frames(), **settings))
+
+
+def test_a_folder_is_taken_in_natural_order_without_its_clutter(qhosvd):
+    save_frames("s/f1.png", "s/F2.PNG", "s/f10.png")
+    for name in ("s/.hidden.png", "s/._f1.png", "s/notes.txt", "s/out.png", "s/depth.png"):
+        Path(name).write_text("BM is not enough to be an image")
+    (record,) = qhosvd("fuse s -o s/out.png --depth-map s/depth.png --json").records
+    assert [Path(path).name for path in record["inputs"]] == ["f1.png", "F2.PNG", "f10.png"]
+    depth = load("s/depth.png")
+    assert depth.dtype == np.uint16
+    medians = [np.median(band) / 65535 for band in np.array_split(depth, 3, axis=1)]
+    assert medians == pytest.approx([0, 0.5, 1], abs=0.1)
+
+
+@pytest.mark.parametrize("outputs", ["-o s/f2.png", "-o link.png", "-o o.png --depth-map s/f1.png"])
+def test_a_frame_in_a_folder_is_never_replaced(qhosvd, outputs):
+    save_frames("s/f1.png", "s/f2.png", "s/f3.png")
+    Path("link.png").symlink_to("s/f1.png")
+    assert "also an input" in qhosvd(f"fuse s {outputs}", code=1).err
+
+
+def test_a_multi_page_tiff_is_a_stack_and_12_bits_keep_their_scale(qhosvd):
+    tifffile.imwrite("a.tif", np.stack(frames(3)).astype(np.uint16) * 16, photometric="rgb")
+    qhosvd("fuse a.tif -o out.tif")
+    assert psnr(tifffile.imread("out.tif"), 255 * 16) > psnr(qhcli.fuse(frames(3))) - 0.5
+
+
+def test_mixed_depths_and_orientations_fuse_at_the_richest(qhosvd):
+    near, far = frames()
+    exif = Image.Exif()
+    exif[274] = 6
+    save("a.png", np.rot90(near), exif=exif)
+    tifffile.imwrite("b.tif", far.astype(np.uint16) * 257)
+    qhosvd("fuse a.png b.tif -o out.tif")
+    assert psnr(tifffile.imread("out.tif"), 65535) > psnr(near) + 8
+
+
+def test_a_transparent_pixel_never_wins(qhosvd, rng):
+    near, far = (np.dstack([frame, np.full(frame.shape[:2], 255, np.uint8)]) for frame in frames())
+    near[:, :20] = rng.integers(0, 256, near[:, :20].shape) * (1, 1, 1, 0)
+    save("a.tif", near)
+    save("b.tif", far)
+    qhosvd("fuse a.tif b.tif -o out.png --no-align")
+    assert np.abs(load("out.png")[:, :16] - far[:, :16].astype(int)).max() <= 8
+
+
+@pytest.mark.parametrize(
+    ("option", "maker"), [("", "b"), ("--reference s/a.png", "a"), ("--reference c.png", "c")]
+)
+def test_metadata_comes_from_the_reference_frame(qhosvd, option, maker):
+    for name, frame in zip("abc", frames(3), strict=True):
+        exif = Image.Exif()
+        exif[271] = name
+        save(f"s/{name}.png", frame, exif=exif, icc_profile=srgb_profile() + name.encode())
+    (warning,) = qhosvd(f"fuse s -o out.jpg {option}").complaints
+    assert "different colour profiles" in warning
+    assert Image.open("out.jpg").getexif()[271] == maker
+    assert Image.open("out.jpg").info["icc_profile"].endswith(maker.encode())
+
+
+def test_crop_keeps_what_all_frames_cover(qhosvd):
+    near, far = frames()
+    save("a.png", near[:, 6:])
+    save("b.png", far[:, :-6])
+    qhosvd("fuse a.png b.png -o out.png --crop")
+    assert load("out.png").shape[1] == pytest.approx(sharp().shape[1] - 12, abs=3)
+
+
+def test_a_stray_frame_is_named(qhosvd):
+    save_frames("a.png", "b.png", "c.png")
+    save("stray.png", data.coffee()[100:228, 200:360])
+    (warning,) = qhosvd("fuse a.png b.png c.png stray.png -o out.png").complaints
+    assert "warning: stray.png" in warning
+    (error,) = qhosvd("fuse a.png stray.png -o pair.png --reference a.png", code=1).complaints
+    assert "stray.png" in error and not Path("pair.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "words"),
+    [
+        ("a.png", 1, "a.png: this is the only frame"),
+        ("a.png small.png", 1, "small.png: the sizes differ: it is 160x50, but a.png is 160x128"),
+        ("a.png missing.png", 1, "missing.png"),
+        ("empty", 1, "empty: there are no images"),
+        ("a.png b.png --reference small.png", 1, "small.png: the reference must be one"),
+        ("a.png b.png --depth-map out.png", 1, "both be written to out.png"),
+        ("a.png b.png --depth-map nowhere/d.png", 1, "no folder nowhere"),
+        ("a.png b.png --patch-size 9", 2, "--method paper"),
+        ("a.png b.png --method paper --patch-size 9 --overlap 9", 2, "overlap"),
+        ("--batch . --depth-map d.png", 2, "--batch"),
+        ("--batch .", 2, "must name a folder"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_no_output(qhosvd, line, code, words):
+    save_frames("a.png", "b.png")
+    save("small.png", sharp()[:50])
+    Path("empty").mkdir()
+    (message,) = qhosvd(f"fuse {line} -o out.png", code=code).err.splitlines()
+    assert words in message
+    assert listing() == ["a.png", "b.png", "small.png"]

@@ -1,0 +1,50 @@
+"""The examples in docs/commands.md and in --help run as they are written."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from qhcli.cli.app import qhosvd as group
+from tests.cli.scenes import listing, noisy, save, save_frames, sharp
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
+COMMANDS = [group, *group.commands.values()]
+BLOCKS = re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL) + [each.epilog for each in COMMANDS]
+
+
+def calls_in(block):
+    """Its qhosvd lines without their comments. The cluster has a test of its own."""
+    lines = re.findall(r"^ *qhosvd (.*?)(?:  .*)?$", block, re.MULTILINE)
+    return [line for line in lines if "--scheduler" not in line]
+
+
+@pytest.mark.parametrize(
+    "calls", [calls for block in BLOCKS if (calls := calls_in(block))], ids=str
+)
+def test_example(qhosvd, calls):
+    for names in (
+        "near.jpg far.jpg",
+        "a.png b.png",
+        "frames/01.jpg frames/02.jpg frames/03.jpg",
+        "stacks/bee/1.png stacks/bee/2.png",
+        "aligned_0000.tif aligned_0001.tif",
+        "lytro/lytro-01-A.jpg lytro/lytro-01-B.jpg",
+    ):
+        save_frames(*names.split())
+    for name in ("photo.jpg", "night.tif", "noisy.png", "shoot/1.jpg"):
+        save(name, noisy())
+    for name in ("clean.png", "fused.png", "result.png", "denoised.png"):
+        save(name, sharp())
+    before = listing()
+    for call in calls:
+        matches = (sorted(Path().glob(word)) if "*" in word else [word] for word in call.split())
+        result = qhosvd("", *(str(name) for names in matches for name in names))
+        assert not result.complaints
+        assert result.out or listing() != before
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_every_option_is_in_the_manual(command):
+    names = [name for each in command.params for name in each.opts + each.secondary_opts]
+    assert [name for name in names if name.startswith("--") and name not in MANUAL] == []
