@@ -18,11 +18,12 @@ _MAX_SWEEPS = 60
 
 
 @subroutine
-def eigh(matrix: Array, values: Array, vectors: Array, rotations: Array) -> None:
+def eigh(matrix: Array, values: Array, vectors: Array, rotations: Array, tolerance: float = 0.0) -> None:
     """Solve a positive semi-definite `matrix`, given by its lower triangle, which is destroyed.
 
     Row r of `vectors` receives the eigenvector of `values[r]`, in no particular order.
-    `rotations` is real scratch space of (n + 1, n) vectors.
+    `rotations` is real scratch space of (n + 1, n) vectors. Eigenvalues closer than `tolerance` need
+    not be told apart, which saves time; the vectors are orthonormal all the same.
     """
     n = len(matrix)
     trace = splat(matrix, _TINY)
@@ -34,7 +35,7 @@ def eigh(matrix: Array, values: Array, vectors: Array, rotations: Array) -> None
             put(matrix, i, j, get(matrix, i, j) * scale)
 
     _tridiagonalise(matrix, values, rotations, vectors)
-    _diagonalise(values, rotations)
+    _diagonalise(values, rotations, tolerance * scale)
     _reflect_back(matrix, rotations, vectors)
     for i in range(n):
         store(values, (i,), load(values, (i,)) * trace)
@@ -98,7 +99,7 @@ def _tridiagonalise(a: Array, diagonal: Array, rotations: Array, work: Array) ->
 
 
 @subroutine
-def _diagonalise(d: Array, z: Array) -> None:
+def _diagonalise(d: Array, z: Array, tolerance: Vector) -> None:
     """Implicit QL on diagonal `d` and off-diagonal `z[n]`; rows of `z` become the eigenvectors.
 
     Each lane chases its own bulge from its own split, and idles once it has converged.
@@ -113,9 +114,8 @@ def _diagonalise(d: Array, z: Array) -> None:
             split, at_split = splat(d, n - 1), load(d, (n - 1,))
             for i in range(n - 2, top - 1, -1):
                 here = load(d, (i,))
-                small = abs(load(z, (n, i))) <= epsilon * (
-                    abs(here) + abs(load(d, (i + 1,))) + 1e-3
-                )
+                rounding = epsilon * (abs(here) + abs(load(d, (i + 1,))) + 1e-3)
+                small = abs(load(z, (n, i))) <= max(rounding, tolerance)
                 split, at_split = where(small, i, split), where(small, here, at_split)
             if not bits(split > top):
                 break

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba.core import types
+from numba.core.types import BaseNamedTuple
 from numba.extending import overload
 
 from qhcli.runtime.jit import INLINE_OPTIONS
@@ -27,7 +27,7 @@ class Quaternion(NamedTuple):
 
 
 def _is_quaternion(given: Any) -> bool:
-    return isinstance(given, types.BaseNamedTuple) and given.instance_class is Quaternion
+    return isinstance(given, BaseNamedTuple) and given.instance_class is Quaternion
 
 
 def _implements(function: Any) -> Callable[[Body], Body]:

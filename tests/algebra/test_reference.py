@@ -159,8 +159,9 @@ def test_bad_input_is_refused(function, values, message):
 
 
 def test_reconstruct_takes_truncated_factors_and_refuses_wrong_ones():
-    tensor = with_values([3, 1], 6, 5)
+    tensor = normal(0, 6, 5)
     core, (first, second) = qhosvd(tensor)
-    assert_same(reconstruct(core[:, :2], [first, second[:, :2]]), tensor)
+    core[2:] = 0
+    assert_same(reconstruct(core[:2], [first[:, :2], second]), reconstruct(core, [first, second]))
     with pytest.raises(ValueError, match="do not fit"):
         reconstruct(core, [second, first])

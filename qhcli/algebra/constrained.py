@@ -1,0 +1,115 @@
+"""The QHOSVD with its factors constrained to be real, for float32 packs.
+
+Real factors commute with quaternions, so they act on each part alone, and the parts are simply the
+tensor's last axis. Each mode product also moves its mode from the front to the back, which makes
+the next unfolding a mere reshape: a pack (N1, …, NL, parts) has the core (parts, N1, …, NL).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qhcli.algebra.eigen import eigh
+from qhcli.runtime.jit import inlined, kernel, subroutine
+from qhcli.runtime.lanes import Vector, empty, load, splat, store
+from qhcli.runtime.pixels import Array
+
+Triple = tuple[Vector, Vector, Vector]
+
+
+class Factors:
+    """The factors of one pack after another, in buffers that are made once.
+
+    Tensors are flat, (size, lanes). Each method overwrites its argument and a `spare` of the same
+    size; there is an odd number of modes, so the result ends up in `spare`.
+    """
+
+    def __init__(self, lengths: Sequence[int], tolerance: float) -> None:
+        """Directions whose mean squares differ by less than `tolerance` may come out mixed."""
+        if len(lengths) % 2 == 0:
+            raise ValueError(f"an odd number of modes is needed, not {lengths}")
+        longest = max(lengths)
+        self._lengths, self._tolerance = np.array(lengths), tolerance
+        self._transposed = empty((len(lengths), longest**2))
+        self._scratch = empty((3, longest * (longest + 1)))
+
+    def fit(self, tensor: Array, spare: Array) -> None:
+        """Find the factors of `tensor`, and its core."""
+        _decompose(tensor, spare, self._lengths, self._transposed, self._scratch, self._tolerance)
+
+    def project(self, tensor: Array, spare: Array) -> None:
+        """Find the core of `tensor` under the factors that were last fitted."""
+        _decompose(tensor, spare, self._lengths, self._transposed, self._scratch[:0], 0.0)
+
+    def compose(self, core: Array, spare: Array) -> None:
+        """Find the tensor that has this core."""
+        _compose(core, spare, self._lengths, self._transposed)
+
+
+@kernel
+def _decompose(
+    tensor: Array, spare: Array, lengths: Array, transposed: Array, scratch: Array, tolerance: float
+) -> None:
+    """Without `scratch`, the factors are taken as they are."""
+    for mode, n in enumerate(lengths):
+        rest = len(tensor) // n
+        unfolding, factor = _matrix(tensor, n, rest), _matrix(transposed[mode], n, n)
+        if len(scratch):
+            gram, rotations = _matrix(scratch[0], n, n), _matrix(scratch[1], n + 1, n)
+            _multiply(unfolding, unfolding, gram, np.bool_(True))
+            eigh(gram, scratch[2, :n], factor, rotations, tolerance * rest)
+        _multiply(factor, _flip(unfolding), _flip(_matrix(spare, rest, n)), np.bool_(False))
+        tensor, spare = spare, tensor
+
+
+@kernel
+def _compose(core: Array, spare: Array, lengths: Array, transposed: Array) -> None:
+    for mode in range(len(lengths) - 1, -1, -1):
+        n = lengths[mode]
+        rest, factor = len(core) // n, _matrix(transposed[mode], n, n)
+        _multiply(_flip(factor), _matrix(core, rest, n), _matrix(spare, n, rest), np.bool_(False))
+        core, spare = spare, core
+
+
+@subroutine
+def _matrix(vectors: Array, rows: int, columns: int) -> Array:
+    # The step makes the type that of any strided view, so `_multiply` compiles only once.
+    return vectors[: rows * columns].reshape(rows, columns, vectors.shape[1])[::1]
+
+
+@subroutine
+def _flip(matrix: Array) -> Array:
+    return matrix.transpose(1, 0, 2)
+
+
+@subroutine
+def _multiply(a: Array, b: Array, out: Array, lower_only: bool) -> None:
+    """out = a·bᵀ, in blocks of 4 × 3 that fill the registers. Edge blocks repeat their last row."""
+    last_i, last_j, zero = len(a) - 1, len(b) - 1, splat(a, 0)
+    for j in range(0, len(b), 3):
+        columns = (j, min(j + 1, last_j), min(j + 2, last_j))
+        for i in range(j if lower_only else 0, len(a), 4):
+            i1, i2, i3 = min(i + 1, last_i), min(i + 2, last_i), min(i + 3, last_i)
+            row0 = row1 = row2 = row3 = (zero, zero, zero)
+            for k in range(a.shape[1]):
+                right = (load(b, (j, k)), load(b, (columns[1], k)), load(b, (columns[2], k)))
+                row0 = _add_scaled(row0, load(a, (i, k)), right)
+                row1 = _add_scaled(row1, load(a, (i1, k)), right)
+                row2 = _add_scaled(row2, load(a, (i2, k)), right)
+                row3 = _add_scaled(row3, load(a, (i3, k)), right)
+            _store_row(out, i, columns, row0)
+            _store_row(out, i1, columns, row1)
+            _store_row(out, i2, columns, row2)
+            _store_row(out, i3, columns, row3)
+
+
+@inlined
+def _add_scaled(row: Triple, scale: Vector, other: Triple) -> Triple:
+    return row[0] + scale * other[0], row[1] + scale * other[1], row[2] + scale * other[2]
+
+
+@inlined
+def _store_row(out: Array, i: int, columns: tuple[int, int, int], row: Triple) -> None:
+    store(out, (i, columns[0]), row[0])
+    store(out, (i, columns[1]), row[1])
+    store(out, (i, columns[2]), row[2])
