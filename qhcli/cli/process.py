@@ -18,10 +18,9 @@ from qhcli.files.atomic import abandon_drafts
 
 def main() -> NoReturn:
     _stop_on_signals()
+    _silence_libraries()
     # Our own threads fill the cores; those of BLAS would only compete, and are slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    warnings.simplefilter("ignore")
-    logging.disable()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
@@ -45,6 +44,18 @@ def main() -> NoReturn:
     sys.exit(code)
 
 
+def _silence_libraries() -> None:
+    """What matters in their complaints reaches the user as our own errors and warnings."""
+    warnings.simplefilter("ignore")
+    logging.disable()
+    if os.name != "posix" or sys.stderr is None:
+        return
+    # C code prints to descriptor 2, so our messages move to a copy of it.
+    encoding = sys.stderr.encoding
+    sys.stderr = os.fdopen(os.dup(2), "w", 1, encoding=encoding, errors="backslashreplace")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 def _stop_on_signals() -> None:
     signal.signal(signal.SIGINT, _stop)
     for name in ("SIGTERM", "SIGHUP"):
@@ -56,5 +67,6 @@ def _stop_on_signals() -> None:
 def _stop(number: int, _: FrameType | None) -> NoReturn:
     abandon_drafts()
     with suppress(OSError):
-        os.write(2, (b"\n" if os.isatty(2) else b"") + b"qhosvd: interrupted\n")
+        end_of_bar = b"\n" if sys.stderr.isatty() else b""
+        os.write(sys.stderr.fileno(), end_of_bar + b"qhosvd: interrupted\n")
     os._exit(128 + number)

@@ -10,6 +10,14 @@ from qhcli.runtime.pixels import Array, filled_white
 _erf = np.vectorize(erf, otypes=[float])
 
 
+def likely_white(pixels: Array) -> float:
+    """For floats, a customary white if the values suggest one, and otherwise their peak."""
+    if pixels.dtype.kind != "f":
+        return filled_white(pixels)
+    peak = max(float(pixels.max()), -float(pixels.min()))
+    return next((white for white in (1, 255, 65535) if white / 8 <= peak <= 3 * white), peak or 1)
+
+
 class Limits(NamedTuple):
     """Where an image was clipped; infinite at an end that no pixel reaches."""
 

@@ -53,7 +53,7 @@ METHODS = {
 }
 COARSE = METHODS["fast"]
 _SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
-P = dict(pull=0.5, ex=1.0, rgb=1)
+P = dict(pull=0.5, ex=3.0)
 
 
 def denoise_constrained(
@@ -72,8 +72,6 @@ def denoise_constrained(
     means, variances = np.maximum.accumulate(means) - middle, variances / noise.sigma**2
 
     def variance_at(parts: Array) -> Array:
-        if not P["rgb"]:
-            return np.interp((to_pixels @ parts).mean(0), means, variances).astype(np.float32)
         return np.interp(to_pixels @ parts, means, variances).mean(axis=0, dtype=np.float32)
 
     parts = colour.transform(image, to_parts, np.empty(image.shape, np.float32), before=-middle)

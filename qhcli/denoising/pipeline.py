@@ -6,10 +6,11 @@ from numbers import Integral
 import numpy as np
 
 from qhcli.denoising import colour
+from qhcli.denoising.clipping import likely_white
 from qhcli.denoising.constrained import METHODS, denoise_constrained
 from qhcli.denoising.noise import Noise
 from qhcli.denoising.paper import denoise_paper, settings_for
-from qhcli.runtime.pixels import Array, as_image, filled_white
+from qhcli.runtime.pixels import Array, as_image
 from qhcli.runtime.threads import Progress, no_progress
 
 _FAINTEST = 1e-6  # of the largest value: float32 cannot see noise below this
@@ -43,7 +44,7 @@ def remove_noise(
 
     advance(0)
     if method == "paper":
-        settings = settings_for(noise.sigma * 255 / (white or _likely_white(pixels)))
+        settings = settings_for(noise.sigma * 255 / (white or likely_white(pixels)))
         image = pixels.reshape(*pixels.shape[:2], -1)
         result = denoise_paper(image, noise.sigma, replace(settings, **chosen), advance)  # type: ignore[arg-type]
         result = result.astype(dtype, copy=False)
@@ -69,11 +70,3 @@ def check_settings(method: str, settings: dict[str, float | None]) -> dict[str, 
         if name != "eta" and not (isinstance(value, Integral) and value >= 1):
             raise ValueError(f"{name} must be a whole number, 1 or more, not {value}")
     return chosen
-
-
-def _likely_white(pixels: Array) -> float:
-    """For floats, a customary white if the values suggest one, and otherwise their peak."""
-    if pixels.dtype.kind != "f":
-        return filled_white(pixels)
-    peak = max(float(pixels.max()), -float(pixels.min()))
-    return next((white for white in (1, 255, 65535) if white / 8 <= peak <= 3 * white), peak or 1)

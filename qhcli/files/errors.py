@@ -45,4 +45,4 @@ def blaming(path: Path, action: str) -> Iterator[None]:
         raise FileError(path, str(error)) from error
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise FileError(path, f"cannot {action}: {cause}") from error
+        raise FileError(path, f"cannot {action}: {' '.join(cause.split())}") from error

@@ -46,7 +46,7 @@ def _core_norms(
             # Each step transposes, so that the next mode's fibres are columns in their turn.
             for source, target in (cells, core), (core, cells):
                 _gram(source, gram)
-                eigh(gram, values, vectors, rotations)
+                eigh(gram, values, vectors, rotations, 0.0)
                 _project(vectors, source, target)
             norm = splat(detail, 0)
             for i in range(CELL):

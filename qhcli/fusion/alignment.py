@@ -28,23 +28,25 @@ class _Summary:
     scale: int
     """The frame's size over the thumbnail's."""
     span: float
+    brightest: float
 
     @classmethod
     def of(cls, view: View) -> "_Summary":
-        units = Units.of(view)
-        planes = list(units.planes(view.pixels))
-        visible = None if view.visible is None else view.visible.astype(np.float32)
-        grey = np.clip(
-            sum(planes[1:], planes[0]) / len(planes), -1, 3
-        )  # no glint outvotes all else
-        sketch, scale = Sketch.of(grey, visible), 1
+        units, pixels, scale = Units.of(view), view.pixels, 1
+        visible: Array | None = None if view.visible is None else view.visible.astype(np.float32)
+        while pixels[..., 0].size > ALIGNMENT.most_pixels and min(pixels.shape[:2]) > 256:
+            pixels, scale = np.atleast_3d(cv2.pyrDown(pixels)), 2 * scale
+            visible = None if visible is None else cv2.pyrDown(visible)
+        planes = list(units.planes(pixels))
+        grey = np.clip(sum(planes[1:], planes[0]) / len(planes), -1, 3)  # no glint outvotes all
+        sketch = Sketch.of(grey, visible, scale)
         while planes[0].size > ALIGNMENT.thumbnail_pixels and min(planes[0].shape) > 16:
             planes, scale = [cv2.pyrDown(plane) for plane in planes], 2 * scale
             visible = None if visible is None else cv2.pyrDown(visible)
         thumbnail = np.dstack(planes).astype(np.float64) * units.span + units.low
         if visible is not None:
             thumbnail[visible < 0.99] = np.nan
-        return cls(sketch, thumbnail, scale, units.span)
+        return cls(sketch, thumbnail, scale, units.span, float(view.pixels.max()))
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,13 @@ class _Link:
     """In units of the difference that it leaves unexplained."""
 
 
-def align(
-    stack: Stack, shape: tuple[int, ...], reference: int, may_move: bool
-) -> tuple[int, dict[int, Placement]]:
+def align(stack: Stack, may_move: bool) -> tuple[int, dict[int, Placement]]:
     """The reference, and a placement for each frame that matches it.
 
     If `may_move`, a reference that most frames do not match gives way to one nearby.
     """
-    if min(shape[:2]) < ALIGNMENT.smallest_side:
+    reference = stack.reference
+    if min(stack.shape[:2]) < ALIGNMENT.smallest_side:
         return reference, dict.fromkeys(stack.indices, Placement())
     links = _chain(stack, reference)
     matched, best = set(links), reference
@@ -78,23 +79,23 @@ def align(
         matched |= set(rival)
         if len(rival) > len(links):
             links, best = rival, candidate
-    return best, _placements(links, shape)
+    return best, _placements(links, stack.shape)
 
 
 def _chain(stack: Stack, reference: int) -> dict[int, _Link]:
     order = [*range(reference, stack.count), *reversed(range(reference))]
-    summaries = map(_Summary.of, replace(stack, indices=order).views("aligning"))
-    anchor = previous = next(summaries), _Link()
+    summaries = replace(stack, indices=order).stream("aligning", lambda i: _Summary.of(stack.view(i)))
+    anchor = previous = next(summaries)[1], _Link()
     links = {reference: anchor[1]}
-    for index, summary in zip(order[1:], summaries, strict=True):
+    for index, summary in summaries:
         if index == reference - 1:
             previous = anchor
-        if link := _extend(*previous, summary):
+        if link := _extend(*previous, summary, white=anchor[0].brightest):
             links[index], previous = link, (summary, link)
     return links
 
 
-def _extend(neighbour: _Summary, link: _Link, frame: _Summary) -> _Link | None:
+def _extend(neighbour: _Summary, link: _Link, frame: _Summary, white: float) -> _Link | None:
     fit = register(neighbour.sketch, frame.sketch)
     if fit is None:
         return None
@@ -102,6 +103,8 @@ def _extend(neighbour: _Summary, link: _Link, frame: _Summary) -> _Link | None:
     step, residual = match_exposure(neighbour.thumbnail, moved, neighbour.span)
     exposure = step.then(link.exposure)
     change = exposure.change(moved) / max(residual, ALIGNMENT.least_exposure_change * frame.span)
+    if 0 < white <= frame.brightest:
+        exposure = replace(exposure, highlights=(frame.brightest, white))
     return _Link(link.motion.then(fit.motion), exposure, fit.scatter, change)
 
 

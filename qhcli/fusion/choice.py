@@ -1,6 +1,6 @@
 """Which frame is sharpest where, decided on the grid of cells."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
 
 import cv2
@@ -12,77 +12,100 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 
-def sharpness(levels: list[Array], visible: Array | None) -> Array:
-    """The activity of a pyramid's finer levels together, for each cell of the finest.
-
-    It is all that is kept of a frame, so it is kept small: one bit for each pixel.
-    """
-    total = activity(levels[0]) * REFINED.level_weights[0]
-    for index, weight in enumerate(REFINED.level_weights[1:], start=1):
-        total += weight * enlarged(activity(levels[index]), 2**index, total.shape)
-    if visible is not None:
-        total *= cv2.resize(visible.view(np.uint8), total.shape[::-1], interpolation=cv2.INTER_AREA)
-    return np.asarray(np.minimum(total / np.sqrt(len(levels[0])), 6e4), np.float16)
+def at_cells(plane: Array) -> Array:
+    """A plane's values at the centres of its cells."""
+    matrix = np.hstack([CELL * np.eye(2), np.full((2, 1), (CELL - 1) / 2)])
+    size = -(-plane.shape[1] // CELL), -(-len(plane) // CELL)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(plane, matrix, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def enlarged(cells: Array, factor: int, shape: tuple[int, ...]) -> Array:
-    """Interpolated `factor` times as finely, and cut to `shape`."""
-    return cv2.resize(cells, None, fx=factor, fy=factor)[: shape[0], : shape[1]]
+def enlarged(cells: Array, factor: int, rows: slice, width: int) -> Array:
+    """Some rows of `cells` interpolated `factor` times as finely."""
+    top = max(rows.start // factor - 1, 0)
+    fine = cv2.resize(cells[top : rows.stop // factor + 2], None, fx=factor, fy=factor)
+    return fine[rows.start - top * factor : rows.stop - top * factor, :width]
+
+
+class Survey:
+    """All that is kept of the frames, in half precision: one bit for each of their pixels."""
+
+    def __init__(self, height: int, width: int) -> None:
+        cells = -(-height // CELL), -(-width // CELL)
+        self.sharpnesses: list[Array] = []
+        self.greatest = np.full(cells, -1, np.float32)
+        self.picture = np.zeros(cells, np.float32)
+        """In grey, each cell from its sharpest frame."""
+
+    def add(self, levels: list[Array], grey: Array, visible: Array | None) -> None:
+        """Take in a frame's pyramid, and its brightness in each cell."""
+        sharpness = activity(levels[0])
+        rows, width = slice(0, len(sharpness)), sharpness.shape[1]
+        for index in range(1, REFINED.measured_levels):
+            sharpness += enlarged(activity(levels[index]), 2**index, rows, width)
+        if visible is not None:
+            sharpness *= at_cells(visible.view(np.uint8))
+        sharpness = np.minimum(sharpness, np.finfo(np.float16).max)
+        np.putmask(self.picture, sharpness > self.greatest, np.clip(grey, -1, 3))
+        np.maximum(self.greatest, sharpness, out=self.greatest)
+        self.sharpnesses.append(sharpness.astype(np.float16))
 
 
 class Choice:
     """Each frame's claim to each cell: its own evidence, and the votes of the cells around.
 
-    The evidence is relative to the picture's mean contrast, not only to the cell's. So a strong
-    edge keeps its frame however thin it is, while a flat area, where noise would pick the winner,
-    goes with its surroundings.
+    Evidence is relative to the whole picture's contrast as well as the cell's own. So a sharp edge
+    keeps its frame however thin it is, while a flat area, where noise would pick the winner, goes
+    with its surroundings.
     """
 
-    def __init__(self, sharpnesses: list[Array]) -> None:
-        """Takes over the list, and overwrites it with the evidence."""
-        top = reduce(np.maximum, (_power(cells) for cells in sharpnesses))
-        scale = top + REFINED.contrast_floor * top.mean() + 1e-20
-        self.crowd = _crowd(sharpnesses)
+    def __init__(self, survey: Survey, advance: Callable[[float], None]) -> None:
+        """Uses up the survey."""
+        self.crowd = _crowd(survey.sharpnesses)
         """For each cell, about how many frames are as sharp as the sharpest."""
-        self._evidence = sharpnesses
-        for index, cells in enumerate(sharpnesses):
-            sharpnesses[index] = _smooth(_power(cells) / scale, REFINED.evidence_window).astype(
-                np.float16
-            )
-        self._labels = _argmax(_smooth(cells, REFINED.first_window) for cells in self._evidence)
+        self._evidence = survey.sharpnesses
+        scale = survey.greatest**2 + np.mean(survey.greatest**2) + 1e-20
+        for cells in self._evidence:
+            cells[...] = _smooth(np.square(cells, dtype=np.float32) / scale, REFINED.evidence_window)
 
-    def settle(self) -> Iterator[float]:
-        """Vote over ever smaller neighbourhoods; yields the fraction done."""
-        for done, window in enumerate(REFINED.vote_windows):
-            yield done / len(REFINED.vote_windows)
-            claims = parallel_map(partial(self._cell_claim, window), range(len(self._evidence)))
-            self._labels = _argmax(claims)
+        self._labels = _argmax(cells.astype(np.float32) for cells in self._evidence)
+        for done, radius in enumerate(REFINED.vote_radii):
+            advance(done / len(REFINED.vote_radii))
+            self._poll = partial(_guided_mean, survey.picture, radius, *_moments(survey.picture, radius))
+            self._labels = _argmax(parallel_map(self.claim, range(len(self._evidence))))
 
-    def claim(self, index: int, shape: tuple[int, ...]) -> Array:
-        """A frame's claim to each pixel; the highest wins."""
-        return enlarged(self._cell_claim(REFINED.vote_windows[-1], index), CELL, shape)
-
-    def _cell_claim(self, window: float, index: int) -> Array:
-        votes = _smooth(self._labels == index, window)
-        return np.asarray(self._evidence[index] + np.float32(REFINED.vote_weight) * votes)
+    def claim(self, index: int) -> Array:
+        """A frame's claim to each cell; the highest wins."""
+        votes = self._poll((self._labels == index).astype(np.float32))
+        return np.asarray(self._evidence[index] + REFINED.vote_weight * votes)
 
 
-def _crowd(sharpnesses: list[Array]) -> Array:
-    def settled() -> Iterator[Array]:
-        return (_smooth(cells, REFINED.crowd_window) + 1e-9 for cells in sharpnesses)
-
-    top = reduce(np.maximum, settled())
-    return reduce(np.add, (np.square(np.square(cells / top)) for cells in settled()))
+def _moments(guide: Array, radius: int) -> tuple[Array, Array]:
+    mean = _box(guide, radius)
+    return mean, _box(guide * guide, radius) - mean * mean + REFINED.vote_edge**2
 
 
-def _power(cells: Array) -> Array:
-    """To the power 1.5, which favours one strong edge over much weak texture."""
-    values = cells.astype(np.float32)
-    return np.asarray(values * np.sqrt(values))
+def _guided_mean(guide: Array, radius: int, mean: Array, variance: Array, values: Array) -> Array:
+    """He's guided filter: a local mean that does not cross the guide's edges."""
+    level = _box(values, radius)
+    slope = (_box(guide * values, radius) - mean * level) / variance
+    return np.asarray(_box(slope, radius) * guide + _box(level - slope * mean, radius))
+
+
+def _box(cells: Array, radius: int) -> Array:
+    return cv2.blur(cells, (2 * radius + 1,) * 2)
 
 
 def _smooth(cells: Array, sigma: float) -> Array:
-    return cv2.GaussianBlur(cells.astype(np.float32), (2 * round(2.5 * sigma) + 1,) * 2, sigma)
+    return cv2.GaussianBlur(cells.astype(np.float32), (0, 0), sigma)
+
+
+def _crowd(sharpnesses: list[Array]) -> Array:
+    def smoothed() -> Iterator[Array]:
+        return (_smooth(cells, REFINED.crowd_window) + 1e-9 for cells in sharpnesses)
+
+    greatest = reduce(np.maximum, smoothed())
+    return reduce(np.add, (np.square(np.square(cells / greatest)) for cells in smoothed()))
 
 
 def _argmax(claims: Iterator[Array]) -> Array:

@@ -7,17 +7,15 @@ from qhcli.fusion.resampling import Placement
 from qhcli.runtime.pixels import Array
 
 
-def coverage(
-    stack: Stack, placements: dict[int, Placement], reference: int
-) -> tuple[Array | None, Array]:
+def coverage(stack: Stack, placements: dict[int, Placement]) -> tuple[Array | None, Array]:
     """The greatest alpha of any frame (None if the reference is opaque), and where all show."""
-    model = stack.read(reference)
+    model = stack.read(stack.reference)
     alpha = None if model.alpha is None else model.alpha.copy()
     common = np.ones(model.pixels.shape[:2], bool)
-    for index, frame in stack.frames("outlining"):
+    for index, frame in stack.stream("outlining", stack.read):
         own = frame.alpha
         if own is None:
-            dtype = np.dtype(bool) if alpha is None else alpha.dtype
+            dtype = np.dtype(np.uint8) if alpha is None else alpha.dtype
             own = np.full(common.shape, np.iinfo(dtype).max if dtype.kind in "ui" else 1, dtype)
         own = placements[index].mask(own)
         common &= own > 0

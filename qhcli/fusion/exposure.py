@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
+from qhcli.fusion.frames import in_bands
 from qhcli.fusion.settings import ALIGNMENT
 from qhcli.runtime.pixels import Array
 
@@ -15,9 +16,28 @@ class Exposure:
 
     gain: Array = field(default_factory=lambda: np.ones(1))
     offset: Array = field(default_factory=lambda: np.zeros(1))
+    highlights: tuple[float, float] | None = None
+    """The level at which the frame may be blown out, and the reference's brightest."""
 
     def then(self, other: "Exposure") -> "Exposure":
         return Exposure(other.gain * self.gain, other.gain * self.offset + other.offset)
+
+    def apply(self, pixels: Array, result: Array) -> None:
+        """Write the corrected pixels (H, W, C) to `result`. What was blown out stays white."""
+
+        def row_of(values: Array) -> Array:  # NumPy broadcasts slowly along a short last axis
+            return np.broadcast_to(values, pixels.shape[1:]).astype(result.dtype, order="C")
+
+        def expose(rows: slice) -> None:
+            band = pixels[rows] * row_of(self.gain) + row_of(self.offset)
+            if self.highlights:
+                ceiling, white = self.highlights
+                lift = row_of(np.maximum(white - (self.gain * ceiling + self.offset), 0))
+                blown = 1 + (pixels[rows] / result.dtype.type(ceiling) - 1) / ALIGNMENT.shoulder
+                band += lift * np.maximum(blown, 0)
+            result[rows] = band
+
+        in_bands(expose, pixels.shape)
 
     def change(self, pixels: Array) -> float:
         """The root mean square by which the channel that changes most changes."""
@@ -41,12 +61,12 @@ def _match(fixed: Array, moved: Array) -> tuple[float, float, float]:
     # Focus moves light across edges, so smooth places are the best witnesses.
     roughness = cv2.GaussianBlur((mean - cv2.GaussianBlur(mean, (5, 5), 2)) ** 2, (5, 5), 2)
     usable = np.isfinite(roughness)
-    if usable.sum() < 16:
+    if usable.sum() < 60:
         return 1, 0, 0
     unclipped = usable & _unclipped(fixed) & _unclipped(moved)
     if unclipped.sum() > usable.sum() / 20:
         usable = unclipped
-    x, y, roughness = mean[usable], (fixed - moved)[usable], roughness[usable]
+    x, y, roughness = (plane[usable][::3] for plane in (mean, fixed - moved, roughness))
 
     # Blur lowers contrast, which looks like an offset; so an offset must earn its place.
     plain, general = (_line(x, y, roughness, offset) for offset in (False, True))

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import cv2
 import numpy as np
 
+from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import Progress, parallel_map, thread_count
+
+Loaded = TypeVar("Loaded")
 
 _BAND_PIXELS = 1 << 17  # a band's few planes stay in the cache
 
@@ -32,6 +36,8 @@ class View:
     def of(cls, frame: Frame) -> "View":
         """Transparent pixels are painted over, or their edge would look like sharp detail."""
         pixels = np.atleast_3d(frame.pixels)
+        if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
+            pixels = pixels.astype(float_type(pixels), copy=False)
         if frame.alpha is None or (visible := frame.alpha > 0).all():
             return cls(pixels)
         if not visible.any():
@@ -53,7 +59,7 @@ class Units:
 
     @classmethod
     def of(cls, view: View) -> "Units":
-        step = 1 + int(np.sqrt(view.pixels.size / 100_000))
+        step = 1 + int(np.sqrt(view.pixels.size / 40_000))
         for stride, tail in (step, 0.002), (1, 0):  # the second is for all but flat pictures
             sample = view.pixels[::stride, ::stride]
             if view.visible is not None:
@@ -66,16 +72,12 @@ class Units:
         level = float(view.pixels.flat[0])
         return cls(level, abs(level) or 1.0)
 
-    def planes(self, pixels: Array) -> Array:
+    def planes(self, pixels: Array, out: Array | None = None) -> Array:
         """Pixels (H, W, C) as float32 planes (C, H, W), on which the range is 0 to 1."""
-        planes = np.empty((pixels.shape[2], *pixels.shape[:2]), np.float32)
+        planes = np.empty((pixels.shape[2], *pixels.shape[:2]), np.float32) if out is None else out
 
         def convert(rows: slice) -> None:
-            band = pixels[rows].transpose(2, 0, 1).astype(float_type(pixels), order="C")
-            band -= self.low
-            with np.errstate(over="ignore"):
-                band /= self.span
-            np.clip(band, -1e9, 1e9, out=planes[:, rows])  # squares and their sums must fit
+            _to_planes(np.ascontiguousarray(pixels[rows]), self.low, self.span, planes, rows.start)
 
         in_bands(convert, pixels.shape)
         return planes
@@ -89,6 +91,9 @@ class Stack:
     indices: Sequence[int]
     count: int
     """Of all the job's frames, with any that are not in `indices`."""
+    shape: tuple[int, int, int]
+    """Of each view."""
+    reference: int
     progress: Progress
     place: Callable[[int, Frame], View] = lambda _, frame: View.of(frame)
 
@@ -100,27 +105,48 @@ class Stack:
     def view(self, index: int) -> View:
         return self.place(index, self.read(index))
 
-    def frames(self, verb: str) -> Iterator[tuple[int, Frame]]:
-        """Each index and frame in turn; the next is read meanwhile."""
-        reader = ThreadPoolExecutor(1)
+    def stream(self, verb: str, load: Callable[[int], Loaded]) -> Iterator[tuple[int, Loaded]]:
+        """Each index in turn with what `load` makes of it; the next is loaded meanwhile."""
+        loader = ThreadPoolExecutor(1)
         try:
             upcoming = None
             for done, index in enumerate(self.indices):
                 self.progress(f"{verb} frame {index + 1}/{self.count}", done / len(self.indices))
-                frame = upcoming.result() if upcoming else self.read(index)
+                loaded = upcoming.result() if upcoming else load(index)
                 if thread_count() > 1 and done + 1 < len(self.indices):
-                    upcoming = reader.submit(self.read, self.indices[done + 1])
-                yield index, frame
+                    upcoming = loader.submit(load, self.indices[done + 1])
+                yield index, loaded
         finally:
-            reader.shutdown(wait=False)
+            loader.shutdown(wait=False)
 
     def views(self, verb: str) -> Iterator[View]:
-        return (self.place(index, frame) for index, frame in self.frames(verb))
+        return (self.place(index, frame) for index, frame in self.stream(verb, self.read))
 
 
 def float_type(pixels: Array) -> np.dtype[np.floating]:
     """The narrowest float that holds these pixels exactly."""
-    return np.result_type(pixels.dtype, np.float32)
+    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
+
+
+@kernel
+def _to_planes(band: Array, low: float, span: float, planes: Array, top: int) -> None:
+    height, width, channels = band.shape
+    for y in range(height):
+        values = band[y].ravel()
+        for c in range(channels):
+            row = planes[c, top + y]
+            if channels == 3:  # spelled out, because only a constant stride vectorises
+                for x in range(width):
+                    row[x] = _in_range((values[np.uint64(3 * x + c)] - low) / span)
+            else:
+                for x in range(width):
+                    row[x] = _in_range((values[x] - low) / span)
+
+
+@inlined
+def _in_range(value: float) -> float:
+    """Sums of squares must fit in float32."""
+    return min(max(value, -1e9), 1e9)
 
 
 def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:

@@ -10,6 +10,7 @@ all blocks are then fitted by one similarity.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import Vector, load, store, where
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
 
 _NUISANCES, _TERMS = 4, 7
 _LANES = 8
@@ -40,10 +42,14 @@ class Motion:
         a, t = complex(self.factor), complex(self.shift)
         return np.array([[a.real, -a.imag, t.real], [a.imag, a.real, t.imag]])
 
+    def corners(self, shape: tuple[int, ...]) -> list[complex]:
+        """Where the corner pixels go."""
+        corners = (complex(x, y) for x in (0, shape[1] - 1) for y in (0, shape[0] - 1))
+        return [self.factor * z + self.shift for z in corners]
+
     def reach(self, shape: tuple[int, ...]) -> float:
         """How far the pixel that moves most moves."""
-        corners = (complex(x, y) for x in (0, shape[1] - 1) for y in (0, shape[0] - 1))
-        return max(abs((self.factor - 1) * z + self.shift) for z in corners)
+        return max(map(abs, Motion(self.factor - 1, self.shift).corners(shape)))
 
     def mean_reach(self, shape: tuple[int, ...]) -> float:
         """How far all pixels move, as a root mean square."""
@@ -64,13 +70,16 @@ def motion_step(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) -> tu
     """
     side = _LANES * int(np.clip(min(fixed.shape) // 64, 1, 3))
     moments = block_moments(fixed, moved, side)
-    for sigma in blurs:
-        soft_fixed, soft_moved = (cv2.GaussianBlur(x, (0, 0), sigma) for x in (fixed, moved))
-        for pair in (soft_fixed, moved), (fixed, soft_moved):
-            rival = block_moments(*pair, side)
-            as_full = rival[..., 0, 0] > 0.9 * moments[..., 0, 0]
-            better = as_full & (rival[..., -1, -1] < moments[..., -1, -1])
-            moments[better] = rival[better]
+
+    def blurring(trial: tuple[float, bool]) -> Array:
+        sigma, first = trial
+        soft = cv2.GaussianBlur(fixed if first else moved, (2 * round(3 * sigma) + 1,) * 2, sigma)
+        return block_moments(soft, moved, side) if first else block_moments(fixed, soft, side)
+
+    for rival in parallel_map(blurring, product(blurs, (True, False))):
+        as_full = rival[..., 0, 0] > 0.9 * moments[..., 0, 0]
+        better = as_full & (rival[..., -1, -1] < moments[..., -1, -1])
+        moments[better] = rival[better]
     row, column = np.nonzero(moments[..., 0, 0] > side**2 / 2)
     if len(row) < 3:
         return Motion(), 0.0

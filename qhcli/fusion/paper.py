@@ -17,9 +17,9 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 
-def fuse_paper(stack: Stack, reference: View, patches: Patches) -> tuple[Array, Array]:
+def fuse_paper(stack: Stack, patches: Patches) -> tuple[Array, Array]:
     """The fused pixels (H, W, C), and the mean position in the stack that each came from."""
-    height, width, channels = reference.pixels.shape
+    height, width, channels = stack.shape
     patch = min(patches.size, height), min(patches.size, width)
     tops = grid.starts(height, patch[0], patches.step)
     lefts = grid.starts(width, patch[1], patches.step)
@@ -40,7 +40,7 @@ def fuse_paper(stack: Stack, reference: View, patches: Patches) -> tuple[Array, 
             part.progress("fusing", 0.2 + 0.8 * done / len(tiles))
             sums[rows][place] += tile
     sums[..., :-1] /= sums[..., -1:]
-    return sums[..., :channels].astype(float_type(reference.pixels)), sums[..., channels].copy()
+    return sums[..., :channels].astype(float_type(stack.read(stack.reference).pixels)), sums[..., channels].copy()
 
 
 def _rows_of(view: View, rows: slice) -> View:

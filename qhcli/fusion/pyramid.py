@@ -1,5 +1,9 @@
-"""Laplacian pyramids, and their blend scale by scale, one frame at a time."""
+"""Laplacian pyramids, and their blend scale by scale, one frame at a time.
 
+A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brightness that remains.
+"""
+
+from functools import partial
 from math import sqrt
 
 import cv2
@@ -10,27 +14,35 @@ from qhcli.fusion.settings import REFINED
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 
-_HALO = 4  # rows that a band's smoothing reads beyond it
+_HALO = 3  # rows that a band's smoothing reads beyond it
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
-def laplacian(planes: Array) -> list[Array]:
-    """Split planes (C, H, W), which are overwritten, into ever coarser detail and what remains."""
-    levels = [planes]
-    for _ in range(REFINED.levels):
-        fine = levels[-1]
-        levels.append(np.stack([cv2.pyrDown(plane) for plane in fine]))
-        for plane, coarse in zip(fine, levels[-1], strict=True):
-            plane -= cv2.pyrUp(coarse, dstsize=plane.shape[::-1])
-    return levels
+def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
+    sizes = ((-(-height >> level), -(-width >> level)) for level in range(REFINED.levels + 1))
+    return [np.zeros((channels, *size), np.float32) for size in sizes]
+
+
+def split(levels: list[Array]) -> None:
+    """Turn the picture in `levels[0]` into its pyramid."""
+    for fine, coarse in zip(levels, levels[1:], strict=False):
+        for plane, halved in zip(fine, coarse, strict=True):
+            cv2.pyrDown(plane, halved)
+        in_bands(partial(_combine, np.subtract, fine, coarse), fine.shape[1:])
 
 
 def collapse(levels: list[Array]) -> Array:
-    """Undo `laplacian`, in place."""
-    for level in reversed(range(len(levels) - 1)):
-        for plane, coarse in zip(levels[level], levels[level + 1], strict=True):
-            plane += cv2.pyrUp(coarse, dstsize=plane.shape[::-1])
+    """Undo `split`, and return the picture."""
+    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        in_bands(partial(_combine, np.add, fine, coarse), fine.shape[1:])
     return levels[0]
+
+
+def _combine(operation: np.ufunc, fine: Array, coarse: Array, rows: slice) -> None:
+    top = max(rows.start // 2 - 1, 0)
+    for plane, halved in zip(fine[:, rows], coarse, strict=True):
+        doubled = cv2.pyrUp(halved[top : rows.stop // 2 + 2])[rows.start - 2 * top :]
+        operation(plane, doubled[: len(plane), : plane.shape[1]], out=plane)
 
 
 class Blend:
@@ -40,45 +52,44 @@ class Blend:
     then comes from the frame that is sharp there, instead of bringing the others' halos.
     """
 
-    def __init__(self) -> None:
-        self.levels: list[Array] = []
-        self._norms: list[Array] = []  # the 4-norm of the energies so far, which cannot overflow
+    def __init__(self, channels: int, height: int, width: int) -> None:
+        self.levels = empty_pyramid(channels, height, width)
+        self._energies = [plane for (plane,) in empty_pyramid(1, height, width)]
+        # The 4-norm of the energies so far; the sum of their fourth powers would overflow.
+        self._norms = [plane for (plane,) in empty_pyramid(1, height, width)]
 
     def add(self, levels: list[Array], visible: Array | None) -> None:
-        if not self.levels:
-            self.levels = [np.zeros_like(level) for level in levels]
-            self._norms = [np.zeros_like(level[0]) for level in levels]
-        energy = np.full_like(levels[0][0], _SILENCE)
-        share = None if visible is None else visible.astype(np.float32)
         for index, level in enumerate(levels):
             if index:
-                energy = cv2.pyrDown(energy) * np.float32(REFINED.inheritance)
-                share = None if share is None else cv2.pyrDown(share)
-            self._add_level(index, level, energy, share)
+                cv2.pyrDown(self._energies[index - 1], self._energies[index])
+                visible = None if visible is None else visible[::2, ::2]
+            in_bands(partial(self._add_band, index, level, visible), level.shape[1:])
 
-    def _add_level(self, index: int, level: Array, energy: Array, share: Array | None) -> None:
-        """`energy` comes in as inherited, and gains the level's own."""
+    def _add_band(self, index: int, level: Array, visible: Array | None, rows: slice) -> None:
+        energy = self._energies[index][rows]
+        energy[...] = energy * REFINED.inheritance if index else _SILENCE
+        if index < REFINED.levels:  # brightness says nothing of focus
+            top = max(rows.start - _HALO, 0)
+            local = local_energy(level[:, top : rows.stop + _HALO], REFINED.energy_window)
+            energy += local[rows.start - top : rows.stop - top]
+        if visible is not None:
+            energy *= visible[rows]
+        _weigh_in(level, rows.start, energy, self.levels[index], self._norms[index][rows])
 
-        def add_band(rows: slice) -> None:
-            if index < REFINED.levels:  # what remains is brightness, which says nothing of focus
-                top = max(rows.start - _HALO, 0)
-                detail = level[:, top : rows.stop + _HALO]
-                squares = np.einsum("chw,chw->hw", detail, detail)
-                local = cv2.GaussianBlur(squares, (2 * _HALO - 1,) * 2, REFINED.energy_window)
-                energy[rows] += local[rows.start - top : rows.stop - top]
-            if share is not None:
-                energy[rows] *= share[rows]
-            _weigh_in(level, energy, rows.start, rows.stop, self.levels[index], self._norms[index])
 
-        in_bands(add_band, energy.shape)
+def local_energy(planes: Array, window: float) -> Array:
+    """The mean square of planes (C, H, W) around each pixel."""
+    squares = np.einsum("chw,chw->hw", planes, planes)
+    taps = cv2.getGaussianKernel(2 * _HALO + 1, window) / np.sqrt(len(planes))
+    return cv2.sepFilter2D(squares, -1, taps, taps)
 
 
 @kernel
-def _weigh_in(level: Array, energy: Array, top: int, stop: int, mean: Array, norm: Array) -> None:
-    """Take one more level into the running weighted `mean`."""
+def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -> None:
+    """Take a band of `level`, from row `top`, into the running weighted `mean`."""
     tiny, least = np.float32(1e-30), np.float32(1e-6)  # subnormal numbers are slow
     shares = np.empty(energy.shape[1], np.float32)
-    for y in range(top, stop):
+    for y in range(len(energy)):
         energies, norms = energy[y], norm[y]
         for x in range(len(shares)):
             new, old = max(energies[x], tiny), norms[x]
@@ -88,6 +99,6 @@ def _weigh_in(level: Array, energy: Array, top: int, stop: int, mean: Array, nor
             shares[x] = new / (new + old)
             norms[x] = larger * sqrt(sqrt(new + old))
         for c in range(len(level)):
-            values, means = level[c, y], mean[c, y]
+            values, means = level[c, top + y], mean[c, top + y]
             for x in range(len(shares)):
                 means[x] += shares[x] * (values[x] - means[x])

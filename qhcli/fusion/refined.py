@@ -4,128 +4,118 @@ The frames stream past twice. The first pass measures their sharpness and blends
 the second copies each pixel from the frame that was chosen for it.
 """
 
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 
 from qhcli.fusion.activity import CELL
-from qhcli.fusion.choice import Choice, enlarged, sharpness
+from qhcli.fusion.choice import Choice, Survey, at_cells, enlarged
 from qhcli.fusion.frames import Stack, Units, View, float_type, in_bands
-from qhcli.fusion.pyramid import Blend, collapse, laplacian
+from qhcli.fusion.pyramid import Blend, collapse, empty_pyramid, local_energy, split
 from qhcli.fusion.settings import REFINED
-from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 
 
-def fuse_refined(stack: Stack, reference: View, blend: str) -> tuple[Array, Array]:
+def fuse_refined(stack: Stack, blend: str) -> tuple[Array, Array]:
     """The fused pixels (H, W, C), and the position in the stack of each one's sharpest frame."""
-    units = Units.of(reference)
-    choice, blended = _measure(stack.part(0, 0.65), units, with_blend=blend != "none")
-    for done in choice.settle():
-        stack.progress("choosing frames", 0.65 + 0.05 * done)
-    copy = _Copy.like(reference.pixels)
+    units = Units.of(stack.view(stack.reference))
+    survey, blended = _measure(stack.part(0, 0.65), units, with_blend=blend != "none")
+    choice = Choice(survey, lambda done: stack.progress("choosing frames", 0.65 + 0.05 * done))
+    copy = _Copy(stack.view(stack.reference).pixels)
     for position, view in enumerate(stack.part(0.7, 0.95).views("fusing")):
-        copy.offer(view, position, choice.claim(position, view.pixels.shape))
+        copy.offer(view, position, choice.claim(position))
+        del view  # before the next takes as much again
     if blended is not None:
         stack.progress("blending", 0.95)
-        change = _change(copy, blended, units)
-        gate = None if blend == "full" else _gate(change, choice.crowd)
-        _apply(copy, change, gate, units)
+        change = copy.change_towards(blended, units)
+        if blend == "auto":
+            change *= _gate(change, copy.positions, choice.crowd)
+        copy.add(change, units)
     return copy.pixels, copy.positions
 
 
-def _measure(stack: Stack, units: Units, with_blend: bool) -> tuple[Choice, Array | None]:
-    blend, sharpnesses = Blend(), []
+def _measure(stack: Stack, units: Units, with_blend: bool) -> tuple[Survey, Array | None]:
+    """The survey of the frames, and the planes of their blend."""
+    height, width, channels = stack.shape
+    levels, survey = empty_pyramid(channels, height, width), Survey(height, width)
+    blend = Blend(channels, height, width) if with_blend else None
     for view in stack.views("measuring"):
-        levels = laplacian(units.planes(view.pixels))
-        sharpnesses.append(sharpness(levels, view.visible))
-        if with_blend:
-            blend.add(levels, view.visible)
-        del view, levels  # before the next frame takes as much again
-    return Choice(sharpnesses), collapse(blend.levels) if with_blend else None
+        planes, visible = units.planes(view.pixels, out=levels[0]), view.visible
+        del view
+        grey = np.mean([at_cells(plane) for plane in planes], axis=0)
+        split(levels)
+        survey.add(levels, grey, visible)
+        if blend:
+            blend.add(levels, visible)
+    return survey, collapse(blend.levels) if blend else None
 
 
-@dataclass(frozen=True)
 class _Copy:
-    """Each pixel from the visible frame with the best claim so far."""
+    """Each pixel from the visible frame with the best claim so far, in the frames' own units."""
 
-    pixels: Array
-    positions: Array
-    claims: Array
-    bounds: Array
-    """The least and the greatest value that any frame showed, (2, H, W, C)."""
-
-    @classmethod
-    def like(cls, reference: Array) -> "_Copy":
-        pixels, size = reference.astype(float_type(reference), order="C"), reference.shape[:2]
-        claims = np.full(size, -np.inf, np.float32)
-        return cls(pixels, np.zeros(size, np.float32), claims, np.stack([pixels, pixels]))
+    def __init__(self, reference: Array) -> None:
+        self.pixels = reference.astype(float_type(reference), order="C")
+        self.positions = np.zeros(reference.shape[:2], np.float32)
+        self._claims = np.full(reference.shape[:2], -np.inf, np.float32)
+        self._least, self._greatest = np.full((2, *reference.shape), np.nan, self.pixels.dtype)
 
     def offer(self, view: View, position: int, claim: Array) -> None:
+        """Take a frame's pixels where its claim, given for each cell, is the best yet."""
+
         def offer_band(rows: slice) -> None:
-            claims = claim[rows].copy()
+            pixels = view.pixels[rows].astype(self.pixels.dtype, order="C")
+            claims = enlarged(claim, CELL, rows, pixels.shape[1])
             if view.visible is not None:
-                claims[~view.visible[rows]] = -np.inf
-            _offer(
-                (view.pixels[rows].astype(self.pixels.dtype, order="C"), claims, position),
-                (self.pixels[rows], self.claims[rows], self.positions[rows]),
-                (self.bounds[0, rows], self.bounds[1, rows]),
-            )
+                hidden = np.flatnonzero(~view.visible[rows])
+                pixels.reshape(-1, pixels.shape[2])[hidden], claims.flat[hidden] = np.nan, -np.inf
+            np.fmin(self._least[rows], pixels, out=self._least[rows])
+            np.fmax(self._greatest[rows], pixels, out=self._greatest[rows])
+            wins = claims > self._claims[rows]
+            if wins.any():
+                cv2.copyTo(pixels, wins.view(np.uint8), self.pixels[rows])
+                np.copyto(self.positions[rows], position, where=wins)
+                np.maximum(self._claims[rows], claims, out=self._claims[rows])
 
-        in_bands(offer_band, claim.shape)
+        in_bands(offer_band, self.pixels.shape)
 
+    def change_towards(self, blended: Array, units: Units) -> Array:
+        """Overwrite the blend's planes with what they would change in the copy.
 
-@kernel
-def _offer(
-    frame: tuple[Array, Array, int], best: tuple[Array, Array, Array], bounds: tuple[Array, Array]
-) -> None:
-    (pixels, claims, position), (copy, best_claims, positions), (low, high) = frame, best, bounds
-    height, width, channels = pixels.shape
-    for y in range(height):
-        for x in range(width):
-            if claims[y, x] == -np.inf:
-                continue
-            first = best_claims[y, x] == -np.inf
-            for c in range(channels):
-                value = pixels[y, x, c]
-                low[y, x, c] = value if first else min(low[y, x, c], value)
-                high[y, x, c] = value if first else max(high[y, x, c], value)
-            if claims[y, x] > best_claims[y, x]:
-                best_claims[y, x], positions[y, x] = claims[y, x], position
-                for c in range(channels):
-                    copy[y, x, c] = pixels[y, x, c]
+        The blend is first held between the values that the frames showed, which stops its ringing.
+        """
 
+        def subtract(rows: slice) -> None:
+            pixels, band = self.pixels[rows], blended[:, rows]
+            np.maximum(band, units.planes(np.fmin(self._least[rows], pixels)), out=band)
+            np.minimum(band, units.planes(np.fmax(self._greatest[rows], pixels)), out=band)
+            band -= units.planes(pixels)
 
-def _change(copy: _Copy, blended: Array, units: Units) -> Array:
-    """Overwrite the blend's planes with what they would change in the copy.
+        in_bands(subtract, self.pixels.shape)
+        return blended
 
-    The blend is first held between the values that the frames showed, which removes its ringing.
-    """
+    def add(self, change: Array, units: Units) -> None:
+        def add_band(rows: slice) -> None:
+            band = cv2.merge(list(change[:, rows])).astype(self.pixels.dtype, copy=False)
+            self.pixels[rows] += np.atleast_3d(band) * units.span
 
-    def subtract(rows: slice) -> None:
-        low, high, copied = (units.planes(x[rows]) for x in (*copy.bounds, copy.pixels))
-        blended[:, rows] = np.clip(blended[:, rows], low, high) - copied
-
-    in_bands(subtract, copy.pixels.shape)
-    return blended
+        in_bands(add_band, self.pixels.shape)
 
 
-def _gate(change: Array, crowd: Array) -> Array:
+def _gate(change: Array, positions: Array, crowd: Array) -> Array:
     """How far each pixel goes from the copy, 0, to the blend, 1."""
-    squares = np.einsum("chw,chw->hw", change, change)
-    difference = np.sqrt(cv2.GaussianBlur(squares, (0, 0), REFINED.gate_window) / len(change))
-    # Copy and blend differ everywhere by the noise; what matters is where they differ by more.
-    threshold = REFINED.gate_contrast + REFINED.gate_noise * np.median(difference[::7, ::7])
-    no_frame_is_right = difference / threshold - 1
-    many_are = enlarged(crowd, CELL, difference.shape) - REFINED.gate_crowd
-    return np.asarray(np.clip(np.maximum(no_frame_is_right, many_are), 0, 1))
+    difference = np.sqrt(local_energy(change, REFINED.gate_window))
 
+    # At a seam between two frames the eye catches a much smaller step than elsewhere.
+    seams = cv2.morphologyEx(positions[::CELL, ::CELL], cv2.MORPH_GRADIENT, np.ones((3, 3))) > 0
+    nearness = 2 * cv2.GaussianBlur(seams.astype(np.float32), (0, 0), REFINED.seam_window)
+    contrast = np.interp(nearness, (0, 1), (REFINED.gate_contrast, REFINED.seam_contrast))
+    # Noise makes copy and blend differ everywhere; only what exceeds it counts.
+    threshold = (contrast + np.median(difference[::7, ::7])).astype(np.float32)
 
-def _apply(copy: _Copy, change: Array, gate: Array | None, units: Units) -> None:
-    def add(rows: slice) -> None:
-        for channel, plane in enumerate(change[:, rows]):
-            step = plane if gate is None else plane * gate[rows]
-            copy.pixels[rows, :, channel] += step.astype(copy.pixels.dtype) * units.span
+    def open_band(rows: slice) -> None:
+        width = difference.shape[1]
+        none_is_right = difference[rows] / enlarged(threshold, CELL, rows, width) - 1
+        many_are = enlarged(crowd, CELL, rows, width) - REFINED.gate_crowd
+        np.clip(np.maximum(none_is_right, many_are), 0, 1, out=difference[rows])
 
-    in_bands(add, copy.pixels.shape)
+    in_bands(open_band, difference.shape)
+    return np.asarray(difference)

@@ -30,19 +30,16 @@ class Sketch:
     """It shows nothing that noise would not."""
 
     @classmethod
-    def of(cls, grey: Array, visible: Array | None) -> "Sketch":
-        levels, scale, grain = [], 1, _detail(grey[:512, :512]).std()
+    def of(cls, grey: Array, visible: Array | None, scale: int) -> "Sketch":
+        levels, grain = [], _detail(grey[:256, :256]).std()
         while min(grey.shape) >= ALIGNMENT.smallest_side:
-            if grey.size > ALIGNMENT.most_pixels and min(grey.shape) >= 4 * ALIGNMENT.smallest_side:
-                scale *= 2
-            else:
-                levels.append(cv2.GaussianBlur(grey, (0, 0), ALIGNMENT.smoothing))
-                if visible is not None:
-                    levels[-1][visible < 0.75] = np.nan
+            levels.append(cv2.GaussianBlur(grey, (7, 7), ALIGNMENT.smoothing))
+            if visible is not None:
+                levels[-1][visible < 0.75] = np.nan
             grey = cv2.pyrDown(grey)
             visible = None if visible is None else cv2.pyrDown(visible)
         # Each halving halves white noise, and `grey` is now one halving past the coarsest level.
-        featureless = _detail(grey).std() <= 2 * grain / (scale * 2 ** len(levels)) + 1e-5
+        featureless = _detail(grey).std() <= 2 * grain / 2 ** len(levels) + 1e-5
         return cls(levels[::-1], scale, bool(featureless))
 
 

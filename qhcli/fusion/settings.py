@@ -33,6 +33,8 @@ class Alignment:
     least_exposure_change: float = 0.004
     offset_merit: float = 0.7
     """An offset is fitted beside the gain if it cuts the residual to this share."""
+    shoulder: float = 0.04
+    """How far below a frame's brightest value its highlights may be blown out."""
     spare_references: int = 3
 
 
@@ -61,17 +63,17 @@ class Refined:
     energy_window: float = 1.0
     inheritance: float = 1.5
 
-    level_weights: tuple[float, ...] = (1, 2, 2)
-    contrast_floor: float = 3.0
+    measured_levels: int = 3
     evidence_window: float = 0.7
-    first_window: float = 3.0
-    vote_windows: tuple[float, ...] = (12, 8, 8, 6, 6, 4, 4, 4, 2, 2)
-    vote_weight: float = 0.12
+    vote_radii: tuple[int, ...] = (38, 28, 19, 14, 9, 7, 4, 3, 2)
+    vote_weight: float = 0.25
+    vote_edge: float = 0.15
 
     crowd_window: float = 1.0
     gate_window: float = 1.5
     gate_contrast: float = 0.045
-    gate_noise: float = 1.0
+    seam_contrast: float = 0.01
+    seam_window: float = 1.5
     gate_crowd: float = 2.0
 
 

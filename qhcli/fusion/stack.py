@@ -69,34 +69,31 @@ def fuse_stack(
     if cv2.getNumThreads() > thread_count():
         cv2.setNumThreads(thread_count())
 
-    index = count // 2 if reference is None else int(reference) % count
-    read, shape = _reader(frames, index)
-    stack = Stack(read, range(count), count, progress)
+    first_choice = count // 2 if reference is None else int(reference) % count
+    read, shape = _reader(frames, first_choice)
+    stack = Stack(read, range(count), count, (*shape, 1)[:3], first_choice, progress)
     placements = dict.fromkeys(range(count), Placement())
     if method == "refined" if align is None else align:
-        index, placements = alignment.align(stack.part(0, 0.25), shape, index, reference is None)
-        stack = stack.part(0.25, 1)
-    left_out = [other for other in range(count) if other not in placements]
+        chosen, placements = alignment.align(stack.part(0, 0.2), may_move=reference is None)
+        stack = replace(stack.part(0.2, 1), reference=chosen)
+    left_out = [index for index in range(count) if index not in placements]
     if len(placements) < 2:
         raise AlignmentError(left_out)
     stack = replace(stack, indices=list(placements), place=lambda i, x: placements[i].view(x))
 
-    alpha, area = read(index).alpha, (slice(None), slice(None))
+    alpha, area = read(stack.reference).alpha, (slice(None), slice(None))
     if crop or alpha is not None:
-        alpha, common = coverage(stack.part(0, 0.1), placements, index)
+        alpha, common = coverage(stack.part(0, 0.1), placements)
         area = common_rectangle(common) if crop else area
         stack = stack.part(0.1, 1)
-    if method == "paper":
-        pixels, positions = fuse_paper(stack, stack.view(index), patches)
-    else:
-        pixels, positions = fuse_refined(stack, stack.view(index), blend)
+    pixels, positions = fuse_paper(stack, patches) if method == "paper" else fuse_refined(stack, blend)
     progress("done", 1)
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
         depth=positions[area] / (len(placements) - 1) if depth else None,
         left_out=left_out,
-        reference=index,
+        reference=stack.reference,
     )
 
 

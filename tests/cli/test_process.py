@@ -13,6 +13,7 @@ import tifffile
 
 import qhcli
 from tests.cli.scenes import COMMAND, listing, noisy, save, save_frames
+from tests.files.samples import write_dng
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
 
@@ -49,6 +50,14 @@ def test_libraries_stay_silent():
     save("b.png", noisy(), icc_profile=b"\0\0\0\x90".ljust(36) + b"acsp".ljust(108))
     result = call("denoise a.webp b.png --sigma 0 -q")
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+
+
+def test_c_libraries_stay_silent():
+    pytest.importorskip("rawpy")
+    write_dng(path := Path("a.dng"))
+    path.write_bytes(path.read_bytes()[:-4000])
+    (message,) = call("denoise a.dng").stderr.splitlines()
+    assert "a.dng: the RAW file is truncated" in message
 
 
 def test_a_terminal_gets_a_bar_with_the_time_left():

@@ -49,8 +49,7 @@ def test_exiftool_finds_everything_again(tagged, tmp_path, suffix):
     assert write(path, read(tagged)) == []
     tags = tags_of(path)
     assert {name: tags.get(name) for name in TAGS} == TAGS
-    assert tags.get("EXIF:Orientation", tags["XMP:Orientation"]) == "Horizontal (normal)"
-    assert tags["XMP:Orientation"] == "Horizontal (normal)"
+    assert tags["EXIF:Orientation"] == tags["XMP:Orientation"] == "Horizontal (normal)"
     assert (tags["EXIF:XResolution"], tags["EXIF:YResolution"]) == (240, 300)
     assert tags["EXIF:ExifImageWidth"] == 21
     assert "ExifTool:Warning" not in tags

@@ -20,7 +20,7 @@ from tifffile import (
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.depth import rescale, white_of
 from qhcli.files.errors import Truncated, Unusable
-from qhcli.files.exif import DESCRIPTION, DESCRIPTIVE, GPS, PHOTO, Exif, exif_of_tiff
+from qhcli.files.exif import DESCRIPTION, DESCRIPTIVE, GPS, ORIENTATION, PHOTO, Exif, exif_of_tiff
 from qhcli.files.metadata import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array, to_dtype
@@ -229,7 +229,7 @@ def _imagej_tags(metadata: Metadata, page_count: int) -> Iterator[tuple[Any, ...
 def _metadata_tags(metadata: Metadata) -> Iterator[tuple[Any, ...]]:
     if metadata.exif:
         for code, entry in metadata.exif.little_endian().main.items():
-            if code in DESCRIPTIVE and not isinstance(entry, dict) and entry.length:
+            if code in (*DESCRIPTIVE, ORIENTATION) and not isinstance(entry, dict) and entry.length:
                 yield TIFF.TAGS[code], entry.type, entry.length, entry.data, False
     blocks = {_PROFILE: metadata.profile, _XMP: metadata.xmp, _IPTC: metadata.iptc}
     for code, block in blocks.items():
