@@ -18,7 +18,9 @@ _MAX_SWEEPS = 60
 
 
 @subroutine
-def eigh(matrix: Array, values: Array, vectors: Array, rotations: Array, tolerance: float = 0.0) -> None:
+def eigh(
+    matrix: Array, values: Array, vectors: Array, rotations: Array, tolerance: float = 0.0
+) -> None:
     """Solve a positive semi-definite `matrix`, given by its lower triangle, which is destroyed.
 
     Row r of `vectors` receives the eigenvector of `values[r]`, in no particular order.

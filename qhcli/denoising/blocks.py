@@ -120,6 +120,8 @@ def _lies_on_ground(blocks: Array) -> Array:
     """Whether the pixels crowd at one extreme, more than even half-clipped noise does."""
     heights = blocks - blocks.min(axis=1, keepdims=True)
     spread = heights.max(axis=1, keepdims=True)
-    crowd = np.maximum((heights <= 0.1 * spread).mean(axis=1), (heights >= 0.9 * spread).mean(axis=1))
+    crowd = np.maximum(
+        (heights <= 0.1 * spread).mean(axis=1), (heights >= 0.9 * spread).mean(axis=1)
+    )
     two_toned = spread[:, 0] < 3.7 * heights.std(axis=1)
     return np.asarray(crowd > np.where(two_toned, 0.3, 0.75))

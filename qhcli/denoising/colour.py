@@ -22,7 +22,9 @@ def with_channels(pixels: Array) -> Array:
     return pixels[..., :1] if is_grey else pixels
 
 
-def transform(image: Array, matrix: Array, out: Array, before: float = 0, after: float = 0) -> Array:
+def transform(
+    image: Array, matrix: Array, out: Array, before: float = 0, after: float = 0
+) -> Array:
     """out = matrix·(image + before) + after, in float64 but a few rows at a time."""
     for top in range(0, len(image), 32):
         band = np.add(image[top : top + 32], before, dtype=np.float64)

@@ -1,7 +1,7 @@
 """The default denoisers: a few passes of shrinkage, at each scale where there is noise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import prod
 
@@ -86,18 +86,26 @@ def denoise_constrained(
 
 
 def _denoise_scale(
-    noisy: Array, spectrum: Array, passes: tuple[Pass, ...], variance_at: NoiseVariance, advance: Advance
+    noisy: Array,
+    spectrum: Array,
+    passes: tuple[Pass, ...],
+    variance_at: NoiseVariance,
+    advance: Advance,
 ) -> Array:
     """Denoise an image whose noise is 1 at its own scale and `spectrum` at each; overwrites it."""
     half = None
-    has_half = (len(spectrum) > 1 or (len(passes) > 1 and P["pull"])) and min(noisy.shape[:2]) >= 2 * _SMALLEST_SIDE
+    has_half = (len(spectrum) > 1 or (len(passes) > 1 and P["pull"])) and min(
+        noisy.shape[:2]
+    ) >= 2 * _SMALLEST_SIDE
     half_cost = has_half * sum(p.cost for p in COARSE) / 3
     total_cost = half_cost + sum(p.cost for p in passes)
     if has_half:
         coarser = spectrum[1:] if len(spectrum) > 1 else spectrum
         gain = (2 / coarser[0]).astype(np.float32)
         half = _denoise_scale(
-            halve(noisy) * gain, coarser / coarser[0], COARSE,
+            halve(noisy) * gain,
+            coarser / coarser[0],
+            COARSE,
             lambda parts: variance_at(parts / gain[:, None]),
             lambda done: advance(done * half_cost / total_cost),
         )
@@ -111,7 +119,9 @@ def _denoise_scale(
             pull_towards(estimate, half, np.full(noisy.shape[2], P["pull"]))
         images = [noisy] if isinstance(step.rule, Threshold) else [noisy, estimate]
         for rows, band in filter_groups(
-            images, step.grouping, partial(step.rule.shrinker, variance_at),
+            images,
+            step.grouping,
+            partial(step.rule.shrinker, variance_at),
             lambda done, cost=step.cost: advance(done * cost / total_cost),
         ):
             estimate[rows] += step.share * (band - estimate[rows])

@@ -84,7 +84,9 @@ def align(stack: Stack, may_move: bool) -> tuple[int, dict[int, Placement]]:
 
 def _chain(stack: Stack, reference: int) -> dict[int, _Link]:
     order = [*range(reference, stack.count), *reversed(range(reference))]
-    summaries = replace(stack, indices=order).stream("aligning", lambda i: _Summary.of(stack.view(i)))
+    summaries = replace(stack, indices=order).stream(
+        "aligning", lambda i: _Summary.of(stack.view(i))
+    )
     anchor = previous = next(summaries)[1], _Link()
     links = {reference: anchor[1]}
     for index, summary in summaries:

@@ -66,12 +66,16 @@ class Choice:
         self._evidence = survey.sharpnesses
         scale = survey.greatest**2 + np.mean(survey.greatest**2) + 1e-20
         for cells in self._evidence:
-            cells[...] = _smooth(np.square(cells, dtype=np.float32) / scale, REFINED.evidence_window)
+            cells[...] = _smooth(
+                np.square(cells, dtype=np.float32) / scale, REFINED.evidence_window
+            )
 
         self._labels = _argmax(cells.astype(np.float32) for cells in self._evidence)
         for done, radius in enumerate(REFINED.vote_radii):
             advance(done / len(REFINED.vote_radii))
-            self._poll = partial(_guided_mean, survey.picture, radius, *_moments(survey.picture, radius))
+            self._poll = partial(
+                _guided_mean, survey.picture, radius, *_moments(survey.picture, radius)
+            )
             self._labels = _argmax(parallel_map(self.claim, range(len(self._evidence))))
 
     def claim(self, index: int) -> Array:

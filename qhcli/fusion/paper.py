@@ -40,7 +40,9 @@ def fuse_paper(stack: Stack, patches: Patches) -> tuple[Array, Array]:
             part.progress("fusing", 0.2 + 0.8 * done / len(tiles))
             sums[rows][place] += tile
     sums[..., :-1] /= sums[..., -1:]
-    return sums[..., :channels].astype(float_type(stack.read(stack.reference).pixels)), sums[..., channels].copy()
+    return sums[..., :channels].astype(float_type(stack.read(stack.reference).pixels)), sums[
+        ..., channels
+    ].copy()
 
 
 def _rows_of(view: View, rows: slice) -> View:

@@ -108,7 +108,9 @@ def _lanczos(
         for x in range(length):
             column = np.int32((matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * _PHASES + 0.5)
             row = np.int32((matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * _PHASES + 0.5)
-            starts[x] = (row // _PHASES - _BEFORE) * stride + (column // _PHASES - _BEFORE) * channels
+            starts[x] = (row // _PHASES - _BEFORE) * stride + (
+                column // _PHASES - _BEFORE
+            ) * channels
             down[x] = row % _PHASES * _TAPS * (1 + channels)
             across[x] = column % _PHASES * _TAPS * (1 + channels) + _TAPS
         if channels == 3:  # as constants, so that the loops unroll
@@ -122,7 +124,12 @@ def _lanczos(
 
 @inlined
 def _weigh_taps(
-    flat: Array, stride: int, channels: int, places: tuple[Array, ...], table: Array, products: Array
+    flat: Array,
+    stride: int,
+    channels: int,
+    places: tuple[Array, ...],
+    table: Array,
+    products: Array,
 ) -> None:
     """Sum down each column of each pixel's taps, and weigh the sums for their place across."""
     starts, across, down = places
@@ -131,7 +138,9 @@ def _weigh_taps(
         for part in range(0, _TAPS * channels, width(flat)):
             columns = splat(flat, 0)
             for tap in range(_TAPS):
-                columns += load(flat, (start + tap * stride + part,)) * table[np.uint64(weights + tap)]
+                columns += (
+                    load(flat, (start + tap * stride + part,)) * table[np.uint64(weights + tap)]
+                )
             columns *= load(table, (side_weights + part,))
             store(products, (x * _TAPS * channels + part,), columns)
 

@@ -86,7 +86,9 @@ def fuse_stack(
         alpha, common = coverage(stack.part(0, 0.1), placements)
         area = common_rectangle(common) if crop else area
         stack = stack.part(0.1, 1)
-    pixels, positions = fuse_paper(stack, patches) if method == "paper" else fuse_refined(stack, blend)
+    pixels, positions = (
+        fuse_paper(stack, patches) if method == "paper" else fuse_refined(stack, blend)
+    )
     progress("done", 1)
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
