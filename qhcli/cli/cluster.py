@@ -28,7 +28,7 @@ def run_on_cluster(
             client.submit(_attempt, job.with_paths(Path.absolute), pure=False): (job, weight)
             for job, weight in weighed
         }
-        for future in distributed.as_completed(list(pending)):
+        for future in distributed.as_completed(list(pending), loop=client.loop):
             job, weight = pending.pop(future)
             try:
                 outcome, messages = future.result()
