@@ -83,7 +83,7 @@ def _flip(matrix: Array) -> Array:
 
 
 @subroutine
-def _multiply(a: Array, b: Array, out: Array, lower_only: bool) -> None:
+def _multiply(a: Array, b: Array, out: Array, lower_only: np.bool_) -> None:
     """out = a·bᵀ, in blocks of 4 × 3 that fill the registers. Edge blocks repeat their last row."""
     last_i, last_j, zero = len(a) - 1, len(b) - 1, splat(a, 0)
     for j in range(0, len(b), 3):

@@ -24,8 +24,8 @@ def eigh(
     """Solve a positive semi-definite `matrix`, given by its lower triangle, which is destroyed.
 
     Row r of `vectors` receives the eigenvector of `values[r]`, in no particular order.
-    `rotations` is real scratch space of (n + 1, n) vectors. Eigenvalues closer than `tolerance` need
-    not be told apart, which saves time; the vectors are orthonormal all the same.
+    `rotations` is real scratch space of (n + 1, n) vectors. Eigenvalues closer than `tolerance`
+    need not be told apart, which saves time; the vectors are orthonormal all the same.
     """
     n = len(matrix)
     trace = splat(matrix, _TINY)

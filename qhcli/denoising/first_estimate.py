@@ -25,14 +25,14 @@ NoiseVariance = Callable[[Array], Array]
 class Evidence(NamedTuple):
     """How much each mean square, in units of the noise variance, speaks for a coefficient."""
 
-    own: float
-    lines: float  # its row and its column in its patch of the core
-    patch: float  # that whole patch
-    fibre: float  # the same place in every patch
-    fibre_by_patch: float  # the product of those two, over the whole core's
-    grey: float  # the same coefficient's grey part, for a colour part
     doubt: float  # subtracted from the sum
     noise_floor: float  # added to the noise that a group keeps, before that sets its weight
+    own: float = 0.0
+    lines: float = 0.0  # its row and its column in its patch of the core
+    patch: float = 0.0  # that whole patch
+    fibre: float = 0.0  # the same place in every patch
+    fibre_by_patch: float = 0.0  # the product of those two, over the whole core's
+    grey: float = 0.0  # the same coefficient's grey part, for a colour part
 
 
 class Threshold(NamedTuple):

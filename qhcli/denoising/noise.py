@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qhcli.denoising import colour
-from qhcli.denoising.blocks import HIGH, Blocks, blocks_by_scale, flat_variance
+from qhcli.denoising.blocks import HIGH, MIDDLE, Blocks, blocks_by_scale, flat_variance
 from qhcli.denoising.clipping import Limits, clipped_moments, likely_white
 from qhcli.denoising.spectrum import SCALES, noise_spectrum
 from qhcli.runtime.pixels import Array, as_image
 
 _FLAT_SHARE = 0.15  # of the blocks, for the readings made here
+_TEXTURE_LEAK = 0.2  # the share of a middle band's texture that shows in the high band
 _BRIGHTNESS_BINS = 8
 _BRIGHTNESS_RANGE = (0.3, 2.0)  # a bin that strays further from the typical one holds no flat block
 
@@ -92,9 +93,12 @@ def _brightness_curve(blocks: Blocks) -> Array:
     if not len(filled):
         return np.array([[0.0], [1.0]])
     readings = np.array([flat_variance(blocks.energy[bins == i], _FLAT_SHARE) for i in filled])
-    grey, colours = readings[:, 0, HIGH], readings[:, 1:, HIGH].sum(axis=1)
-    # Colour has far less texture than grey, so read it unless a camera has smoothed it.
-    variances = colours if np.median(colours) > 0.7 * np.median(grey) else grey
+    variances, overall = readings[:, 0, HIGH], flat_variance(blocks.energy, _FLAT_SHARE)[:, HIGH]
+    if overall[1:].sum() > 0.7 * overall[0]:
+        # Colour has far less texture than grey, so read it unless a camera has smoothed it.
+        high, middle = readings[:, 1:, HIGH].sum(axis=1), readings[:, 1:, MIDDLE].sum(axis=1)
+        texture = np.maximum(middle - high * (middle / (high + 1e-300)).min(), 0)
+        variances = np.maximum(high - _TEXTURE_LEAK * texture, high / 3)
     typical = np.median(np.repeat(variances, counts[filled]))
     ratios = np.sqrt(variances / typical) if typical else np.ones(len(filled))
     levels = [np.median(brightness[bins == i]) for i in filled]

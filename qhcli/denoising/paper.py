@@ -8,7 +8,7 @@ from math import log, prod, sqrt
 import numpy as np
 
 from qhcli.algebra.hosvd import compose, decompose
-from qhcli.patches.tiles import Grouping, Shrinker, filter_groups
+from qhcli.patches.tiles import Advance, Grouping, Shrinker, filter_groups
 from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
 
@@ -39,9 +39,7 @@ def settings_for(sigma: float) -> PaperSettings:
     return replace(TABLE[nearest], eta=float(eta))
 
 
-def denoise_paper(
-    noisy: Array, sigma: float, settings: PaperSettings, advance: Callable[[float], None]
-) -> Array:
+def denoise_paper(noisy: Array, sigma: float, settings: PaperSettings, advance: Advance) -> Array:
     """Denoise (H, W, C) with C = 1 or 3. Returns float32 in units of σ."""
     return iterate(noisy, sigma, settings, partial(_hard_threshold, settings.eta), advance)
 
@@ -51,7 +49,7 @@ def iterate(
     sigma: float,
     settings: PaperSettings,
     make_shrinker: Callable[[tuple[int, ...]], Shrinker],
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> Array:
     """The paper's grouping, rounds and averaging, in units of σ."""
     patch = (settings.patch_size, settings.patch_size)
@@ -73,7 +71,7 @@ def _hard_threshold(eta: float, shape: tuple[int, ...]) -> Shrinker:
 
     def shrink(pack: Array) -> Array:
         # The paper stacks patches along the last mode, and mode order matters.
-        tensors[..., 1 : 1 + channels, :] = pack
+        tensors[..., 1:, :] = pack  # grey is r = g = b
         core, factors = decompose(np.moveaxis(tensors, 0, 2), modes=range(3))
         core *= np.einsum("...ql,...ql->...l", core, core)[..., None, :] >= threshold**2
         pack[...] = np.moveaxis(compose(core, factors), 2, 0)[..., 1 : 1 + channels, :]

@@ -7,13 +7,15 @@ import numpy as np
 
 from qhcli.denoising import colour
 from qhcli.denoising.clipping import likely_white
-from qhcli.denoising.constrained import METHODS, denoise_constrained
+from qhcli.denoising.constrained import denoise_constrained
+from qhcli.denoising.methods import METHODS, passes_of
 from qhcli.denoising.noise import Noise
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.runtime.pixels import Array, as_image
 from qhcli.runtime.threads import Progress, no_progress
 
-_FAINTEST = 1e-6  # of the largest value: float32 cannot see noise below this
+_RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
+_LARGEST = {"patch_size": 32, "group_size": 512, "window": 256, "iterations": 1000}
 
 
 def remove_noise(
@@ -27,13 +29,18 @@ def remove_noise(
 ) -> Array:
     """Denoise an (H, W) or (H, W, 3) image. Returns unrounded floats in the same units.
 
-    An integer type says that the noise may have been clipped. `white` places σ in the paper's table.
+    An integer type says that the noise may have been clipped.
+    `white` places σ in the paper's table.
     """
     pixels = as_image(pixels)
     chosen = check_settings(method, paper_settings)
     dtype = np.result_type(pixels.dtype, np.float32).type
-    if noise.sigma <= _FAINTEST * (float(pixels.max()) - float(pixels.min())):
+    darkest, brightest = float(pixels.min()), float(pixels.max())
+    # The default methods take the middle level out first; the paper's works on the values.
+    extent = max(brightest, -darkest) if method == "paper" else brightest - darkest
+    if not extent or noise.sigma <= extent / _RESOLUTION:
         return pixels.astype(dtype)
+    noise = replace(noise, sigma=min(noise.sigma, extent * _RESOLUTION))
 
     done = 0.0
 
@@ -43,15 +50,15 @@ def remove_noise(
         progress("denoising", min(done, 1.0))
 
     advance(0)
+    image = colour.with_channels(pixels)
     if method == "paper":
         settings = settings_for(noise.sigma * 255 / (white or likely_white(pixels)))
-        image = pixels.reshape(*pixels.shape[:2], -1)
         result = denoise_paper(image, noise.sigma, replace(settings, **chosen), advance)  # type: ignore[arg-type]
         result = result.astype(dtype, copy=False)
         result *= noise.sigma
     else:
-        image = colour.with_channels(pixels)
-        result = denoise_constrained(image, noise, METHODS[method], dtype, advance)
+        passes = passes_of(method, image.shape[2])
+        result = denoise_constrained(image, noise, passes, dtype, advance)
     if result.size < pixels.size:
         result = result.repeat(3, axis=2)
     return result.reshape(pixels.shape)
@@ -67,6 +74,7 @@ def check_settings(method: str, settings: dict[str, float | None]) -> dict[str, 
             raise ValueError(f"{name} is a setting of the method 'paper' only")
         if name == "eta" and not 0 <= value < np.inf:
             raise ValueError(f"eta must be a finite number, 0 or more, not {value}")
-        if name != "eta" and not (isinstance(value, Integral) and value >= 1):
-            raise ValueError(f"{name} must be a whole number, 1 or more, not {value}")
+        if name != "eta" and not (isinstance(value, Integral) and 1 <= value <= _LARGEST[name]):
+            limit = _LARGEST[name]
+            raise ValueError(f"{name} must be a whole number from 1 to {limit}, not {value}")
     return chosen

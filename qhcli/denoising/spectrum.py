@@ -34,11 +34,11 @@ SETTINGS = Settings()
 
 
 def noise_spectrum(energies: list[Array], white_level: float) -> tuple[float, Array]:
-    """From each scale's block energies to σ, and the white noise that acts like it at each scale."""
+    """From block energies to σ, and the white noise that acts like it at each scale."""
     few, many = _read(energies, SETTINGS.few), _read(energies, SETTINGS.many)
     wary = _less_texture(few)
     # How sure it is that the many blocks hold nothing but noise.
-    trust = np.interp(_ratio(many[2, 0], many[1, 0]), SETTINGS.trusted_growth, [1, 0])
+    trust = np.interp(_ratio(many[2, 0], many[1, 0]), SETTINGS.trusted_growth, [1, 0]).item()
     correlated = np.interp(_growth(wary), SETTINGS.white_growth, [0, 1])
 
     white = wary[0] + trust * (np.minimum(many[0], 1.1 * wary[0]) - wary[0])
@@ -105,7 +105,8 @@ def _acting(octaves: Array, certainty: float) -> Array:
     acting, coarser = octaves[1:-1].copy(), octaves[2:]
     smoothed = 0.5
     if octaves.shape[1] > 1:
-        smoothed = np.interp(_ratio(octaves[1, 1:].mean(), octaves[1, 0]), [0.2, 0.8], [1, 0])
+        colour_share = _ratio(octaves[1, 1:].mean(), octaves[1, 0]).item()
+        smoothed = float(np.interp(colour_share, [0.2, 0.8], [1, 0]))
     acting[:, 0] *= np.interp(smoothed, [0, 1], SETTINGS.boost) ** certainty
     acting[:, 1:] += smoothed * (coarser[:, 1:] - acting[:, 1:])
     return acting

@@ -17,6 +17,9 @@ from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
+Advance = Callable[[float], None]
+"""Told each further fraction of the work that is done."""
+
 Shrinker = Callable[..., Array]
 """Takes a pack of groups from each image, filters the first in place, and returns its weights."""
 
@@ -29,7 +32,6 @@ class Grouping:
     size: int  # patches in a group
     window: int  # side of the square of corners that is searched
     step: int  # between reference patches
-    matched_channels: int = 3  # how many of the guide's channels the distance is taken over
     taper: float = 0.0  # β of the Kaiser window that patches are put back with
     tile: int = 16  # reference patches along a tile's side
 
@@ -52,13 +54,12 @@ def filter_groups(
     images: Sequence[Array],
     grouping: Grouping,
     make_shrinker: Callable[[tuple[int, ...]], Shrinker],
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> Iterator[tuple[slice, Array]]:
     """Filter `images[0]` (H, W, C) in groups matched on `images[-1]`; yields (rows, their pixels).
 
     Rows that have been yielded are not read again, so the caller may overwrite them in any image.
     `make_shrinker` is given the shape (K, h, w, C) of a group, once for each tile.
-    `advance` is told each further fraction of the pass that is done.
     """
     shape = images[0].shape
     grouping = grouping.fitted_to(shape)
@@ -105,8 +106,7 @@ def _filter_tile(
     window, width = np.outer(down, across), lanes.lane_count(np.float32)
     total, mass = sums = canvas((2, *crops[0].shape))
 
-    guide = crops[-1][..., : grouping.matched_channels]
-    groups = match(guide, references, grouping.patch, grouping.window, grouping.size)
+    groups = match(crops[-1], references, grouping.patch, grouping.window, grouping.size)
     for index, corners in enumerate(grid.in_packs(groups, width)):
         for crop, pack in zip(crops, packs, strict=True):
             gather(crop, corners, pack)

@@ -45,11 +45,13 @@ class VectorType(types.Type):  # type: ignore[misc]
         super().__init__(f"Vector({dtype} x {self.count})")
 
 
-@register_model(VectorType)  # type: ignore[untyped-decorator]
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: VectorType) -> None:
         lane = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(lane, vector.count))
+
+
+register_model(VectorType)(_VectorModel)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:

@@ -29,7 +29,7 @@ def to_dtype(pixels: Array, dtype: DTypeLike) -> Array:
     """Round and clip floats to an integer type; floats are only cast."""
     if np.dtype(dtype).kind == "f":
         return pixels.astype(dtype, copy=False)
-    limits = np.iinfo(np.dtype(dtype))
+    limits = np.iinfo(np.dtype(dtype).name)
     # The largest value of a wide integer type rounds up, out of range, as a float.
     top = pixels.dtype.type(limits.max)
     if int(top) > limits.max:

@@ -1,0 +1,1 @@
+"""Benchmarks, the demo and the tuning script. Not installed; see docs/benchmarks.md."""

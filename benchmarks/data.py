@@ -1,0 +1,50 @@
+"""The public images, and the noise that benchmarks add to them."""
+
+import os
+import zlib
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+from qhcli.runtime.pixels import Array
+
+PHOTOGRAPHS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
+
+
+class Missing(Exception):
+    """A data set or a peer is absent. The message names it, and says how to get it."""
+
+
+def files(name: str, pattern: str = "*") -> list[Path]:
+    """The files of a data set that match, in name order."""
+    root = os.environ.get("QHOSVD_DATA")
+    found = sorted(Path(root, name).glob(pattern)) if root else []
+    if not found:
+        raise Missing(f"the data set {name}: put it in $QHOSVD_DATA/{name}, as datasets.md says")
+    return found
+
+
+def read(path: Path) -> Array:
+    return iio.imread(path)
+
+
+def lytro_pairs() -> dict[str, tuple[Path, Path]]:
+    firsts = files("lytro", "*-A.jpg")
+    return {a.stem[:-2]: (a, a.with_stem(a.stem[:-1] + "B")) for a in firsts}
+
+
+def with_noise(clean: Array, sigma: int, name: str) -> Array:
+    """Unclipped floats. The name and σ seed the noise, so every method meets the same array."""
+    rng = np.random.default_rng([sigma, zlib.crc32(name.encode())])
+    return clean + rng.normal(0, sigma, clean.shape)
+
+
+def centre(image: Array, height: int, width: int) -> Array:
+    top, left = (image.shape[0] - height) // 2, (image.shape[1] - width) // 2
+    return image[top : top + height, left : left + width]
+
+
+def psnr(result: Array, clean: Array) -> float:
+    """On 0–255, after clipping the result to that range."""
+    return float(10 * np.log10(255**2 / np.mean((np.clip(result, 0.0, 255.0) - clean) ** 2)))

@@ -1,0 +1,70 @@
+"""Fit a shrinkage rule of qhcli/denoising/methods.py to the tuning images, and print it.
+
+python -m benchmarks.tune_gains threshold|wiener [--grey]
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import click
+import numpy as np
+from scipy.optimize import least_squares
+from skimage import data as bundled
+
+from benchmarks import data
+from qhcli.denoising.constrained import denoise_constrained
+from qhcli.denoising.first_estimate import Evidence, Threshold
+from qhcli.denoising.methods import passes_of
+from qhcli.denoising.noise import Noise
+from qhcli.denoising.refinement import Wiener
+from qhcli.runtime.pixels import Array
+
+SIGMAS = (15, 25, 50)
+
+
+def with_values(rule: Any, values: Array) -> Threshold | Wiener:
+    if isinstance(rule, Wiener):
+        return Wiener(*map(float, values))
+    return Threshold(*(Evidence(*map(float, part)) for part in values.reshape(2, -1)))
+
+
+@click.command()
+@click.argument("rule", type=click.Choice(["threshold", "wiener"]))
+@click.option("--grey", is_flag=True, help="Fit the rule for grey images.")
+def main(rule: str, grey: bool) -> None:
+    images = [data.read(path) for path in data.files("mcmaster", "*.tif")]
+    images += [getattr(bundled, name)() for name in data.PHOTOGRAPHS]
+    crops = [data.centre(image, 128, 160).astype(float) for image in images]
+    crops = [crop.mean(axis=2, keepdims=True) for crop in crops] if grey else crops
+    *earlier, last = passes_of("fast" if rule == "threshold" else "standard", crops[0].shape[2])
+    start = np.ravel(last.rule)
+    free = start > 0  # terms that the table leaves out stay out
+    if grey and rule == "threshold":
+        free[len(free) // 2 :] = False
+
+    def rule_at(logarithms: Array) -> Threshold | Wiener:
+        values = start.copy()
+        values[free] *= np.exp(logarithms)
+        return with_values(last.rule, values)
+
+    def errors(logarithms: Array) -> list[Array]:
+        passes, found = (*earlier, replace(last, rule=rule_at(logarithms))), []
+        for index, clean in enumerate(crops):
+            sigma = SIGMAS[index % len(SIGMAS)]
+            noisy = data.with_noise(clean, sigma, str(index))
+            result = denoise_constrained(noisy, Noise.white(sigma), passes, float, lambda _: None)
+            found.append((result - clean).ravel())
+        return found
+
+    # Over each image's first error, least squares follows the mean PSNR.
+    scales = np.array([np.linalg.norm(error) for error in errors(np.zeros(free.sum()))])
+
+    def residuals(shifted: Array) -> Array:
+        return (errors(shifted - 1) / scales[:, None]).ravel()
+
+    fit = least_squares(residuals, np.ones(free.sum()), diff_step=0.05, max_nfev=6, ftol=1e-3)
+    print(f"{10 * np.log10(len(crops) / (2 * fit.cost)):+.3f} dB: {rule_at(fit.x - 1)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qhcli.runtime import jit, lanes
+from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
+from qhcli.runtime.pixels import to_dtype
+from qhcli.runtime.threads import parallel_map, set_thread_count
+
+
+@pytest.fixture
+def three_threads():
+    set_thread_count(3)
+    yield
+    set_thread_count(None)
+
+
+@jit.kernel
+def _exercise(block, out):
+    a, b = load(block, (0,)), load(block, (1,))
+    store(out, (0,), where(a < b, abs(a) * b + 1, max(a, -b) / 2))
+    transpose(block)
+    return bits(a < b), count(a < b), largest(a)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_vectors_act_like_arrays(rng, dtype):
+    block, out = lanes.empty((lanes.lane_count(dtype),), dtype), lanes.empty((1,), dtype)
+    block[...] = before = rng.normal(size=block.shape).astype(dtype)
+    a, b = before[:2]
+    assert _exercise(block, out) == (sum(1 << np.flatnonzero(a < b)), (a < b).sum(), a.max())
+    np.testing.assert_allclose(out[0], np.where(a < b, abs(a) * b + 1, np.maximum(a, -b) / 2), 1e-5)
+    np.testing.assert_array_equal(block, before.T)
+
+
+def test_a_changed_callee_changes_the_cache_key(tmp_path, monkeypatch):
+    (tmp_path / "qhcli").mkdir()
+    caller, callee = tmp_path / "qhcli/caller.py", tmp_path / "qhcli/callee.py"
+    caller.write_text("from qhcli.callee import f\n")
+    monkeypatch.setattr(jit, "_PACKAGE_PARENT", tmp_path)
+    keys = set()
+    for text in "f = 1", "f = 2":
+        callee.write_text(text)
+        jit._fingerprint.cache_clear()
+        keys.add(jit._fingerprint(caller))
+    assert len(keys) == 2
+
+
+def test_parallel_map_keeps_order_and_reads_only_a_little_ahead(three_threads):
+    items = iter(range(100))
+    results = parallel_map(lambda x: x * x, items)
+    assert [next(results) for _ in range(4)] == [0, 1, 4, 9]
+    assert next(items) < 12
+
+
+def test_nested_maps_stay_on_their_thread(three_threads):
+    def inner_threads(_):
+        return set(parallel_map(lambda _: threading.get_ident(), range(5))), threading.get_ident()
+
+    assert all(inner == {outer} for inner, outer in parallel_map(inner_threads, range(6)))
+
+
+@given(st.floats(-1e30, 1e30), st.sampled_from(["uint8", "int16", "uint16", "int32", "uint64"]))
+def test_integers_are_rounded_and_clipped(value, dtype):
+    limits = np.iinfo(dtype)
+    expected = min(max(round(value), limits.min), limits.max)
+    assert int(to_dtype(np.array([value]), dtype)[0]) == pytest.approx(expected, rel=1e-15, abs=0)
