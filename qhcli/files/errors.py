@@ -44,5 +44,9 @@ def blaming(path: Path, action: str) -> Iterator[None]:
     except Unusable as error:
         raise FileError(path, str(error)) from error
     except Exception as error:
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise FileError(path, f"cannot {action}: {' '.join(cause.split())}") from error
+        raise FileError(path, f"cannot {action}: {one_line(error)}") from error
+
+
+def one_line(error: BaseException) -> str:
+    """A library's complaint, without its line breaks or its error number."""
+    return " ".join((getattr(error, "strerror", None) or str(error) or repr(error)).split())

@@ -14,7 +14,8 @@ PREFIX = b"Exif\0\0"
 
 DESCRIPTION, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 270, 274, 282, 283, 296
 PHOTO, GPS, _INTEROPERABILITY = 34665, 34853, 40965
-_MAKER_NOTE, _COLOUR_SPACE, _PIXELS_WIDE, _PIXELS_HIGH = 37500, 40961, 40962, 40963
+_MAKER_NOTE, _USER_COMMENT = 37500, 37510
+_COLOUR_SPACE, _PIXELS_WIDE, _PIXELS_HIGH = 40961, 40962, 40963
 # The tags that point to a directory, by the directory that they may stand in.
 _CHILDREN = {None: (PHOTO, GPS), PHOTO: (_INTEROPERABILITY,)}
 # Document and page name, description, make, model, software, date, artist, computer, rating,
@@ -30,6 +31,8 @@ _SHORT, _LONG, _RATIONAL = 3, 4, 5
 _LAYOUTS = dict(enumerate(["B", "B", "H", "I", "II", "b", "B", "h", "i", "ii", "f", "d", "I"], 1))
 _LAYOUTS |= {16: "Q", 18: "Q"}
 _LARGEST_VALUE = 2**20
+_LARGEST_JPEG_BLOCK = 2**16
+_UTF_16 = b"UNICODE\0"
 
 
 class Entry(NamedTuple):
@@ -106,7 +109,10 @@ class Exif:
         photo = self.main.get(PHOTO)
         note = photo.get(_MAKER_NOTE) if isinstance(photo, dict) else None
         # Many maker notes hold offsets from the start of the block, so this one must not move.
-        pinned = note if isinstance(note, Entry) and 8 <= note.offset < _LARGEST_VALUE else None
+        # One from deep inside a TIFF file must, or no JPEG could hold the block.
+        pinned = (
+            note if isinstance(note, Entry) and 8 <= note.offset < _LARGEST_JPEG_BLOCK else None
+        )
         if pinned:
             block += bytes(pinned.offset - len(block)) + pinned.data
 
@@ -195,12 +201,14 @@ def _read(file: BinaryIO, directory_offset: int | None) -> Exif | None:
 
 
 def _byte_swapped(directory: Directory) -> Directory:
-    def swap(entry: Entry) -> Entry:
-        size, data = struct.calcsize(_LAYOUTS[entry.type][0]), entry.data
-        words = (data[start : start + size][::-1] for start in range(0, len(data), size))
-        return entry._replace(data=b"".join(words)) if size > 1 else entry
+    def swap(tag: int, entry: Entry) -> Entry:
+        size, data, first = struct.calcsize(_LAYOUTS[entry.type][0]), entry.data, 0
+        if tag == _USER_COMMENT and data.startswith(_UTF_16):  # typed as bytes, but it is not
+            size, first = 2, len(_UTF_16)
+        words = (data[start : start + size][::-1] for start in range(first, len(data), size))
+        return entry._replace(data=data[:first] + b"".join(words)) if size > 1 else entry
 
     return {
-        tag: _byte_swapped(each) if isinstance(each, dict) else swap(each)
+        tag: _byte_swapped(each) if isinstance(each, dict) else swap(tag, each)
         for tag, each in directory.items()
     }

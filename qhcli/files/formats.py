@@ -99,9 +99,13 @@ def format_to_write(path: Path) -> Format | None:
     return next((each for each in WRITABLE if path.suffix.lower() in each.suffixes), None)
 
 
+def has_image_name(path: Path) -> bool:
+    return any(path.suffix.lower() in each.suffixes for each in _ALL)
+
+
 def looks_like_image(path: Path) -> bool:
     """By content, or by name: a damaged `frame.jpg` must be reported, not passed over."""
-    if any(path.suffix.lower() in each.suffixes for each in _ALL):
+    if has_image_name(path):
         return not path.is_dir()
     try:
         if not path.is_file():

@@ -60,10 +60,10 @@ def resolution_of(x: float | None, y: float | None, unit: float | None) -> Resol
 
 
 def resolution_per_metre(x: float, y: float) -> Resolution | None:
-    """PNG and BMP round to whole pixels a metre: get 300 dpi back as 300, not 299.9994."""
+    """PNG and BMP hold whole pixels a metre: get 300 dpi back as 300, not 299.9994."""
 
     def dpi(per_metre: float) -> float:
         whole = round(per_metre * 0.0254)
-        return whole if round(whole / 0.0254) == round(per_metre) else per_metre * 0.0254
+        return whole if abs(whole / 0.0254 - per_metre) < 1 else per_metre * 0.0254
 
     return resolution_of(dpi(x), dpi(y), INCH)

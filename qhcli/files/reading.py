@@ -1,6 +1,8 @@
 """From a file to upright pixels: first its headers, which are cheap, then one page at a time."""
 
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -19,7 +21,7 @@ from qhcli.runtime.pixels import Array
 def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> list[Page]:
     """The images in a file, thumbnails aside. No pixel is decoded."""
     format = identify(path)
-    with blaming(path, f"be read as {format.name}"), path.open("rb") as file:
+    with _decoding(path, format) as file:
         headers = codec_of(format).read_headers(file)
         for header in headers:
             _check(header, max_pixels)
@@ -29,7 +31,7 @@ def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> li
 def read_page(page: Page) -> Picture:
     """Decode a page. Threads may call this at the same time."""
     header, metadata = page.header, page.header.metadata.upright()
-    with blaming(page.path, f"be decoded as {page.format.name}"), page.path.open("rb") as file:
+    with _decoding(page.path, page.format) as file:
         samples = np.atleast_3d(codec_of(page.format).decode(file, header))
         if samples.dtype.kind == "f" and not np.isfinite([samples.min(), samples.max()]).all():
             raise Unusable("the picture contains NaN or infinity")
@@ -49,6 +51,14 @@ def identify(path: Path) -> formats.Format:
             raise Unusable("it is a folder, pipe or device, not an image file")
         with path.open("rb") as file:
             return _format_of(file)
+
+
+@contextmanager
+def _decoding(path: Path, format: formats.Format) -> Iterator[BinaryIO]:
+    # A codec's own words seldom tell the user what is wrong.
+    action = f"be read as {format.name}, and may be truncated or damaged"
+    with blaming(path, action), path.open("rb") as file:
+        yield file
 
 
 def _format_of(file: BinaryIO) -> formats.Format:

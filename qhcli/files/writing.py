@@ -1,14 +1,13 @@
 """From results to a file, with a warning for whatever its format cannot hold."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from qhcli.files.atomic import check_writable, replacing
-from qhcli.files.codecs import Encoding, codec_of
+from qhcli.files.codecs import Encoding, Pages, codec_of
 from qhcli.files.colour import same_profile
 from qhcli.files.depth import describe_depth, rescale, white_of
 from qhcli.files.errors import FileError, blaming
@@ -65,10 +64,10 @@ class Writer:
     def write(self, pictures: Iterable[Picture]) -> None:
         """Store fitted pictures, which may be made one by one as they are asked for."""
         encoding = Encoding(self._warn, self.quality, self.sizes)
-        pages = _interleaved(pictures)
-        first = next(pages)  # so that no draft lies about while it is being made
+        pages = map(_interleaved, pictures)
+        ready = [next(pages)]  # now, so that no draft lies about while it is being made
         with blaming(self.path, "be written"), replacing(self.path) as file:
-            codec_of(self.format).encode(file, chain([first], pages), encoding)
+            codec_of(self.format).encode(file, _handed_over(ready, pages), encoding)
 
     def _warn(self, message: str) -> None:
         self.warn(f"{self.path}: {message}")
@@ -79,8 +78,13 @@ def _is_worth_keeping(metadata: Metadata) -> bool:
     return bool(described or metadata.xmp) or not same_profile(metadata.profile, None)
 
 
-def _interleaved(pictures: Iterable[Picture]) -> Iterator[tuple[Array, Metadata]]:
-    for picture in pictures:
-        pixels, alpha = picture.pixels, picture.alpha
-        samples = pixels if alpha is None else np.dstack([pixels, alpha])
-        yield np.ascontiguousarray(samples), picture.metadata
+def _interleaved(picture: Picture) -> tuple[Array, Metadata]:
+    pixels, alpha = picture.pixels, picture.alpha
+    samples = pixels if alpha is None else np.dstack([pixels, alpha])
+    return np.ascontiguousarray(samples), picture.metadata
+
+
+def _handed_over(ready: list[tuple[Array, Metadata]], rest: Pages) -> Pages:
+    """Unlike `chain`, this lets go of the first page, which may take hundreds of megabytes."""
+    yield ready.pop()
+    yield from rest

@@ -1,3 +1,4 @@
+import struct
 import zlib
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from PIL import Image
 
 from qhcli.files.colour import srgb_profile
 from qhcli.files.exif import PHOTO, Entry, Exif, parse_exif
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata import Metadata, resolution_per_metre
 from qhcli.files.picture import Picture
 from qhcli.files.reading import find_pages
 from tests.files.samples import exiftool, random_samples, read, tags_of, with_png_chunk, write
@@ -27,6 +28,7 @@ TAGS = {
     "EXIF:LensModel": "Macro 100",
     "EXIF:DateTimeOriginal": "2020:01:02 03:04:05",
     "EXIF:GPSAltitude": "123.5 m",
+    "EXIF:UserComment": "Ünïcode",
     "XMP:Title": "Ünïcode",
     "XMP:Rating": 4,
 }
@@ -38,6 +40,7 @@ def tagged(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("tagged") / f"a{request.param}"
     Image.fromarray(RGB).save(path, icc_profile=PROFILE, dpi=(300, 240))
     placement = ["-EXIF:Orientation#=6", "-XMP:Orientation#=6", "-EXIF:ExifImageWidth=34"]
+    placement += ["-ExifByteOrder=MM"]
     placement += ["-EXIF:XResolution=300", "-EXIF:YResolution=240", "-EXIF:ResolutionUnit#=2"]
     exiftool(*(f"-{name}={value}" for name, value in TAGS.items()), *placement, path)
     return path
@@ -138,3 +141,29 @@ def test_a_tiffs_description_of_its_own_layout_is_not_carried(tmp_path):
     write(tmp_path / "b.tif", replace(read(tmp_path / "a.tif"), pixels=RGB[:5]))
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         assert not tiff.is_shaped and np.array_equal(tiff.asarray(), RGB[:5])
+
+
+def test_xmp_under_imagemagicks_old_name_is_kept(tmp_path):
+    Image.fromarray(RGB).save(path := tmp_path / "a.jpg", xmp=b"<x:xmpmeta/>")
+    path.write_bytes(path.read_bytes().replace(b"http:", b"XMP\0:"))
+    assert read(path).metadata.xmp == b"<x:xmpmeta/>"
+
+
+def test_a_bmp_gives_its_profile(tmp_path):
+    start, space = 14 + 124, struct.pack("<4s52xII4x", b"DEBM", 124 + 4, len(PROFILE))
+    header = struct.pack(
+        "<2sI4xIIiiHH40x", b"BM", start + 4 + len(PROFILE), start, 124, 1, 1, 1, 24
+    )
+    (tmp_path / "a.bmp").write_bytes(header + space + bytes(4) + PROFILE)
+    assert read(tmp_path / "a.bmp").metadata.profile == PROFILE
+
+
+@pytest.mark.parametrize("per_metre", [2834, 2835])
+def test_72_dpi_comes_back_whichever_way_it_was_rounded(per_metre):
+    assert resolution_per_metre(per_metre, per_metre)[:2] == (72, 72)
+
+
+def test_a_small_maker_note_from_deep_in_a_tiff_fits_in_a_jpeg(tmp_path):
+    exif = Exif("<", {PHOTO: {MAKER_NOTE: Entry(7, 12, b"maker's note", 200_000)}})
+    assert write(tmp_path / "a.jpg", Picture(RGB, None, Metadata(exif=exif))) == []
+    assert b"maker's note" in (tmp_path / "a.jpg").read_bytes()

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
+from qhcli.files.colour import srgb_profile
 from qhcli.files.errors import FileError
 from qhcli.files.picture import Picture
 from qhcli.files.reading import find_pages, read_page
@@ -214,6 +215,38 @@ def test_a_stack_that_lost_its_last_pages_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:cut])
     with pytest.raises(FileError, match="truncated"):
         find_pages(path)
+
+
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 8}, {"tile": (16, 16)}], ids=str)
+@pytest.mark.parametrize("damage", ["too few", "empty"])
+def test_a_missing_strip_is_not_read_as_black(tmp_path, layout, damage):
+    tifffile.imwrite(tmp_path / "a.tif", RGB, compression="lzw", metadata=None, **layout)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as tiff:
+        tags = tiff.pages[0].tags
+        lengths = tags.get("StripByteCounts") or tags["TileByteCounts"]
+        if damage == "empty":
+            lengths.overwrite([*lengths.value[:-1], 0])
+        else:
+            tags["ImageLength"].overwrite(64)
+    with pytest.raises(FileError, match="truncated or damaged"):
+        find_pages(tmp_path / "a.tif")
+
+
+def tiff_cut_in_tag(path, name):
+    """The tag's value comes last in the file, as libtiff would put it, and is cut short."""
+    tifffile.imwrite(path, RGB.astype(np.float16), photometric="rgb", iccprofile=srgb_profile())
+    data = bytearray(path.read_bytes())
+    with tifffile.TiffFile(path) as tiff:
+        struct.pack_into("<I", data, tiff.pages[0].tags[name].offset + 8, len(data))
+    path.write_bytes(data + bytes(2))
+    return path
+
+
+def test_a_tiff_cut_after_its_pixels_is_not_misread(tmp_path):
+    with pytest.raises(FileError, match="truncated"):
+        find_pages(tiff_cut_in_tag(tmp_path / "a.tif", "SampleFormat"))
+    (page,) = find_pages(tiff_cut_in_tag(tmp_path / "b.tif", "InterColorProfile"))
+    assert "colour profile is cut off" in page.header.warnings[0]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -1,5 +1,6 @@
 import os
 import stat
+import weakref
 
 import cv2
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image, JpegImagePlugin
 
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.errors import FileError
-from qhcli.files.formats import PNG, WEBP, format_to_write
+from qhcli.files.formats import PNG, TIFF, WEBP, format_to_write
 from qhcli.files.picture import Picture
 from qhcli.files.writing import Writer
 from tests.files.samples import random_samples, read, write
@@ -83,6 +84,18 @@ def test_what_cannot_fit_is_refused_before_the_work(tmp_path):
         check_writable(tmp_path / "missing" / "a.png")
     with pytest.raises(FileError, match="it is a folder"):
         check_writable(tmp_path)
+
+
+def test_no_page_stays_in_memory_while_the_next_is_made(tmp_path):
+    made = []
+
+    def make(_):
+        assert not any(page() is not None for page in made)
+        made.append(weakref.ref(pixels := RGB.copy()))
+        return Picture(pixels)
+
+    Writer(tmp_path / "a.tif", TIFF, [RGB.shape[1::-1]] * 3, print).write(map(make, range(3)))
+    assert len(made) == 3
 
 
 def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path):

@@ -1,5 +1,6 @@
 """BMP, and for reading, GIF."""
 
+import struct
 from io import SEEK_END
 from typing import BinaryIO
 
@@ -9,16 +10,20 @@ from qhcli.files.metadata import NO_UNIT, Metadata, resolution_per_metre
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
+_V5_HEADER_LENGTH, _FILE_HEADER_LENGTH = 124, 14
+
 
 def read_headers(file: BinaryIO) -> list[Header]:
     image = open_still(file)
-    file.seek(2)
-    whole = image.format == "GIF" or int.from_bytes(file.read(4), "little") <= file.seek(
-        0, SEEK_END
-    )
-    resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
     channels = 1 if image.mode in ("1", "L") else 3
-    return [Header(*image.size, "uint8", channels, Metadata(resolution=resolution), whole=whole)]
+    if image.format == "GIF":
+        return [Header(*image.size, "uint8", channels)]
+    resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
+    metadata = Metadata(_embedded_profile(file), resolution=resolution)
+    file.seek(2)
+    stated_length = int.from_bytes(file.read(4), "little")
+    whole = stated_length <= file.seek(0, SEEK_END)
+    return [Header(*image.size, "uint8", channels, metadata, whole=whole)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
@@ -32,3 +37,14 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     resolution = metadata.resolution
     dpi = resolution.per_inch() if resolution and resolution.unit != NO_UNIT else (0, 0)
     write_samples(file, samples, ".bmp", dpi=dpi)
+
+
+def _embedded_profile(file: BinaryIO) -> bytes | None:
+    """Pillow passes over it."""
+    file.seek(_FILE_HEADER_LENGTH)
+    header = file.read(_V5_HEADER_LENGTH).ljust(_V5_HEADER_LENGTH)
+    length, colour_space, offset, size = struct.unpack_from("<I52x4s52xII", header)
+    if (length, colour_space) != (_V5_HEADER_LENGTH, b"DEBM"):
+        return None
+    file.seek(_FILE_HEADER_LENGTH + offset)
+    return file.read(size)

@@ -26,6 +26,7 @@ _LARGEST_SEGMENT = 65533
 _JFIF = b"JFIF\0"
 _PROFILE = b"ICC_PROFILE\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
+_OLD_XMP = b"XMP\0" + _XMP[4:]  # as some versions of ImageMagick wrote it
 _MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 _PHOTOSHOP, _IPTC_RESOURCE = b"Photoshop 3.0\0", b"8BIM\x04\x04\0\0"
 
@@ -110,7 +111,7 @@ def _metadata(segments: list[tuple[int, bytes]]) -> Metadata:
         # Each piece of the profile starts with its number and their count.
         profile=b"".join(piece[2:] for piece in sorted(bodies(_APP2, _PROFILE))) or None,
         exif=exif.parse_exif(first(_APP1, exif.PREFIX)),
-        xmp=first(_APP1, _XMP) or None,
+        xmp=first(_APP1, _XMP) or first(_APP1, _OLD_XMP) or None,
         iptc=resource[4 : 4 + int.from_bytes(resource[:4])] or None,
         resolution=resolution,
         native={"jpeg": b"".join(native)},

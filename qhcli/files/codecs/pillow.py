@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 import imageio.v3 as iio
 from PIL import Image
 
-from qhcli.files.errors import Animated, Truncated
+from qhcli.files.errors import Animated, Truncated, Unusable
 from qhcli.runtime.pixels import Array
 
 Image.MAX_IMAGE_PIXELS = None  # real cameras pass Pillow's limit, and `reading` has its own
@@ -16,6 +16,8 @@ def open_still(file: BinaryIO) -> Image.Image:
     try:
         image = Image.open(file)
     except OSError as error:
+        if str(error).startswith("Unsupported"):
+            raise Unusable(f"{error}; convert the file to TIFF or PNG") from error
         raise Truncated from error
     if getattr(image, "is_animated", False):
         raise Animated

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from itertools import chain
+from math import prod
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -36,7 +36,12 @@ _CHANNELS: dict[int, int] = {
     PHOTOMETRIC.YCBCR: 3,
     PHOTOMETRIC.SEPARATED: 4,
 }
+# The tags, of those whose values can lie outside their directory, that the pixels depend on.
+_STORAGE_TAGS = {258, 273, 279, 320, 324, 325, 338, 339, 347}
 _LARGEST_CLASSIC_FILE = 2**32 - 2**27
+_BUFFER_BYTES = 2**24  # by default, tifffile holds most of a compressed page beside its pixels
+
+_Tag = tuple[Any, ...]
 
 
 def holds_sensor_data(file: BinaryIO) -> bool:
@@ -61,7 +66,8 @@ def read_headers(file: BinaryIO) -> list[Header]:
 def decode(file: BinaryIO, header: Header) -> Array:
     with _open(file) as tiff:
         page = tiff.pages[header.index].aspage()
-        planes = page.asarray(squeeze=False, maxworkers=thread_count())[:, 0]
+        planes = page.asarray(squeeze=False, maxworkers=thread_count(), buffersize=_BUFFER_BYTES)
+        planes = planes[:, 0]
         samples = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
         channels = _CHANNELS[page.photometric]
         samples = samples[..., : channels + _has_alpha(page)]
@@ -77,33 +83,15 @@ def decode(file: BinaryIO, header: Header) -> Array:
 
 
 def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
-    first = next(pages)
+    samples, metadata = next(pages)
     area = sum(width * height for width, height in encoding.sizes)
-    big = area * first[0][0, 0].nbytes > _LARGEST_CLASSIC_FILE
+    big = area * samples[0, 0].nbytes > _LARGEST_CLASSIC_FILE
     with TiffWriter(file, byteorder="<", bigtiff=big, ome=False) as writer:
-        first_page_tags = [
-            *_write_exif_directories(writer, first[1].exif, big, encoding),
-            *_imagej_tags(first[1], len(encoding.sizes)),
-        ]
-        for samples, metadata in chain([first], pages):
-            channels = np.atleast_3d(samples).shape[2]
-            resolution = metadata.resolution
-            writer.write(
-                samples,
-                photometric="minisblack" if channels < 3 else "rgb",
-                planarconfig="contig" if channels > 1 else None,
-                extrasamples=None if channels % 2 else [EXTRASAMPLE.UNASSALPHA],
-                compression="zlib",
-                compressionargs={"level": 1},  # higher levels gain little on photographs
-                predictor=samples.dtype.kind == "u",
-                maxworkers=thread_count(),
-                resolution=resolution and (resolution.x, resolution.y),
-                resolutionunit=resolution and resolution.unit,
-                software=False,
-                metadata=None,
-                extratags=[*_metadata_tags(metadata), *first_page_tags],
-            )
-            first_page_tags = []
+        exif_tags = list(_write_exif_directories(writer, metadata.exif, big, encoding))
+        _write_page(writer, samples, metadata, *exif_tags, *_imagej_tags(metadata, encoding))
+        del samples  # no page may stay in memory while the next is made
+        for _ in encoding.sizes[1:]:
+            _write_page(writer, *next(pages))
 
 
 def _open(file: BinaryIO) -> TiffFile:
@@ -133,6 +121,8 @@ def _is_interleaved(tiff: TiffFile) -> bool:
 
 
 def _header(file: BinaryIO, page: TiffPage, interleaved: bool) -> Header:
+    if (lost_tags := _unreadable_tags(file, page)) & _STORAGE_TAGS:
+        raise Truncated
     channels, dtype = _CHANNELS.get(page.photometric), page.dtype
     is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
     if channels is None or (page.photometric == PHOTOMETRIC.YCBCR and not is_jpeg):
@@ -146,7 +136,10 @@ def _header(file: BinaryIO, page: TiffPage, interleaved: bool) -> Header:
     if page.photometric == PHOTOMETRIC.PALETTE:
         channels, dtype = 3, np.dtype(np.uint8)
     metadata = _metadata(file, page)
-    ends = [sum(strip) for strip in zip(page.dataoffsets, page.databytecounts, strict=False)]
+    warnings = ["its extra channels, which are not transparency, are left out"] if spare else []
+    if lost_tags:
+        lost = "its colour profile" if _PROFILE in lost_tags else "some of its metadata"
+        warnings.append(f"{lost} is cut off or broken, and is left out")
     return Header(
         page.imagewidth,
         page.imagelength,
@@ -156,9 +149,27 @@ def _header(file: BinaryIO, page: TiffPage, interleaved: bool) -> Header:
         metadata.orientation,
         page.index,
         interleaved,
-        ("its extra channels, which are not transparency, are left out",) if spare else (),
-        whole=bool(ends) and max(ends) <= page.parent.filehandle.size,
+        tuple(warnings),
+        whole=_has_every_strip(page),
     )
+
+
+def _unreadable_tags(file: BinaryIO, page: TiffPage) -> set[int]:
+    """tifffile drops, without a word, a tag whose value lies past the end of the file."""
+    layout = page.parent.tiff
+    file.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    entries = struct.iter_unpack(
+        f"{layout.byteorder}H{layout.tagsize - 2}x", file.read(count * layout.tagsize)
+    )
+    return {code for (code,) in entries if code not in page.tags}
+
+
+def _has_every_strip(page: TiffPage) -> bool:
+    """tifffile fills a missing strip or tile with black."""
+    count, size = prod(page.chunked), page.parent.filehandle.size
+    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))[:count]
+    return len(strips) == count and all(0 < start < start + n <= size for start, n in strips)
 
 
 def _has_alpha(page: TiffPage) -> bool:
@@ -198,9 +209,29 @@ def _divide_by_alpha(samples: Array) -> None:
         samples[..., channel] = to_dtype(samples[..., channel] / opacity, samples.dtype)
 
 
+def _write_page(writer: TiffWriter, samples: Array, metadata: Metadata, *more_tags: _Tag) -> None:
+    channels, resolution = np.atleast_3d(samples).shape[2], metadata.resolution
+    writer.write(
+        samples,
+        photometric="minisblack" if channels < 3 else "rgb",
+        planarconfig="contig" if channels > 1 else None,
+        extrasamples=None if channels % 2 else [EXTRASAMPLE.UNASSALPHA],
+        compression="zlib",
+        compressionargs={"level": 1},  # higher levels gain little on photographs
+        predictor=samples.dtype.kind == "u",
+        maxworkers=thread_count(),
+        buffersize=_BUFFER_BYTES,
+        resolution=resolution and (resolution.x, resolution.y),
+        resolutionunit=resolution and resolution.unit,
+        software=False,
+        metadata=None,
+        extratags=[*_metadata_tags(metadata), *more_tags],
+    )
+
+
 def _write_exif_directories(
     writer: TiffWriter, exif: Exif | None, big: bool, encoding: Encoding
-) -> Iterator[tuple[Any, ...]]:
+) -> Iterator[_Tag]:
     """Write the directories, which tifffile cannot, and give the tags that point to them.
 
     An EXIF block is itself laid out as a TIFF file. Written right after the header, it keeps its
@@ -217,16 +248,16 @@ def _write_exif_directories(
         yield TIFF.TAGS[code], _LONG, 1, entries[code].data, False  # by number they are refused
 
 
-def _imagej_tags(metadata: Metadata, page_count: int) -> Iterator[tuple[Any, ...]]:
+def _imagej_tags(metadata: Metadata, encoding: Encoding) -> Iterator[_Tag]:
     """ImageJ's description: whole if the pages are still the same, or else its unit of length."""
     lines = metadata.native.get("tiff", b"").splitlines()
-    if b"images=%d" % page_count not in lines:
+    if b"images=%d" % len(encoding.sizes) not in lines:
         lines = [line for line in lines if line.startswith((b"ImageJ=", b"unit="))]
     if len(lines) > 1:
         yield DESCRIPTION, _ASCII, 0, b"\n".join([*lines, b""]), False
 
 
-def _metadata_tags(metadata: Metadata) -> Iterator[tuple[Any, ...]]:
+def _metadata_tags(metadata: Metadata) -> Iterator[_Tag]:
     if metadata.exif:
         for code, entry in metadata.exif.little_endian().main.items():
             if code in (*DESCRIPTIVE, ORIENTATION) and not isinstance(entry, dict) and entry.length:
