@@ -9,7 +9,7 @@ from qhcli.cli.console import Console
 from qhcli.cli.job import Job, Outcome
 from qhcli.cli.options import SharedOptions
 from qhcli.cli.outputs import file_identity, refuse_collisions
-from qhcli.cli.warmup import prepare_kernels
+from qhcli.cli.warmup import running_kernels
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.reading import find_pages
@@ -40,7 +40,7 @@ def run_jobs(
         with blaming(folder, "be made into a folder"):
             folder.mkdir(parents=True, exist_ok=True)
         check_writable(folder / ".qhosvd")
-    for job, outcome in _run(ready, options, console) if ready else ():
+    for job, outcome in _run(ready, options, console):
         _report(job, outcome, console)
         if outcome.error:
             failed.append(job)
@@ -75,6 +75,8 @@ def _screen(
 
 
 def _run(jobs: list[Job], options: SharedOptions, console: Console) -> Finished:
+    if not jobs:
+        return
     weighed = [(job, _pixels_in(job)) for job in jobs]
     with console.bar(sum(weight for _, weight in weighed)):
         if options.scheduler:
@@ -82,7 +84,8 @@ def _run(jobs: list[Job], options: SharedOptions, console: Console) -> Finished:
 
             yield from run_on_cluster(weighed, options.scheduler, console)
         else:
-            yield from _run_here(weighed, console)
+            with running_kernels(console.say):
+                yield from _run_here(weighed, console)
 
 
 def _run_here(weighed: list[tuple[Job, int]], console: Console) -> Finished:
@@ -99,7 +102,6 @@ def _run_here(weighed: list[tuple[Job, int]], console: Console) -> Finished:
         progress("done", 1)
         return job, outcome
 
-    prepare_kernels(console.say)
     for small, group in groupby(weighed, key=lambda item: item[1] <= _SMALL_JOB):
         items = list(group)
         side_by_side = small and len(items) >= thread_count()

@@ -6,7 +6,7 @@ from typing import Any
 
 from qhcli.cli.console import Console, Level
 from qhcli.cli.job import Job, Outcome
-from qhcli.files.errors import MissingExtra
+from qhcli.files.errors import MissingExtra, one_line
 from qhcli.runtime.threads import no_progress
 
 try:
@@ -33,8 +33,8 @@ def run_on_cluster(
             try:
                 outcome, messages = future.result()
             except Exception as error:  # the job killed its workers, or the scheduler is gone
-                cause = " ".join(f"{type(error).__name__}: {error}".split())
-                outcome, messages = Outcome(error=f"{job.inputs[0]}: on the cluster, {cause}"), []
+                cause = f"the cluster failed: {one_line(error)}"
+                outcome, messages = Outcome(error=f"{job.inputs[0]}: {cause}"), []
             future.release()
             for level, message in messages:
                 console.say(level, message)

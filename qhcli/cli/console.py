@@ -4,9 +4,11 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import RLock
 from typing import Any, Literal, TextIO
+
+from qhcli.files.errors import FileError, one_line
 
 Level = Literal["error", "warning", "note", "detail"]
 Say = Callable[[Level, str], None]
@@ -24,10 +26,11 @@ class Console:
         self._lock = RLock()
 
     def say(self, level: Level, message: str) -> None:
-        if level in ("error", "warning"):
-            self._print(f"qhosvd: {level}: {message}", sys.stderr)
-        elif not self.quiet and (level == "note" or self.verbose):
-            self._print(message, sys.stderr)
+        with suppress(OSError):  # a log that cannot be written is no reason to lose a batch
+            if level in ("error", "warning"):
+                self._print(f"qhosvd: {level}: {message}", sys.stderr)
+            elif not self.quiet and (level == "note" or self.verbose):
+                self._print(message, sys.stderr)
 
     def result(self, line: str) -> None:
         self._print(line, sys.stdout)
@@ -72,9 +75,11 @@ def explain(error: BaseException) -> str:
         return "there is not enough memory"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
-    if isinstance(error, ValueError):
+    if isinstance(error, FileError):  # the name must stay as it is
         return str(error)
-    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}"
+    if isinstance(error, ValueError | OSError):
+        return one_line(error)
+    return f"unexpected {type(error).__name__}: {one_line(error)}"
 
 
 def _printable(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import PATH, Number, SharedOptions, general_options, job_options, only_with
+from qhcli.cli.options import Name, Number, SharedOptions, general_options, job_options, only_with
 
 
 @click.command(
@@ -18,11 +18,11 @@ Examples:
   qhosvd denoise shoot/ -o clean/ --skip-existing
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
-@click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+@click.argument("inputs", nargs=-1, required=True, type=Name(), metavar="INPUT...")
 @click.option(
     "-o",
     "--output",
-    type=click.Path(readable=False),  # as text, since a Path would lose a closing slash
+    type=Name(str),  # a Path would lose a closing slash
     help="A file, or a folder; NAME_denoised.EXT beside each input by default.",
 )
 @click.option(
@@ -78,8 +78,13 @@ def denoise(
     from qhcli.cli.batch import run_jobs
     from qhcli.cli.denoise_job import DenoiseJob
     from qhcli.cli.plans import plan_denoising
+    from qhcli.denoising.pipeline import check_settings
 
-    folder, plan = plan_denoising(inputs, output, options.format)
+    try:
+        check_settings(method, paper_settings)
+    except ValueError as error:  # which starts with the setting's name
+        raise click.UsageError(f"--{error}".replace("_", "-")) from error
+    folder, plan = plan_denoising(inputs, output, options)
     jobs = [
         DenoiseJob(sources, target, options, method, sigma, strength, paper_settings)
         for sources, target in plan

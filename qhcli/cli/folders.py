@@ -34,10 +34,9 @@ def natural_key(path: Path) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
-def continues_series(path: Path, others: list[Path]) -> bool:
-    """Whether it is named as they all are, but for the number: f3.png among f1.png and f2.png."""
-    patterns = {re.sub(r"\d+", "0", each.name) for each in [path, *others]}
-    return bool(others) and len(patterns) == 1
+def continues_series(name: str, others: list[Path]) -> bool:
+    """Whether one of them has this name but for its numbers: f3.png beside f1.png."""
+    return re.sub(r"\d+", "0", name) in {re.sub(r"\d+", "0", each.name) for each in others}
 
 
 def _visible_entries(folder: Path) -> list[Path]:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import PATH, SharedOptions, general_options, job_options, only_with
+from qhcli.cli.options import Name, SharedOptions, general_options, job_options, only_with
 
 
 @click.command(
@@ -18,8 +18,8 @@ Examples:
   qhosvd fuse --batch stacks/ -o fused/ --format png
   qhosvd fuse a.png b.png -o fused.png --method paper""",
 )
-@click.argument("sources", nargs=-1, required=True, type=PATH, metavar="SOURCE...")
-@click.option("-o", "--output", type=PATH, required=True, help="A file; with --batch, a folder.")
+@click.argument("sources", nargs=-1, required=True, type=Name(), metavar="SOURCE...")
+@click.option("-o", "--output", type=Name(), required=True, help="A file; with --batch, a folder.")
 @click.option(
     "--method",
     type=click.Choice(["refined", "paper"]),
@@ -40,14 +40,14 @@ Examples:
 )
 @click.option(
     "--reference",
-    type=PATH,
+    type=Name(),
     metavar="FILE",
     help="The frame that gives the geometry, exposure and metadata; the middle one by default.",
 )
 @click.option("--crop", is_flag=True, help="Keep only the area that all frames cover.")
 @click.option(
     "--depth-map",
-    type=PATH,
+    type=Name(),
     metavar="FILE",
     help="Also write which frame is sharpest: 16-bit grey, black for the first.",
 )
@@ -84,16 +84,19 @@ def fuse(
     """
     only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
     only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
-    if patch_size and overlap and overlap >= patch_size:
-        raise click.UsageError("--overlap must be less than --patch-size")
     only_with(not batch, "on one stack, not with --batch", reference=reference, depth_map=depth_map)
     options = SharedOptions(**others)
 
     from qhcli.cli.batch import run_jobs
     from qhcli.cli.fuse_job import FuseJob
-    from qhcli.cli.outputs import named_output
+    from qhcli.cli.outputs import file_identity, named_output
     from qhcli.cli.plans import plan_stack, plan_stacks
+    from qhcli.fusion.settings import PAPER
 
+    if overlap and overlap >= (side := patch_size or PAPER.patches.size):
+        raise click.UsageError(f"--overlap must be less than the patch size, {side}")
+    if depth_map and file_identity(depth_map) == file_identity(output):
+        raise click.UsageError(f"-o and --depth-map both name {output}")
     depth_output = named_output(depth_map) if depth_map else None
     if batch:
         plan = plan_stacks(sources, output, options, console.say)

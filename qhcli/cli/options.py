@@ -12,8 +12,6 @@ from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, WRITAB
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-# Whether a file can be read is for its own job to say, so that it fails alone.
-PATH = click.Path(path_type=Path, readable=False)
 _DTYPES = {"8": "uint8", "16": "uint16", "float": "float32"}
 _SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in format.suffixes]
 
@@ -51,6 +49,18 @@ class Number(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Name(click.Path):
+    """Whether a file can be read is for its own job to say, so that it fails alone."""
+
+    def __init__(self, kind: type[Path] | type[str] = Path) -> None:
+        super().__init__(path_type=kind, readable=False)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":  # an unset shell variable, which would pass for the current folder
+            self.fail("the name is empty.", param, ctx)
+        return super().convert(value, param, ctx)
 
 
 def only_with(condition: bool, requirement: str, **values: object) -> None:

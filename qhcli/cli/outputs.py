@@ -63,5 +63,5 @@ def refuse_collisions(claims: Iterable[tuple[Path, Path]]) -> None:
     for output, source in claims:
         identity = file_identity(output)
         if identity in claimed:
-            raise ValueError(f"{claimed[identity]} and {source} would both be written to {output}")
+            raise FileError(output, f"both {claimed[identity]} and {source} would be written here")
         claimed[identity] = source

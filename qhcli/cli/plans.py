@@ -12,7 +12,7 @@ from qhcli.cli.folders import continues_series, group_by_name, images_in, subfol
 from qhcli.cli.options import SharedOptions
 from qhcli.cli.outputs import Output, derived_output, file_identity, named_output
 from qhcli.files.errors import FileError
-from qhcli.files.formats import format_to_write
+from qhcli.files.formats import has_image_name
 from qhcli.files.reading import find_pages
 from qhcli.files.stack import frames_among
 
@@ -22,17 +22,19 @@ _DENOISED = "_denoised"
 
 
 def plan_denoising(
-    inputs: Sequence[Path], output: str | None, suffix: str | None
+    inputs: Sequence[Path], output: str | None, options: SharedOptions
 ) -> tuple[Path | None, Plan]:
     """The folder to make, if the outputs go to one, and the plan."""
     files: list[Path] = []
     for path in inputs:
         found = _some_images_in(path) if path.is_dir() else [path]
-        earlier_results = {each.stem + _DENOISED for each in found} if output is None else set()
-        files += [each for each in found if each.stem not in earlier_results]
-    files = list(dict.fromkeys(files))
+        files += found if output else _without_earlier_results(found)
+    files = list({file.absolute(): file for file in files}.values())
 
+    suffix = options.format
     if output is None:
+        if options.skip_existing:  # resuming `denoise *.jpg`, which now names the results too
+            files = _without_earlier_results(files)
         return None, [
             ((file,), derived_output(file.parent, file.stem + _DENOISED, file, suffix))
             for file in files
@@ -58,6 +60,8 @@ def plan_stacks(sources: Sequence[Path], folder: Path, options: SharedOptions, s
     _refuse_image_name(folder)
     plan: Plan = []
     for source in sources:
+        if source.is_file():
+            raise click.UsageError(f"--batch takes folders, not the file {source}")
         images = _loose_images(source, folder)
         stacks = {
             each: (each.stem, [each]) for each in images if _is_stack(each, options.max_pixels)
@@ -78,15 +82,19 @@ def plan_stacks(sources: Sequence[Path], folder: Path, options: SharedOptions, s
     return plan
 
 
+def _without_earlier_results(files: list[Path]) -> list[Path]:
+    results = {(file.parent, file.stem + _DENOISED) for file in files}
+    return [file for file in files if (file.parent, file.stem) not in results]
+
+
 def _frames_in(folder: Path, results: list[Path]) -> list[Path]:
     """A folder's images, less the results of an earlier run."""
     images = _some_images_in(folder)
     names = {path.name for path in results if file_identity(path.parent) == file_identity(folder)}
     frames = [image for image in images if image.name not in names]
     # One that is numbered like the frames is a frame: it stays an input, and so is not replaced.
-    return [
-        image for image in images if image in frames or continues_series(image, frames)
-    ] or images
+    names = {name for name in names if not continues_series(name, frames)}
+    return [image for image in images if image.name not in names] or images
 
 
 def _subfolder_sets(source: Path, results: Path) -> Iterator[tuple[str, list[Path]]]:
@@ -122,5 +130,5 @@ def _some_images_in(folder: Path) -> list[Path]:
 
 
 def _refuse_image_name(folder: Path) -> None:
-    if format_to_write(folder) and not folder.is_dir():
+    if has_image_name(folder) and not folder.is_dir():
         raise click.UsageError(f"-o must name a folder for these outputs, not the file {folder}")

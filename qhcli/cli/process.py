@@ -8,16 +8,18 @@ import signal
 import sys
 import warnings
 from contextlib import suppress
+from pathlib import Path
 from threading import Thread
 from types import FrameType
 from typing import NoReturn
 
-from qhcli.cli.app import run
 from qhcli.files.atomic import abandon_drafts
 
 
 def main() -> NoReturn:
     _stop_on_signals()
+    from qhcli.cli.app import run  # only now, or an early Ctrl-C would show a traceback
+
     _silence_libraries()
     # Our own threads fill the cores; those of BLAS would only compete, and are slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -48,12 +50,14 @@ def _silence_libraries() -> None:
     """What matters in their complaints reaches the user as our own errors and warnings."""
     warnings.simplefilter("ignore")
     logging.disable()
-    if os.name != "posix" or sys.stderr is None:
-        return
-    # C code prints to descriptor 2, so our messages move to a copy of it.
-    encoding = sys.stderr.encoding
-    sys.stderr = os.fdopen(os.dup(2), "w", 1, encoding=encoding, errors="backslashreplace")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    if sys.stderr is None:  # the caller closed it
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    if os.name == "posix":
+        # C code prints to descriptor 2, so our messages move to a copy of it. Without a buffer,
+        # a line that cannot be written is not tried again at exit.
+        copy, encoding = io.FileIO(os.dup(sys.stderr.fileno()), "w"), sys.stderr.encoding
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        sys.stderr = io.TextIOWrapper(copy, encoding, "backslashreplace", line_buffering=True)
 
 
 def _stop_on_signals() -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import PATH, general_options, max_pixels_option
+from qhcli.cli.options import Name, general_options, max_pixels_option
 from qhcli.files.errors import FileError
 
 _LOWER_IS_BETTER = {"Q_CV"}
@@ -19,12 +19,14 @@ Examples:
   qhosvd score denoised.png --truth clean.png
   qhosvd score fused.png --source near.jpg --source far.jpg --json""",
 )
-@click.argument("image", type=PATH)
-@click.option("--truth", type=PATH, metavar="CLEAN", help="The true picture: gives PSNR and SSIM.")
+@click.argument("image", type=Name())
+@click.option(
+    "--truth", type=Name(), metavar="CLEAN", help="The true picture: gives PSNR and SSIM."
+)
 @click.option(
     "--source",
     "sources",
-    type=PATH,
+    type=Name(),
     multiple=True,
     metavar="FILE",
     help="Twice, for the two frames that IMAGE fuses: gives six fusion scores.",

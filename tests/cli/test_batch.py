@@ -65,6 +65,29 @@ def test_results_among_the_inputs_are_not_taken_up_again(qhosvd):
     assert len(listing()) == 6
 
 
+def test_a_wildcard_that_now_matches_the_results_resumes(qhosvd):
+    save_frames("a.png", "a_denoised.png", "b.png")
+    assert "also an input" in qhosvd("denoise --sigma 0 --overwrite", *listing()[:2], code=1).err
+    Path("a_denoised_denoised.png").unlink()
+    assert "1 written, 1 skipped" in qhosvd("denoise --sigma 0 --skip-existing", *listing()).err
+    assert listing() == ["a.png", "a_denoised.png", "b.png", "b_denoised.png"]
+
+
+def test_an_empty_name_is_not_the_current_folder(qhosvd):
+    save("a.png", noisy())
+    assert "the name is empty" in qhosvd("denoise", "", code=2).err
+
+
+def test_a_file_that_is_named_twice_is_done_once(qhosvd, tmp_path):
+    save("a.png", noisy())
+    assert len(qhosvd("denoise --sigma 0 --json -o out a.png", str(tmp_path)).records) == 1
+
+
+def test_a_batch_takes_folders(qhosvd):
+    save_frames("a.png", "b.png")
+    assert "takes folders" in qhosvd("fuse --batch a.png b.png -o out", code=2).err
+
+
 def test_a_set_that_lost_a_frame_fails_alone(qhosvd):
     save_frames("in/a-1.png", "in/a-2.png")
     save_frames("in/b-1.png")

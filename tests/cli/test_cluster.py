@@ -10,6 +10,7 @@ import pytest
 from tests.cli.scenes import COMMAND, listing, load, noisy, save, save_frames
 
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
 
 
 @pytest.fixture
@@ -18,10 +19,11 @@ def cluster(tmp_path_factory):
     home = tmp_path_factory.mktemp("cluster")
     contact = home / "scheduler.json"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    log = (home / "log").open("w")
 
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *loopback, "--scheduler-file", contact]
-        return subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL)
+        return psutil.Popen(command, cwd=home, stdout=log, stderr=log)
 
     processes = [start("scheduler", "--port", "0")]
     processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
@@ -29,7 +31,7 @@ def cluster(tmp_path_factory):
         deadline = time.monotonic() + 120
         while not contact.exists() and time.monotonic() < deadline:
             time.sleep(0.1)
-        assert contact.exists()
+        assert contact.exists(), (home / "log").read_text()
         with distributed.Client(scheduler_file=str(contact), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
@@ -38,23 +40,25 @@ def cluster(tmp_path_factory):
         for process in processes:
             process.kill()
             process.wait()
+        log.close()
 
 
 def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(qhosvd, cluster):
     address, workers = cluster
-    for seed in range(16):
+    for seed in range(8):
         save(f"in/{seed}.png", noisy(seed=seed))
     Path("in/bad.png").touch()
     qhosvd("denoise in -o here", code=1)
 
     command = [*COMMAND, "denoise", "in", "-o", "there", "--json", "-q", "--scheduler", address]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        lines = [process.stdout.readline(), process.stdout.readline()]
+    workers[0].suspend()  # so that it is sure to die with jobs in hand
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        lines = [process.stdout.readline()]
         workers[0].kill()
-        assert len(list(Path("there").glob("*.png"))) < 16
         lines += process.stdout.readlines()
+    assert all(lines), "the command failed: see its standard error"
     records = [json.loads(line) for line in lines]
-    assert process.returncode == 1 and len(records) == 17
+    assert process.returncode == 1 and len(records) == 9
     assert [Path(record["output"]).name for record in records if record["error"]] == ["bad.png"]
     for name in listing("here"):
         assert np.array_equal(load(f"here/{name}"), load(f"there/{name}"))

@@ -30,7 +30,7 @@ def test_the_noise_is_measured_and_reported(qhosvd):
 
 @pytest.mark.parametrize("option", ["--sigma 0", "--strength 0"])
 def test_no_noise_gives_the_input_back(qhosvd, option):
-    tifffile.imwrite("a.tif", pixels := noisy().astype(np.float32) / 100 - 0.5)
+    tifffile.imwrite("a.tif", pixels := noisy().astype(np.float32) / 100 - 0.5, photometric="rgb")
     qhosvd(f"denoise a.tif -o b.tif {option}")
     assert np.array_equal(tifffile.imread("b.tif"), pixels)
 
@@ -41,7 +41,7 @@ def test_no_noise_gives_the_input_back(qhosvd, option):
 )
 def test_every_depth_is_denoised_as_well_and_keeps_its_scale(qhosvd, dtype, white, sigma):
     save("a.png", noisy(8))
-    tifffile.imwrite("a.tif", (noisy(8) / 255 * white).astype(dtype))
+    tifffile.imwrite("a.tif", (noisy(8) / 255 * white).astype(dtype), photometric="rgb")
     qhosvd(f"denoise a.png -o b.png {sigma}")
     result = qhosvd(f"denoise a.tif -o b.tif {sigma}")
     deep = tifffile.imread("b.tif")
@@ -120,6 +120,9 @@ def test_an_input_is_never_replaced(qhosvd, output):
         ("a.png -o b.xyz", 2, "b.xyz"),
         ("a.png -o b.png --format jpg", 2, "contradicts"),
         ("a.png text.png -o b.png", 2, "must name a folder"),
+        ("a.png text.png -o b.heic", 2, "must name a folder"),
+        ("a.png --output=", 2, "the name is empty"),
+        ("a.png --method paper --patch-size 9999", 2, "--patch-size must be"),
         ("a.png --sigma -1", 2, "--sigma"),
         ("a.png --sigma nan", 2, "--sigma"),
         ("a.png --strength inf", 2, "--strength"),

@@ -41,6 +41,7 @@ def test_a_folder_is_taken_in_natural_order_without_its_clutter(qhosvd):
 @pytest.mark.parametrize("outputs", ["-o s/f2.png", "-o link.png", "-o o.png --depth-map s/f1.png"])
 def test_a_frame_in_a_folder_is_never_replaced(qhosvd, outputs):
     save_frames("s/f1.png", "s/f2.png", "s/f3.png")
+    save("s/cover.png", sharp())
     Path("link.png").symlink_to("s/f1.png")
     assert "also an input" in qhosvd(f"fuse s {outputs}", code=1).err
 
@@ -109,10 +110,11 @@ def test_a_stray_frame_is_named(qhosvd):
         ("a.png missing.png", 1, "missing.png"),
         ("empty", 1, "empty: there are no images"),
         ("a.png b.png --reference small.png", 1, "small.png: the reference must be one"),
-        ("a.png b.png --depth-map out.png", 1, "both be written to out.png"),
+        ("a.png b.png --depth-map out.png", 2, "both name out.png"),
         ("a.png b.png --depth-map nowhere/d.png", 1, "no folder nowhere"),
         ("a.png b.png --patch-size 9", 2, "--method paper"),
         ("a.png b.png --method paper --patch-size 9 --overlap 9", 2, "overlap"),
+        ("a.png b.png --method paper --overlap 25", 2, "overlap"),
         ("--batch . --depth-map d.png", 2, "--batch"),
         ("--batch .", 2, "must name a folder"),
     ],

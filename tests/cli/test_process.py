@@ -1,5 +1,6 @@
 """What only a real process shows: imports, terminals, signals and full disks."""
 
+import json
 import os
 import signal
 import subprocess
@@ -95,9 +96,19 @@ def test_a_full_disk_leaves_the_earlier_file(output):
     save("a.png", noisy())
     Path(output).write_bytes(b"earlier")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))"
-    command = [sys.executable, "-c", f"{limit}; from qhcli.cli import main; main()"]
-    arguments = ["denoise", "a.png", "--sigma", "0", "-o", output]
+    # -B, or the limit could leave bytecode cut short for later runs.
+    command = [sys.executable, "-B", "-c", f"{limit}; from qhcli.cli import main; main()"]
+    arguments = ["denoise", "a.png", "--sigma", "0", "-o", output, "-q"]
     result = subprocess.run(command + arguments, capture_output=True, text=True)
     (message,) = result.stderr.splitlines()
     assert result.returncode == 1 and f"{output}: cannot be written" in message
     assert listing() == ["a.png", output] and Path(output).read_bytes() == b"earlier"
+
+
+@pytest.mark.parametrize("redirection", ["2>&-", "2</dev/null"], ids=["closed", "unwritable"])
+def test_the_work_is_done_though_messages_cannot_be_shown(redirection):
+    save("a.png", noisy())
+    command = ["sh", "-c", f'exec "$@" {redirection}', "sh", *COMMAND]
+    arguments = ["denoise", "a.png", "--sigma", "0", "-v", "--json"]
+    result = subprocess.run(command + arguments, capture_output=True, check=True)
+    assert json.loads(result.stdout)["output"] in listing()
