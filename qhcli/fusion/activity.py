@@ -10,7 +10,7 @@ import numpy as np
 
 from qhcli.algebra.eigen import eigh, unit
 from qhcli.algebra.entries import add_product, conj, dot, from_real, get, put
-from qhcli.fusion.frames import in_bands
+from qhcli.fusion.areas import in_bands
 from qhcli.runtime import lanes
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import splat, store, where

@@ -10,11 +10,12 @@ import cv2
 import numpy as np
 
 from qhcli.fusion.exposure import Exposure, match_exposure
-from qhcli.fusion.frames import Stack, Units, View
+from qhcli.fusion.frames import Placement, View
 from qhcli.fusion.motion import Motion
 from qhcli.fusion.registration import Sketch, register
-from qhcli.fusion.resampling import Placement
 from qhcli.fusion.settings import ALIGNMENT
+from qhcli.fusion.stream import Stack
+from qhcli.fusion.units import Units
 from qhcli.runtime.pixels import Array
 
 
@@ -32,7 +33,7 @@ class _Summary:
 
     @classmethod
     def of(cls, view: View) -> "_Summary":
-        units, pixels, scale = Units.of(view), view.pixels, 1
+        units, pixels, scale = Units.of(view.source, view.visible), view.source, 1
         visible: Array | None = None if view.visible is None else view.visible.astype(np.float32)
         while pixels[..., 0].size > ALIGNMENT.most_pixels and min(pixels.shape[:2]) > 256:
             pixels, scale = np.atleast_3d(cv2.pyrDown(pixels)), 2 * scale
@@ -46,7 +47,7 @@ class _Summary:
         thumbnail = np.dstack(planes).astype(np.float64) * units.span + units.low
         if visible is not None:
             thumbnail[visible < 0.99] = np.nan
-        return cls(sketch, thumbnail, scale, units.span, float(view.pixels.max()))
+        return cls(sketch, thumbnail, scale, units.span, float(view.source.max()))
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,11 @@ def align(stack: Stack, may_move: bool) -> tuple[int, dict[int, Placement]]:
     """
     reference = stack.reference
     if min(stack.shape[:2]) < ALIGNMENT.smallest_side:
-        return reference, dict.fromkeys(stack.indices, Placement())
+        return reference, dict(stack.placements)
     links = _chain(stack, reference)
     matched, best = set(links), reference
     for _ in range(ALIGNMENT.spare_references if may_move else 0):
-        strays = [index for index in stack.indices if index not in matched]
+        strays = [index for index in stack.placements if index not in matched]
         if len(strays) <= len(links):
             break
         candidate = min(strays, key=lambda index: abs(index - reference))
@@ -84,7 +85,7 @@ def align(stack: Stack, may_move: bool) -> tuple[int, dict[int, Placement]]:
 
 def _chain(stack: Stack, reference: int) -> dict[int, _Link]:
     order = [*range(reference, stack.count), *reversed(range(reference))]
-    summaries = replace(stack, indices=order).stream(
+    summaries = replace(stack, placements=dict.fromkeys(order, Placement())).stream(
         "aligning", lambda i: _Summary.of(stack.view(i))
     )
     anchor = previous = next(summaries)[1], _Link()

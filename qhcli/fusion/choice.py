@@ -1,15 +1,18 @@
 """Which frame is sharpest where, decided on the grid of cells."""
 
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import reduce
 
 import cv2
 import numpy as np
 
 from qhcli.fusion.activity import CELL, activity
+from qhcli.fusion.areas import Area
 from qhcli.fusion.settings import REFINED
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
+
+_HIDDEN = -1  # in place of the sharpness or evidence of a cell that a frame does not show
 
 
 def at_cells(plane: Array) -> Array:
@@ -20,11 +23,14 @@ def at_cells(plane: Array) -> Array:
     return cv2.warpAffine(plane, matrix, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def enlarged(cells: Array, factor: int, rows: slice, width: int) -> Array:
-    """Some rows of `cells` interpolated `factor` times as finely."""
-    top = max(rows.start // factor - 1, 0)
-    fine = cv2.resize(cells[top : rows.stop // factor + 2], None, fx=factor, fy=factor)
-    return fine[rows.start - top * factor : rows.stop - top * factor, :width]
+def enlarged(cells: Array, factor: int, area: Area) -> Array:
+    """Part of `cells` interpolated `factor` times as finely."""
+    rows, columns = area
+    top, left = (max(side.start // factor - 1, 0) for side in area)
+    part = cells[top : rows.stop // factor + 2, left : columns.stop // factor + 2]
+    fine = cv2.resize(part, None, fx=factor, fy=factor)
+    fine = fine[rows.start - top * factor :, columns.start - left * factor :]
+    return fine[: rows.stop - rows.start, : columns.stop - columns.start]
 
 
 class Survey:
@@ -33,20 +39,21 @@ class Survey:
     def __init__(self, height: int, width: int) -> None:
         cells = -(-height // CELL), -(-width // CELL)
         self.sharpnesses: list[Array] = []
-        self.greatest = np.full(cells, -1, np.float32)
+        self.greatest = np.zeros(cells, np.float32)
         self.picture = np.zeros(cells, np.float32)
         """In grey, each cell from its sharpest frame."""
 
     def add(self, levels: list[Array], grey: Array, visible: Array | None) -> None:
         """Take in a frame's pyramid, and its brightness in each cell."""
         sharpness = activity(levels[0])
-        rows, width = slice(0, len(sharpness)), sharpness.shape[1]
+        whole = slice(0, len(sharpness)), slice(0, sharpness.shape[1])
         for index in range(1, REFINED.measured_levels):
-            sharpness += enlarged(activity(levels[index]), 2**index, rows, width)
+            sharpness += enlarged(activity(levels[index]), 2**index, whole)
         if visible is not None:
-            sharpness *= at_cells(visible.view(np.uint8))
+            shown = cv2.dilate(visible.view(np.uint8), np.ones((CELL, CELL)), anchor=(0, 0))
+            sharpness[shown[::CELL, ::CELL] == 0] = _HIDDEN
         sharpness = np.minimum(sharpness, np.finfo(np.float16).max)
-        np.putmask(self.picture, sharpness > self.greatest, np.clip(grey, -1, 3))
+        np.putmask(self.picture, sharpness >= self.greatest, np.clip(grey, -1, 3))
         np.maximum(self.greatest, sharpness, out=self.greatest)
         self.sharpnesses.append(sharpness.astype(np.float16))
 
@@ -66,34 +73,42 @@ class Choice:
         self._evidence = survey.sharpnesses
         scale = survey.greatest**2 + np.mean(survey.greatest**2) + 1e-20
         for cells in self._evidence:
-            cells[...] = _smooth(
-                np.square(cells, dtype=np.float32) / scale, REFINED.evidence_window
-            )
+            evidence = _smooth(_shown(cells) ** 2 / scale, REFINED.evidence_window)
+            cells[...] = np.where(np.signbit(cells), _HIDDEN, evidence)
 
-        self._labels = _argmax(cells.astype(np.float32) for cells in self._evidence)
+        self.labels = _argmax(cells.astype(np.float32) for cells in self._evidence)
+        """The position in the stack of the frame that wins each cell."""
         for done, radius in enumerate(REFINED.vote_radii):
             advance(done / len(REFINED.vote_radii))
-            self._poll = partial(
-                _guided_mean, survey.picture, radius, *_moments(survey.picture, radius)
-            )
-            self._labels = _argmax(parallel_map(self.claim, range(len(self._evidence))))
+            self._voters, self._poll = self.labels, _guided_filter(survey.picture, radius)
+            self.labels = _argmax(parallel_map(self._standing, range(len(self._evidence))))
 
-    def claim(self, index: int) -> Array:
-        """A frame's claim to each cell; the highest wins."""
-        votes = self._poll((self._labels == index).astype(np.float32))
-        return np.asarray(self._evidence[index] + REFINED.vote_weight * votes)
+    def claim(self, position: int) -> Array:
+        """A frame's claim to each cell, as if it showed them all; the highest wins."""
+        return np.asarray(_shown(self._evidence[position]) + self._votes(position))
 
+    def _standing(self, position: int) -> Array:
+        return np.asarray(self._evidence[position] + self._votes(position))
 
-def _moments(guide: Array, radius: int) -> tuple[Array, Array]:
-    mean = _box(guide, radius)
-    return mean, _box(guide * guide, radius) - mean * mean + REFINED.vote_edge**2
+    def _votes(self, position: int) -> Array:
+        return self._poll((self._voters == position) * np.float32(REFINED.vote_weight))
 
 
-def _guided_mean(guide: Array, radius: int, mean: Array, variance: Array, values: Array) -> Array:
+def _guided_filter(guide: Array, radius: int) -> Callable[[Array], Array]:
     """He's guided filter: a local mean that does not cross the guide's edges."""
-    level = _box(values, radius)
-    slope = (_box(guide * values, radius) - mean * level) / variance
-    return np.asarray(_box(slope, radius) * guide + _box(level - slope * mean, radius))
+    mean = _box(guide, radius)
+    variance = _box(guide * guide, radius) - mean * mean + REFINED.vote_edge**2
+
+    def local_mean(values: Array) -> Array:
+        level = _box(values, radius)
+        slope = (_box(guide * values, radius) - mean * level) / variance
+        return np.asarray(_box(slope, radius) * guide + _box(level - slope * mean, radius))
+
+    return local_mean
+
+
+def _shown(cells: Array) -> Array:
+    return np.asarray(np.maximum(cells.astype(np.float32), 0))
 
 
 def _box(cells: Array, radius: int) -> Array:
@@ -101,12 +116,12 @@ def _box(cells: Array, radius: int) -> Array:
 
 
 def _smooth(cells: Array, sigma: float) -> Array:
-    return cv2.GaussianBlur(cells.astype(np.float32), (0, 0), sigma)
+    return cv2.GaussianBlur(cells, (0, 0), sigma)
 
 
 def _crowd(sharpnesses: list[Array]) -> Array:
     def smoothed() -> Iterator[Array]:
-        return (_smooth(cells, REFINED.crowd_window) + 1e-9 for cells in sharpnesses)
+        return (_smooth(_shown(cells), REFINED.crowd_window) + 1e-9 for cells in sharpnesses)
 
     greatest = reduce(np.maximum, smoothed())
     return reduce(np.add, (np.square(np.square(cells / greatest)) for cells in smoothed()))

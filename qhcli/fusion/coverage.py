@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from qhcli.fusion.frames import Stack
-from qhcli.fusion.resampling import Placement
+from qhcli.fusion.stream import Stack
 from qhcli.runtime.pixels import Array
 
 
-def coverage(stack: Stack, placements: dict[int, Placement]) -> tuple[Array | None, Array]:
+def coverage(stack: Stack) -> tuple[Array | None, Array]:
     """The greatest alpha of any frame (None if the reference is opaque), and where all show."""
     model = stack.read(stack.reference)
     alpha = None if model.alpha is None else model.alpha.copy()
@@ -17,7 +16,7 @@ def coverage(stack: Stack, placements: dict[int, Placement]) -> tuple[Array | No
         if own is None:
             dtype = np.dtype(np.uint8) if alpha is None else alpha.dtype
             own = np.full(common.shape, np.iinfo(dtype).max if dtype.kind in "ui" else 1, dtype)
-        own = placements[index].mask(own)
+        own = stack.placements[index].mask(own)
         common &= own > 0
         if alpha is not None:
             np.maximum(alpha, own, out=alpha, casting="unsafe")

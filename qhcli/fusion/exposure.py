@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from qhcli.fusion.frames import in_bands
 from qhcli.fusion.settings import ALIGNMENT
+from qhcli.fusion.units import float_type
 from qhcli.runtime.pixels import Array
 
 
@@ -22,22 +22,22 @@ class Exposure:
     def then(self, other: "Exposure") -> "Exposure":
         return Exposure(other.gain * self.gain, other.gain * self.offset + other.offset)
 
-    def apply(self, pixels: Array, result: Array) -> None:
-        """Write the corrected pixels (H, W, C) to `result`. What was blown out stays white."""
+    def apply(self, pixels: Array) -> Array:
+        """The corrected pixels (H, W, C), as floats. What was blown out stays white."""
+        real = float_type(pixels).type
 
         def row_of(values: Array) -> Array:  # NumPy broadcasts slowly along a short last axis
-            return np.broadcast_to(values, pixels.shape[1:]).astype(result.dtype, order="C")
+            return np.broadcast_to(values, pixels.shape[1:]).astype(real, order="C")
 
-        def expose(rows: slice) -> None:
-            band = pixels[rows] * row_of(self.gain) + row_of(self.offset)
-            if self.highlights:
-                ceiling, white = self.highlights
-                lift = row_of(np.maximum(white - (self.gain * ceiling + self.offset), 0))
-                blown = 1 + (pixels[rows] / result.dtype.type(ceiling) - 1) / ALIGNMENT.shoulder
-                band += lift * np.maximum(blown, 0)
-            result[rows] = band
-
-        in_bands(expose, pixels.shape)
+        result = pixels * row_of(self.gain)
+        result += row_of(self.offset)
+        if self.highlights:
+            ceiling, white = self.highlights
+            lift = np.maximum(white - (self.gain * ceiling + self.offset), 0)
+            if lift.any() and pixels.max() > (1 - ALIGNMENT.shoulder) * ceiling:
+                blown = 1 + (pixels / real(ceiling) - 1) / ALIGNMENT.shoulder
+                result += row_of(lift) * np.maximum(blown, 0)
+        return np.asarray(result)
 
     def change(self, pixels: Array) -> float:
         """The root mean square by which the channel that changes most changes."""

@@ -4,12 +4,13 @@ A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brigh
 """
 
 from functools import partial
+from itertools import pairwise
 from math import sqrt
 
 import cv2
 import numpy as np
 
-from qhcli.fusion.frames import in_bands
+from qhcli.fusion.areas import in_bands
 from qhcli.fusion.settings import REFINED
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
@@ -25,7 +26,7 @@ def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
 
 def split(levels: list[Array]) -> None:
     """Turn the picture in `levels[0]` into its pyramid."""
-    for fine, coarse in zip(levels, levels[1:], strict=False):
+    for fine, coarse in pairwise(levels):
         for plane, halved in zip(fine, coarse, strict=True):
             cv2.pyrDown(plane, halved)
         in_bands(partial(_combine, np.subtract, fine, coarse), fine.shape[1:])
@@ -70,17 +71,17 @@ class Blend:
         energy[...] = energy * REFINED.inheritance if index else _SILENCE
         if index < REFINED.levels:  # brightness says nothing of focus
             top = max(rows.start - _HALO, 0)
-            local = local_energy(level[:, top : rows.stop + _HALO], REFINED.energy_window)
+            local = _local_energy(level[:, top : rows.stop + _HALO])
             energy += local[rows.start - top : rows.stop - top]
         if visible is not None:
             energy *= visible[rows]
         _weigh_in(level, rows.start, energy, self.levels[index], self._norms[index][rows])
 
 
-def local_energy(planes: Array, window: float) -> Array:
+def _local_energy(planes: Array) -> Array:
     """The mean square of planes (C, H, W) around each pixel."""
     squares = np.einsum("chw,chw->hw", planes, planes)
-    taps = cv2.getGaussianKernel(2 * _HALO + 1, window) / np.sqrt(len(planes))
+    taps = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / np.sqrt(len(planes))
     return cv2.sepFilter2D(squares, -1, taps, taps)
 
 

@@ -1,13 +1,13 @@
-"""Putting a frame in the reference's place and light, with one Lanczos resampling."""
+"""Lanczos resampling under a shift, a turn and a zoom."""
 
-from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
 
-from qhcli.fusion.exposure import Exposure
-from qhcli.fusion.frames import Frame, View, float_type, in_bands
+from qhcli.fusion.areas import Area
 from qhcli.fusion.motion import Motion
+from qhcli.fusion.units import float_type
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import load, splat, store, width
 from qhcli.runtime.pixels import Array
@@ -15,65 +15,29 @@ from qhcli.runtime.pixels import Array
 _TAPS = 8  # four lobes
 _BEFORE = _TAPS // 2 - 1
 _PHASES = 256
-_TILE_WIDTH = 768  # so that the source of a tile stays small however it is turned
 
 
-def _lanczos_table() -> Array:
+def resampled(pixels: Array, motion: Motion, area: Area, limits: tuple[float, float]) -> Array:
+    """The pixels (H, W, C) at the places where `motion` takes those of `area`, as floats.
+
+    Those at the edge repeat outwards. Ringing is cut off at `limits`.
+    """
+    rows, columns = area
+    size = rows.stop - rows.start, columns.stop - columns.start
+    to_frame = Motion(1, complex(columns.start, rows.start)).then(motion)
+    source, origin = _surroundings(pixels, np.array(to_frame.corners(size)))
+    matrix = to_frame.then(Motion(1, -origin)).matrix()
+    lines = _lanczos(source, matrix, _weights(pixels.shape[2], source.dtype), limits, size)
+    return lines.reshape(*size, -1)
+
+
+@cache
+def _weights(channels: int, dtype: np.dtype[np.floating]) -> Array:
+    """For each phase: the weights down, then those across, once for each interleaved channel."""
     distance = np.arange(_TAPS) - _BEFORE - np.arange(_PHASES)[:, None] / _PHASES
     weights = np.sinc(distance) * np.sinc(distance / (_TAPS / 2))
-    return np.asarray(weights / weights.sum(1, keepdims=True))
-
-
-_LANCZOS = _lanczos_table()
-
-
-@dataclass(frozen=True)
-class Placement:
-    """The corrections that a frame needs; None where it needs none."""
-
-    motion: Motion | None = None
-    exposure: Exposure | None = None
-
-    def view(self, frame: Frame) -> View:
-        view = View.of(frame)
-        pixels, visible = view.pixels, view.visible
-        if self.motion:
-            pixels = resampled(pixels, self.motion)
-            visible = self.mask(np.ones(pixels.shape[:2], bool) if visible is None else visible)
-        if self.exposure:
-            exposed = pixels if self.motion else np.empty(pixels.shape, float_type(pixels))
-            self.exposure.apply(pixels, exposed)
-            pixels = exposed
-        return View(pixels, visible)
-
-    def mask(self, plane: Array) -> Array:
-        """A plane (H, W) moved by its nearest values, and 0 outside the frame."""
-        if self.motion is None:
-            return plane
-        source = plane.view(np.uint8) if plane.itemsize == 1 else plane.astype(float_type(plane))
-        flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
-        moved = cv2.warpAffine(source, self.motion.matrix(), plane.shape[::-1], flags=flags)
-        return moved.astype(plane.dtype)
-
-
-def resampled(pixels: Array, motion: Motion) -> Array:
-    """The pixels (H, W, C) at the places that `motion` gives. Those at the edge repeat outwards."""
-    result = np.empty(pixels.shape, float_type(pixels))
-    # For each phase: the weights down, then those across, once for each interleaved channel.
-    table = np.hstack([_LANCZOS, _LANCZOS.repeat(pixels.shape[2], axis=1)], dtype=result.dtype)
-    limits = float(pixels.min()), float(pixels.max())  # ringing must not leave the data's range
-
-    def resample(rows: slice) -> None:
-        for left in range(0, pixels.shape[1], _TILE_WIDTH):
-            tile = result[rows, left : left + _TILE_WIDTH]
-            to_frame = Motion(1, complex(left, rows.start)).then(motion)
-            source, origin = _surroundings(pixels, np.array(to_frame.corners(tile.shape)))
-            matrix = to_frame.then(Motion(1, -origin)).matrix()
-            lines = _lanczos(source, matrix, table.ravel(), limits, tile.shape[:2])
-            tile[...] = lines.reshape(tile.shape)
-
-    in_bands(resample, result.shape)
-    return result
+    weights /= weights.sum(1, keepdims=True)
+    return np.hstack([weights, weights.repeat(channels, axis=1)], dtype=dtype).ravel()
 
 
 def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
@@ -100,7 +64,7 @@ def _lanczos(
     """Lines of interleaved pixels, from a source that holds every tap."""
     (height, length), channels = size, source.shape[2]
     flat, stride = source.ravel(), source.shape[1] * channels
-    lines = np.empty((height, length * channels + _TAPS), source.dtype)  # with room for a vector
+    lines = np.empty(height * length * channels + _TAPS, source.dtype)  # with room for a vector
     places = np.empty((3, length), np.uint32)
     starts, across, down = places[0], places[1], places[2]
     products = np.zeros((length + 1) * _TAPS * channels, source.dtype)
@@ -108,18 +72,18 @@ def _lanczos(
         for x in range(length):
             column = np.int32((matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * _PHASES + 0.5)
             row = np.int32((matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * _PHASES + 0.5)
-            starts[x] = (row // _PHASES - _BEFORE) * stride + (
-                column // _PHASES - _BEFORE
-            ) * channels
+            top, left = row // _PHASES - _BEFORE, column // _PHASES - _BEFORE
+            starts[x] = top * stride + left * channels
             down[x] = row % _PHASES * _TAPS * (1 + channels)
             across[x] = column % _PHASES * _TAPS * (1 + channels) + _TAPS
+        line = lines[y * length * channels : (y + 1) * length * channels + _TAPS]
         if channels == 3:  # as constants, so that the loops unroll
             _weigh_taps(flat, stride, 3, (starts, across, down), table, products)
-            _sum_taps(products, 3, limits, lines[y])
+            _sum_taps(products, 3, limits, line)
         else:
             _weigh_taps(flat, stride, 1, (starts, across, down), table, products)
-            _sum_taps(products, 1, limits, lines[y])
-    return lines[:, : length * channels]
+            _sum_taps(products, 1, limits, line)
+    return lines[:-_TAPS]
 
 
 @inlined

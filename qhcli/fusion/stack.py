@@ -8,11 +8,11 @@ import numpy as np
 
 from qhcli.fusion import alignment
 from qhcli.fusion.coverage import common_rectangle, coverage
-from qhcli.fusion.frames import Frame, Stack
+from qhcli.fusion.frames import Frame, Placement
 from qhcli.fusion.paper import fuse_paper
 from qhcli.fusion.refined import fuse_refined
-from qhcli.fusion.resampling import Placement
 from qhcli.fusion.settings import PAPER, Patches
+from qhcli.fusion.stream import Stack
 from qhcli.runtime.pixels import Array, as_image
 from qhcli.runtime.threads import Progress, no_progress, thread_count
 
@@ -71,19 +71,18 @@ def fuse_stack(
 
     first_choice = count // 2 if reference is None else int(reference) % count
     read, shape = _reader(frames, first_choice)
-    stack = Stack(read, range(count), count, (*shape, 1)[:3], first_choice, progress)
     placements = dict.fromkeys(range(count), Placement())
+    stack = Stack(read, placements, count, (*shape, 1)[:3], first_choice, progress)
     if method == "refined" if align is None else align:
         chosen, placements = alignment.align(stack.part(0, 0.2), may_move=reference is None)
-        stack = replace(stack.part(0.2, 1), reference=chosen)
+        stack = replace(stack.part(0.2, 1), placements=placements, reference=chosen)
     left_out = [index for index in range(count) if index not in placements]
     if len(placements) < 2:
         raise AlignmentError(left_out)
-    stack = replace(stack, indices=list(placements), place=lambda i, x: placements[i].view(x))
 
     alpha, area = read(stack.reference).alpha, (slice(None), slice(None))
     if crop or alpha is not None:
-        alpha, common = coverage(stack.part(0, 0.1), placements)
+        alpha, common = coverage(stack.part(0, 0.1))
         area = common_rectangle(common) if crop else area
         stack = stack.part(0.1, 1)
     pixels, positions = (

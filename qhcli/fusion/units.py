@@ -1,0 +1,74 @@
+"""From pixels of any type and range to the floats that fusion works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhcli.runtime.jit import inlined, kernel
+from qhcli.runtime.pixels import Array
+
+_SAMPLES = 40_000
+_OUTLIERS = 0.002  # the share of values at each end that does not count towards the range
+_LARGEST = 1e9  # in spans; sums of squares must fit in float32
+
+
+def float_type(pixels: Array) -> np.dtype[np.floating]:
+    """The narrowest float that holds these pixels exactly."""
+    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The range that a picture really uses, so that no threshold depends on its container."""
+
+    low: float
+    span: float
+
+    @classmethod
+    def of(cls, pixels: Array, visible: Array | None = None) -> "Units":
+        step = 1 + int(np.sqrt(pixels.size / _SAMPLES))
+        for stride, tail in (step, _OUTLIERS), (1, 0):  # the second is for all but flat pictures
+            sample = pixels[::stride, ::stride]
+            if visible is not None:
+                sample = sample[visible[::stride, ::stride]]
+            if sample.size:
+                ranks = [int(tail * sample.size), -1 - int(tail * sample.size)]
+                low, high = map(float, np.partition(sample, ranks, axis=None)[ranks])
+                if high > low:
+                    return cls(low, high - low)
+        level = float(pixels.flat[0])
+        return cls(level, abs(level) or 1.0)
+
+    def planes(self, pixels: Array) -> Array:
+        """Pixels (H, W, C) as float32 planes (C, H, W), on which the range is 0 to 1."""
+        planes = np.empty((pixels.shape[2], *pixels.shape[:2]), np.float32)
+        self.paste(pixels, planes, 0, 0)
+        return planes
+
+    def paste(self, pixels: Array, planes: Array, top: int, left: int) -> None:
+        """Write what `planes` would return into part of larger planes."""
+        real = float_type(pixels).type
+        source = np.require(pixels, requirements="CW")  # one layout, so one kernel to compile
+        _to_planes(source, real(self.low), real(self.span), planes, top, left)
+
+
+@kernel
+def _to_planes(pixels: Array, low: float, span: float, planes: Array, top: int, left: int) -> None:
+    height, width, channels = pixels.shape
+    for y in range(height):
+        values, first = pixels[y].ravel(), planes[0, top + y, left:]
+        if channels == 3:  # spelled out, because only a constant stride vectorises
+            second, third = planes[1, top + y, left:], planes[2, top + y, left:]
+            for x in range(width):
+                first[x] = _scaled(values[np.uint64(3 * x)], low, span)
+                second[x] = _scaled(values[np.uint64(3 * x + 1)], low, span)
+                third[x] = _scaled(values[np.uint64(3 * x + 2)], low, span)
+        else:
+            for x in range(width):
+                first[x] = _scaled(values[x], low, span)
+
+
+@inlined
+def _scaled(value: float, low: float, span: float) -> np.float32:
+    limit = np.float32(_LARGEST)
+    return min(max(np.float32((value - low) / span), -limit), limit)
