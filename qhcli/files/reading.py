@@ -12,6 +12,7 @@ import numpy as np
 from qhcli.files import exif, formats
 from qhcli.files.codecs import codec_of
 from qhcli.files.colour import cmyk_to_rgb, is_sound
+from qhcli.files.depth import all_finite
 from qhcli.files.errors import Truncated, Unusable, blaming
 from qhcli.files.metadata import INCH, resolution_of
 from qhcli.files.picture import Header, Page, Picture
@@ -33,7 +34,7 @@ def read_page(page: Page) -> Picture:
     header, metadata = page.header, page.header.metadata.upright()
     with _decoding(page.path, page.format) as file:
         samples = np.atleast_3d(codec_of(page.format).decode(file, header))
-        if samples.dtype.kind == "f" and not np.isfinite([samples.min(), samples.max()]).all():
+        if not all_finite(samples):
             raise Unusable("the picture contains NaN or infinity")
     samples = _upright(samples, header.orientation)
     pixels = np.ascontiguousarray(samples[..., : header.channels])

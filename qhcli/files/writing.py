@@ -9,13 +9,15 @@ import numpy as np
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.codecs import Encoding, Pages, codec_of
 from qhcli.files.colour import same_profile
-from qhcli.files.depth import describe_depth, rescale, white_of
+from qhcli.files.depth import all_finite, describe_depth, rescale, white_of
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.exif import DESCRIPTIVE, GPS, PHOTO
 from qhcli.files.formats import Format
 from qhcli.files.metadata import Metadata
 from qhcli.files.picture import Picture, Warn
 from qhcli.runtime.pixels import Array
+
+_FAR_PAST_WHITE = 2  # more than noise or ringing would reach
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,11 @@ class Writer:
 
     def fit(self, pixels: Array, alpha: Array | None, metadata: Metadata, source: str) -> Picture:
         """Round, once, a result that is in the units of the sample type `source`."""
-        name, wanted = self.format.name, self.dtype or source
-        dtype = wanted if wanted in self.format.dtypes else self.format.dtypes[-1]
-        if dtype != wanted:
-            depths = describe_depth(wanted), describe_depth(dtype)
-            self._warn(
-                f"{name} cannot hold {depths[0]} samples, so they are written as {depths[1]}"
-            )
+        if not all_finite(pixels):
+            raise FileError(self.path, "the result contains NaN or infinity, so it is not written")
+        name, dtype = self.format.name, self._dtype_for(source)
+        if white_of(source) == 1 < white_of(dtype) and (top := pixels.max()) > _FAR_PAST_WHITE:
+            self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
         if alpha is not None and not self.format.holds_alpha:
             self._warn(f"the alpha channel (transparency) is not written to {name}")
             alpha = None
@@ -68,6 +68,16 @@ class Writer:
         ready = [next(pages)]  # now, so that no draft lies about while it is being made
         with blaming(self.path, "be written"), replacing(self.path) as file:
             codec_of(self.format).encode(file, _handed_over(ready, pages), encoding)
+
+    def _dtype_for(self, source: str) -> str:
+        wanted, richest = self.dtype or source, self.format.dtypes[-1]
+        if wanted in self.format.dtypes:
+            return wanted
+        self._warn(
+            f"{self.format.name} cannot hold {describe_depth(wanted)} samples, "
+            f"so they are written as {describe_depth(richest)}"
+        )
+        return richest
 
     def _warn(self, message: str) -> None:
         self.warn(f"{self.path}: {message}")

@@ -66,6 +66,17 @@ def test_what_a_format_cannot_hold_gets_a_warning(tmp_path):
     assert np.array_equal(read(tmp_path / "a.png").pixels, deep)
 
 
+def test_floats_on_another_scale_are_not_clipped_in_silence(tmp_path):
+    (warning,) = write(tmp_path / "a.png", Picture(np.float32([[0, 255]])), dtype="uint8")
+    assert "up to 255 are clipped" in warning
+
+
+def test_a_result_that_is_not_finite_is_not_written(tmp_path):
+    with pytest.raises(FileError, match="NaN"):
+        write(tmp_path / "a.tif", Picture(np.float32([[0, np.nan]])))
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("quality", [None, 60])
 def test_jpeg_quality_and_no_subsampling(tmp_path, quality):
     write(tmp_path / "a.jpg", Picture(RGB), quality=quality)
