@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 QHOSVD_DATA ?= $(abspath $(wildcard ../shared/data))
 export QHOSVD_DATA
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench bench-all clean
 
 demo: $(VENV)/.demo
 	$(BIN)/python -m benchmarks.demo
@@ -19,6 +19,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The suites are the modules of benchmarks/suites: see docs/benchmarks.md.
+bench: bench-speed
+
+bench-all: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+bench-%: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $*
+
 clean:
 	rm -rf $(VENV) build dist
 
@@ -26,6 +35,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra in pyproject.toml.
-$(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -7,7 +7,8 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
-from qhcli.runtime.pixels import Array
+from qhcli import metrics
+from qhcli.runtime.pixels import Array, to_dtype
 
 PHOTOGRAPHS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
 
@@ -40,6 +41,11 @@ def with_noise(clean: Array, sigma: int, name: str) -> Array:
     return clean + rng.normal(0, sigma, clean.shape)
 
 
+def as_file(pixels: Array) -> Array:
+    """Rounded and clipped to 8 bits."""
+    return to_dtype(pixels, np.uint8)
+
+
 def centre(image: Array, height: int, width: int) -> Array:
     top, left = (image.shape[0] - height) // 2, (image.shape[1] - width) // 2
     return image[top : top + height, left : left + width]
@@ -47,4 +53,4 @@ def centre(image: Array, height: int, width: int) -> Array:
 
 def psnr(result: Array, clean: Array) -> float:
     """On 0–255, after clipping the result to that range."""
-    return float(10 * np.log10(255**2 / np.mean((np.clip(result, 0.0, 255.0) - clean) ** 2)))
+    return metrics.psnr(np.clip(result, 0.0, 255.0), clean.astype(float), data_range=255)

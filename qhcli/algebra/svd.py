@@ -1,13 +1,14 @@
 """The quaternion SVD at full accuracy, from the SVD of the complex adjoint.
 
-The adjoint has each singular value twice, but taking every second vector fails when the matrix's
-own values repeat. So all the vectors are candidates, and a pivoted quaternion QR picks an
-orthonormal set from them.
+The adjoint has each singular value twice, and every second vector is usually what is wanted. That
+fails when the matrix's own values repeat, so it is checked. Where it has failed, all the vectors
+are candidates, and a pivoted quaternion QR picks an orthonormal set from them.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhcli.algebra.qr import pivoted_qr, unit
 from qhcli.algebra.quaternions import (
     adjoint,
     as_quaternions,
@@ -18,7 +19,7 @@ from qhcli.algebra.quaternions import (
 )
 from qhcli.runtime.pixels import Array
 
-_NEGLIGIBLE = 1e-140  # beside entries near 1; its square is still a normal float
+_ORTHONORMAL = 5e-13  # the most by which a product of two columns may be off
 
 
 def qsvd(matrix: ArrayLike, full_matrices: bool = True) -> tuple[Array, Array, Array]:
@@ -36,25 +37,64 @@ def qsvd(matrix: ArrayLike, full_matrices: bool = True) -> tuple[Array, Array, A
     scaled, scale = _near_one(as_quaternions(matrix, "matrix", min_order=2))
     rows, columns = scaled.shape[-3:-1]
     rank = min(rows, columns)
-    u = left_singular_vectors(scaled, rows if full_matrices else rank)
-    # The columns of matrixᴴ·u are already orthogonal, so the R of their QR is diagonal.
-    v_times_s = matmul(hermitian(scaled), u[..., :rank, :])
-    v, s, order = _pivoted_qr(v_times_s, columns if full_matrices else rank)
-    u[..., :rank, :] = np.take_along_axis(u, order[..., None, :, None], axis=-2)
-    s = np.minimum.accumulate(s, axis=-1)  # equal values may be a rounding error out of order
-    return u, s * scale[..., 0, 0], hermitian(v)
+    counts = (rows, columns) if full_matrices else (rank, rank)
+    left, values, right = np.linalg.svd(adjoint(scaled), full_matrices=False)
+    u, v = _every_second(left, counts[0]), _every_second(right.conj().mT, counts[1])
+    s = values[..., ::2].copy()
+
+    if (failed := ~(_is_orthonormal(u) & _is_orthonormal(v))).any():
+        picked = _picked(scaled[failed], left[failed], values[failed], counts[0])
+        # The columns of matrixᴴ·u are already orthogonal, so the R of their QR is diagonal.
+        v_times_s = matmul(hermitian(scaled[failed]), picked[..., :rank, :])
+        v[failed], lengths, order = pivoted_qr(v_times_s, counts[1])
+        u[failed] = _reordered(picked, order)
+        s[failed] = np.minimum.accumulate(lengths, axis=-1)  # rounding may swap equal values
+
+    turns = _phase_fixes(u)
+    v[..., :rank, :] = times(v[..., :rank, :], turns[..., :rank, :])
+    return times(u, turns), s * scale[..., 0, 0], hermitian(v)
 
 
 def left_singular_vectors(matrix: Array, count: int) -> Array:
     """The first `count` ≥ min(M, N) left singular vectors of (..., M, N, 4), phase fixed."""
     scaled, _ = _near_one(matrix)
-    vectors, values, _ = np.linalg.svd(adjoint(scaled), full_matrices=False)
+    left, values, _ = np.linalg.svd(adjoint(scaled), full_matrices=False)
+    u = _every_second(left, count)
+    if (failed := ~_is_orthonormal(u)).any():
+        u[failed] = _picked(scaled[failed], left[failed], values[failed], count)
+    return times(u, _phase_fixes(u))
+
+
+def _every_second(vectors: Array, count: int) -> Array:
+    """One quaternion column from each pair of complex ones, then further ones up to `count`."""
+    u = from_adjoint_columns(vectors[..., ::2])
+    *batch, rows, known, _ = u.shape
+    if count == known:
+        return u
+    # Gram-Schmidt keeps the adjoint's pairs, if the two columns of each lie side by side.
+    others = np.random.default_rng(0).normal(size=(rows, count - known, 4))
+    columns = np.concatenate([u, np.broadcast_to(others, (*batch, *others.shape))], axis=-2)
+    q = np.linalg.qr(adjoint(columns)[..., np.arange(2 * count).reshape(2, -1).T.ravel()])[0]
+    return np.concatenate([u, from_adjoint_columns(q[..., 2 * known :: 2])], axis=-2)
+
+
+def _is_orthonormal(u: Array) -> Array:
+    products = matmul(hermitian(u), u)
+    products[..., 0] -= np.eye(u.shape[-2])
+    return np.asarray(np.abs(products).max(axis=(-3, -2, -1)) <= _ORTHONORMAL)
+
+
+def _picked(matrix: Array, vectors: Array, values: Array, count: int) -> Array:
+    """Left singular vectors that are sound whatever repeats, from all those of the adjoint."""
     rank = min(matrix.shape[-3:-1])
-    u, _, _ = _pivoted_qr(from_adjoint_columns(vectors * values[..., None, :]), count, rank)
-    strength = np.linalg.norm(matmul(hermitian(u[..., :rank, :]), scaled), axis=(-2, -1))
-    order = np.argsort(-strength, axis=-1, kind="stable")
-    u[..., :rank, :] = np.take_along_axis(u, order[..., None, :, None], axis=-2)
-    return _fix_phase(u)
+    u, _, _ = pivoted_qr(from_adjoint_columns(vectors * values[..., None, :]), count, rank)
+    strength = np.linalg.norm(matmul(hermitian(u[..., :rank, :]), matrix), axis=(-2, -1))
+    return _reordered(u, np.argsort(-strength, axis=-1, kind="stable"))
+
+
+def _reordered(u: Array, order: Array) -> Array:
+    u[..., : order.shape[-1], :] = np.take_along_axis(u, order[..., None, :, None], axis=-2)
+    return u
 
 
 def _near_one(matrix: Array) -> tuple[Array, Array]:
@@ -63,51 +103,9 @@ def _near_one(matrix: Array) -> tuple[Array, Array]:
     return np.ldexp(matrix, 1 - exponent), np.ldexp(1.0, exponent - 1)
 
 
-def _fix_phase(u: Array) -> Array:
+def _phase_fixes(u: Array) -> Array:
+    """For each column, the unit quaternion that makes its largest entry real and positive."""
     moduli = np.linalg.norm(u, axis=-1, keepdims=True)
     # The first of the entries that tie, so that rounding does not choose.
     row = np.argmax(moduli >= moduli.max(axis=-3, keepdims=True) * (1 - 1e-13), -3, keepdims=True)
-    return times(u, _unit(np.take_along_axis(u, row, axis=-3)) * [1, -1, -1, -1])
-
-
-def _unit(quaternions: Array) -> Array:
-    modulus = np.linalg.norm(quaternions, axis=-1, keepdims=True)
-    floor = _NEGLIGIBLE * 1e-10
-    return np.where(modulus > floor, quaternions / np.maximum(modulus, floor), [1, 0, 0, 0])
-
-
-def _pivoted_qr(matrix: Array, count: int, steps: int | None = None) -> tuple[Array, Array, Array]:
-    """Householder QR, longest column first: `count` columns of Q, R's diagonal and the pivots.
-
-    The diagonal is real and not negative. Q is orthonormal whatever the rank.
-    """
-    *batch, rows, columns, _ = matrix.shape
-    steps = steps or columns
-    rest, taken = matrix, np.zeros((*batch, columns), bool)
-    mirrors, phases, lengths, pivots = [], [], [], []
-    for _ in range(steps):
-        squares = np.einsum("...mnq,...mnq->...n", rest, rest)
-        pivot = np.argmax(np.where(taken, -1, squares), axis=-1, keepdims=True)
-        np.put_along_axis(taken, pivot, True, axis=-1)
-        length = np.sqrt(np.take_along_axis(squares, pivot, axis=-1))
-        mirror = np.take_along_axis(rest, pivot[..., None, :, None], axis=-2)
-        phase = _unit(mirror[..., 0, 0, :])
-        mirror[..., 0, 0, :] += phase * np.maximum(length, _NEGLIGIBLE)
-        mirror /= np.linalg.norm(mirror, axis=(-3, -1), keepdims=True)
-        rest = _reflect(mirror, rest)[..., 1:, :, :]
-        mirrors.append(mirror)
-        phases.append(-phase)
-        lengths.append(length)
-        pivots.append(pivot)
-
-    q = np.zeros((*batch, rows, count, 4))
-    q[..., range(count), range(count), 0] = 1
-    for k in reversed(range(steps)):
-        q[..., k, k, :] = phases[k]
-        q[..., k:, k:, :] = _reflect(mirrors[k], q[..., k:, k:, :])
-    return q, np.concatenate(lengths, axis=-1), np.concatenate(pivots, axis=-1)
-
-
-def _reflect(mirror: Array, matrix: Array) -> Array:
-    """(I − 2·m·mᴴ)·matrix for the unit column m."""
-    return np.asarray(matrix - matmul(2 * mirror, matmul(hermitian(mirror), matrix)))
+    return np.asarray(unit(np.take_along_axis(u, row, axis=-3)) * [1, -1, -1, -1])

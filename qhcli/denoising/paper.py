@@ -21,6 +21,11 @@ class PaperSettings:
     eta: float
     window: int = 30
 
+    @property
+    def grouping(self) -> Grouping:
+        patch = (self.patch_size, self.patch_size)
+        return Grouping(patch, self.group_size, self.window, STEP, tile=8)
+
 
 TABLE = {  # by σ on the 0–255 scale
     10: PaperSettings(patch_size=6, group_size=70, iterations=8, eta=0.70),
@@ -52,12 +57,13 @@ def iterate(
     advance: Advance,
 ) -> Array:
     """The paper's grouping, rounds and averaging, in units of σ."""
-    patch = (settings.patch_size, settings.patch_size)
-    grouping = Grouping(patch, settings.group_size, settings.window, STEP, tile=8)
     estimate = np.divide(noisy, np.float64(sigma), out=np.empty(noisy.shape, np.float32))
     for rounds_left in reversed(range(settings.iterations)):
         for rows, band in filter_groups(
-            [estimate], grouping, make_shrinker, lambda share: advance(share / settings.iterations)
+            [estimate],
+            settings.grouping,
+            make_shrinker,
+            lambda share: advance(share / settings.iterations),
         ):
             estimate[rows] = band + FEEDBACK * (noisy[rows] / sigma - band) if rounds_left else band
     return estimate

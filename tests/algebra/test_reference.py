@@ -69,6 +69,14 @@ def test_hard_matrices_factor_exactly(name, scale):
         assert_unitary(factor)
 
 
+def test_a_batch_may_mix_easy_and_hard_matrices():
+    batch = np.stack([normal(0, 8, 8), HARD["repeated"], normal(1, 8, 8), np.zeros((8, 8, 4))])
+    for matrix, u, s, vh in zip(batch, *qsvd(batch), strict=True):
+        assert_unitary(u)
+        assert_unitary(vh)
+        assert_same(naive.matmul(u * s[:, None], vh), matrix)
+
+
 def test_small_singular_values_keep_their_digits():
     assert_allclose(qsvd(with_values([1, 1e-6, 1e-12], 3, 5))[1], [1, 1e-6, 1e-12], rtol=1e-3)
 

@@ -1,0 +1,54 @@
+"""The tools that we compare with. Each raises `Missing` if it is not installed."""
+
+import shutil
+import tempfile
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+import cv2
+import imageio.v3 as iio
+
+from benchmarks.data import Missing, as_file
+from benchmarks.timing import process
+from qhcli.runtime.pixels import Array
+
+_FOCUS_STACKING = "--exposure-weight=0 --saturation-weight=0 --contrast-weight=1 --hard-mask"
+
+
+def cbm3d_version() -> str:
+    try:
+        return f"bm3d-{metadata.version('bm3d')}"
+    except metadata.PackageNotFoundError:
+        raise Missing("CBM3D: .venv/bin/pip install bm3d (a non-commercial licence)") from None
+
+
+def cbm3d(noisy: Array, sigma: float) -> Array:
+    cbm3d_version()
+    import bm3d
+
+    return bm3d.bm3d_rgb(noisy, sigma)
+
+
+def non_local_means(noisy: Array, sigma: float) -> Array:
+    """OpenCV's, which takes 8 bits only. The settings are its best on the tuning images."""
+    return cv2.fastNlMeansDenoising(as_file(noisy), None, 0.8 * sigma, 5, 21)
+
+
+def program(name: str, package: str) -> str:
+    if not shutil.which(name):
+        raise Missing(f"{name}: apt install {package}")
+    return name
+
+
+def enfuse_command() -> list[str]:
+    return [program("enfuse", "enfuse"), *_FOCUS_STACKING.split()]
+
+
+def enfuse(frames: Sequence[Array]) -> Array:
+    with tempfile.TemporaryDirectory() as folder:
+        result, *paths = (Path(folder, f"{index}.tif") for index in range(len(frames) + 1))
+        for path, frame in zip(paths, frames, strict=True):
+            iio.imwrite(path, frame)
+        process(*enfuse_command(), "-o", result, *paths)
+        return iio.imread(result)[..., :3]

@@ -1,0 +1,1 @@
+"""One module for each `make bench-NAME`, with a function `run(report)`."""

@@ -1,0 +1,70 @@
+"""Time and memory of whole commands against pixels, frames and threads."""
+
+import tempfile
+from pathlib import Path
+
+import cv2
+import imageio.v3 as iio
+import numpy as np
+from skimage import data as bundled
+
+from benchmarks import data
+from benchmarks.harness import Report, kept
+from benchmarks.scenes import REPORT_SEEDS, make_scene
+from benchmarks.timing import QHOSVD, Cost, process
+from qhcli.runtime.pixels import Array
+
+# Command, frames, megapixels, and further options.
+PIXELS = [("denoise", 1, size, "") for size in (1, 10, 24)]
+FRAMES = [("fuse", count, 3, "") for count in (6, 20, 60)]
+THREADS = [
+    (*job, f"--threads {count}") for job in (("denoise", 1, 3), ("fuse", 6, 3)) for count in (1, 2)
+]
+LARGE = [
+    ("denoise", 1, 24, "--method fast"),
+    ("denoise", 1, 24, "--method best"),
+    ("denoise", 1, 24, "--method paper --iterations 1"),
+    ("fuse", 6, 24, ""),
+]
+
+
+def run(report: Report) -> None:
+    jobs = [*PIXELS, *FRAMES, *THREADS, *LARGE]
+    costs = {job: Cost(*kept(f"scaling {job}", _cost, *job)) for job in jobs}
+    rows = [
+        (
+            f"`{command} {options}".strip() + "`",
+            count,
+            size,
+            f"{cost.seconds:.1f}",
+            f"{cost.megabytes:.0f}",
+        )
+        for (command, count, size, options), cost in costs.items()
+    ]
+    report.table(["16-bit TIFF", "frames", "megapixels", "seconds", "peak MB"], rows)
+    for name, series, column in ("megapixels", PIXELS, 2), ("frames", FRAMES, 1):
+        axes = report.panel(series[0][0], name, "seconds")
+        axes.plot([job[column] for job in series], [costs[job].seconds for job in series], "o-")
+        axes.set(xlim=0, ylim=0)
+    report.bars("threads", "seconds", {f"{job[0]} {job[3]}": costs[job].seconds for job in THREADS})
+
+
+def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
+    if command == "fuse":
+        pictures, sigma = make_scene(REPORT_SEEDS[0], count, drift=True).frames, 1
+    else:
+        pictures, sigma = [np.tile(bundled.coffee(), (3, 3, 1))], 15
+    with tempfile.TemporaryDirectory() as folder:
+        result, *paths = (Path(folder, f"{index}.tif") for index in range(count + 1))
+        for size in 0.1, megapixels:  # the small run compiles
+            for path, picture in zip(paths, pictures, strict=True):
+                iio.imwrite(path, _photographed(picture, size, sigma))
+            cost = process(QHOSVD, command, *paths, "-o", result, *options.split())
+    return cost
+
+
+def _photographed(picture: Array, megapixels: float, sigma: int) -> Array:
+    scale = np.sqrt(megapixels * 1e6 / picture[..., 0].size)
+    large = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
+    noisy = data.with_noise(large, sigma, str(picture.sum()))
+    return (257 * noisy.clip(0, 255)).astype(np.uint16)

@@ -1,0 +1,48 @@
+"""Time and memory, of a call and of a whole process."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+QHOSVD = str(Path(sys.executable).with_name("qhosvd"))
+
+# A child's peak memory starts at its parent's, so a small process stands between.
+_WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def seconds(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> float:
+    """The median time of a call. Warming up is the caller's job."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work(*arguments)
+        times.append(time.perf_counter() - start)
+    return median(times)
+
+
+def process(*command: object, repeats: int = 1) -> Cost:
+    """The median time from start to exit, and the peak resident memory."""
+    runs = []
+    for _ in range(repeats):
+        watcher = [sys.executable, "-S", "-c", _WATCHER, *map(str, command)]
+        done = subprocess.run(watcher, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
+        runs.append([float(word) for word in done.stdout.split()])
+    times, peaks = zip(*runs, strict=True)
+    return Cost(median(times), max(peaks) * _RSS_UNIT / 1e6)
