@@ -32,7 +32,7 @@ def cbm3d(noisy: Array, sigma: float) -> Array:
 
 def non_local_means(noisy: Array, sigma: float) -> Array:
     """OpenCV's, which takes 8 bits only. The settings are its best on the tuning images."""
-    return cv2.fastNlMeansDenoising(as_file(noisy), None, 0.8 * sigma, 5, 21)
+    return cv2.fastNlMeansDenoising(as_file(noisy), None, 0.9 * sigma, 3, 21)
 
 
 def program(name: str, package: str) -> str:

@@ -6,10 +6,11 @@ import numpy as np
 
 from qhcli.denoising import colour
 from qhcli.denoising.clipping import Limits, clipped_moments, undo_bias
-from qhcli.denoising.first_estimate import NoiseVariance, Threshold
+from qhcli.denoising.first_estimate import Threshold
 from qhcli.denoising.methods import COARSE_PULL_POWER, PILOT_PULL, Passes, passes_of
 from qhcli.denoising.noise import Noise
 from qhcli.denoising.pyramid import halve, pull_towards
+from qhcli.denoising.variance import NoiseVariance
 from qhcli.patches.tiles import Advance, filter_groups
 from qhcli.runtime.pixels import Array
 
@@ -29,17 +30,14 @@ def denoise_constrained(
 
     levels = np.linspace(darkest, brightest, 256)
     means, variances = clipped_moments(levels, noise.at(levels), limits)
-    means, variances = np.maximum.accumulate(means) - middle, variances / noise.sigma**2
-
-    def variance_at(parts: Array) -> Array:
-        by_channel = np.interp(to_pixels @ parts, means, variances)
-        return np.asarray(by_channel.mean(axis=0), np.float32)
+    table = np.interp(levels, np.maximum.accumulate(means), variances / noise.sigma**2)
+    variance = NoiseVariance(to_pixels / ((brightest - darkest) / (len(levels) - 1)), table)
 
     parts = colour.transform(image, to_parts, np.empty(image.shape, np.float32), before=-middle)
     if min(height, width) < _SMALLEST_SIDE:
         missing = [(0, max(_SMALLEST_SIDE - side, 0)) for side in (height, width)]
         parts = np.pad(parts, [*missing, (0, 0)], "symmetric")
-    parts = _denoise_scale(parts, spectrum / spectrum[0], passes, variance_at, advance)
+    parts = _denoise_scale(parts, spectrum / spectrum[0], passes, variance, advance)
     parts = parts[:height, :width]
     result = colour.transform(parts, to_pixels, parts.astype(dtype, copy=False), after=middle)
     undo_bias(result, image, levels, noise.at(levels), limits)
@@ -50,7 +48,7 @@ def _denoise_scale(
     noisy: Array,
     spectrum: Array,
     passes: Passes,
-    variance_at: NoiseVariance,
+    variance: NoiseVariance,
     advance: Advance,
 ) -> Array:
     """Denoise an image whose noise is 1 at its own scale and `spectrum` at each; overwrites it."""
@@ -62,7 +60,7 @@ def _denoise_scale(
     def advance_by(cost: float) -> Advance:
         return lambda done: advance(done * cost / total_cost)
 
-    half = _denoise_half(noisy, coarser, variance_at, advance_by(half_cost)) if uses_half else None
+    half = _denoise_half(noisy, coarser, variance, advance_by(half_cost)) if uses_half else None
     if half is not None and correlated:
         pull_towards(noisy, half, 1 - np.maximum(coarser[0], 1) ** -COARSE_PULL_POWER)
 
@@ -71,14 +69,14 @@ def _denoise_scale(
         if half is not None and index == 1:
             pull_towards(estimate, half, np.full(noisy.shape[2], PILOT_PULL))
         images = [noisy] if isinstance(each.rule, Threshold) else [noisy, estimate]
-        shrinker = partial(each.rule.shrinker, variance_at)
+        shrinker = partial(each.rule.shrinker, variance)
         for rows, band in filter_groups(images, each.grouping, shrinker, advance_by(each.cost)):
             estimate[rows] += each.share * (band - estimate[rows])
     return estimate
 
 
 def _denoise_half(
-    noisy: Array, spectrum: Array, variance_at: NoiseVariance, advance: Advance
+    noisy: Array, spectrum: Array, variance: NoiseVariance, advance: Advance
 ) -> Array:
     """The half-size image, denoised quickly. `spectrum` starts at that size."""
     gain = (2 / spectrum[0]).astype(np.float32)  # makes its noise 1 again
@@ -86,7 +84,7 @@ def _denoise_half(
         halve(noisy) * gain,
         spectrum / spectrum[0],
         passes_of("fast", noisy.shape[2]),
-        lambda parts: variance_at(parts / gain[:, None]),
+        variance.after_gain(gain),
         advance,
     )
     half /= gain

@@ -4,22 +4,19 @@ A coefficient alone says little about whether it is signal. The energy of the fi
 that it lies in says much more, so they decide its gain.
 """
 
-from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from qhcli.algebra.constrained import Factors
+from qhcli.denoising.variance import NoiseVariance
 from qhcli.patches.tiles import Shrinker
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import Vector, empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
 TOLERANCE = 0.03  # of the noise variance: finer eigenvalues change nothing that can be measured
-
-NoiseVariance = Callable[[Array], Array]
-"""From the mean colours (C, lanes) of a pack's groups to the variance of their noise (lanes,)."""
 
 
 class Evidence(NamedTuple):
@@ -39,7 +36,7 @@ class Threshold(NamedTuple):
     grey: Evidence
     colour: Evidence
 
-    def shrinker(self, variance_at: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
+    def shrinker(self, variance: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
         *sides, channels = shape
         factors, spare = Factors(sides, TOLERANCE), empty((prod(shape),))
         mean, weights = empty((channels,)), empty((channels,))
@@ -48,7 +45,7 @@ class Threshold(NamedTuple):
             pixels, flat = pack.reshape(-1, *mean.shape), pack.reshape(spare.shape)
             _remove_mean(pixels, mean)
             factors.fit(flat, spare)
-            _apply_gains(spare.reshape(channels, *sides, -1), variance_at(mean), self, weights)
+            _apply_gains(spare.reshape(channels, *sides, -1), variance.at(mean), self, weights)
             factors.compose(spare, flat)
             _restore_mean(pixels, mean)
             return weights

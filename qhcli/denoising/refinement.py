@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qhcli.algebra.constrained import Factors
-from qhcli.denoising.first_estimate import TOLERANCE, NoiseVariance
+from qhcli.denoising.first_estimate import TOLERANCE
+from qhcli.denoising.variance import NoiseVariance
 from qhcli.patches.tiles import Shrinker
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.lanes import empty, load, splat, store
@@ -25,7 +26,7 @@ class Wiener(NamedTuple):
     doubt: float
     mean: float  # for the mean patch's correction: the variance along the direction
 
-    def shrinker(self, variance_at: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
+    def shrinker(self, variance: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
         patches, length, channels = shape[0], prod(shape[1:]), shape[-1]
         factors, weights = Factors([length], TOLERANCE), empty((channels,))
         centred, mean = empty((length, patches)), empty((length,))
@@ -38,7 +39,7 @@ class Wiener(NamedTuple):
             factors.fit(flat, pilot.reshape(flat.shape))
             _transpose_less(noisy, mean, centred)
             factors.project(flat, noisy.reshape(flat.shape))
-            _apply_gains(noisy, pilot, variance_at(mean[:channels]), self, weights)
+            _apply_gains(noisy, pilot, variance.at(mean[:channels]), self, weights)
             factors.compose(noisy.reshape(flat.shape), flat)
             _transpose_plus(centred, mean, noisy)
             return weights

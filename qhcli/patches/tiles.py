@@ -6,6 +6,7 @@ their sums are added up, so there are no seams. Only one row of tiles is held at
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -93,6 +94,11 @@ def _spans(length: int, size: int, grouping: Grouping) -> list[_Span]:
     return spans
 
 
+@cache
+def _kaiser(side: int, beta: float) -> Array:
+    return np.kaiser(side, beta).astype(np.float32)
+
+
 def _filter_tile(
     crops: list[Array],
     references: Array,
@@ -102,7 +108,7 @@ def _filter_tile(
     """The weighted sum of the filtered patches, and the sum of the weights."""
     shape = (grouping.size, *grouping.patch, crops[0].shape[2])
     shrink, packs = make_shrinker(shape), [lanes.empty(shape) for _ in crops]
-    down, across = (np.kaiser(side, grouping.taper).astype(np.float32) for side in grouping.patch)
+    down, across = (_kaiser(side, grouping.taper) for side in grouping.patch)
     window, width = np.outer(down, across), lanes.lane_count(np.float32)
     total, mass = sums = canvas((2, *crops[0].shape))
 

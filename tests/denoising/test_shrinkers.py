@@ -1,13 +1,17 @@
 """Each shrinker against the same rule in plain NumPy, one group at a time."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from qhcli.denoising import first_estimate, refinement
 from qhcli.denoising.methods import GREY_THRESHOLD, THRESHOLD, WIENER
+from qhcli.denoising.variance import NoiseVariance
 from qhcli.runtime import lanes
 
 VARIANCES = np.linspace(0.7, 1.4, 8, dtype=np.float32)
+NOISE = SimpleNamespace(at=lambda _: VARIANCES)
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +73,7 @@ def plain_wiener(group, pilot, variance, by):
 def test_threshold_matches_its_plain_version(rng, shape, rule):
     pack = pack_of(rng, shape)
     groups = pack.astype(float)
-    weights = rule.shrinker(lambda _: VARIANCES, shape)(pack)
+    weights = rule.shrinker(NOISE, shape)(pack)
     for lane, variance in enumerate(VARIANCES):
         expected, expected_weights = plain_threshold(groups[..., lane], variance, rule)
         np.testing.assert_allclose(pack[..., lane], expected, atol=0.02)
@@ -81,8 +85,15 @@ def test_wiener_matches_its_plain_version(rng, shape):
     pilot, pack = pack_of(rng, shape), lanes.empty(shape)
     pack[...] = pilot + rng.normal(size=pilot.shape)
     groups, pilots = pack.astype(float), pilot.astype(float)
-    weights = WIENER.shrinker(lambda _: VARIANCES, shape)(pack, pilot)
+    weights = WIENER.shrinker(NOISE, shape)(pack, pilot)
     for lane, variance in enumerate(VARIANCES):
         expected, weight = plain_wiener(groups[..., lane], pilots[..., lane], variance, WIENER)
         np.testing.assert_allclose(pack[..., lane], expected, atol=0.02)
         np.testing.assert_allclose(weights[:, lane], weight, rtol=1e-3)
+
+
+def test_the_variance_is_the_mean_of_each_channels_nearest_entry(rng):
+    variance = NoiseVariance(rng.normal(0, 5, (3, 3)), rng.random(21))
+    colours = rng.normal(size=(3, 8)).astype(np.float32)
+    places = np.rint(10 + variance.to_steps @ colours).clip(0, 20).astype(int)
+    np.testing.assert_allclose(variance.at(colours), variance.table[places].mean(axis=0), 1e-6)
