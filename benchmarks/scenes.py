@@ -67,7 +67,7 @@ def make_scene(
             solid = np.dstack([layer.colour ** float(gamma), np.ones_like(layer.outline)])
             seen = _defocused(solid * layer.outline[..., None], radius, disc)
             light = seen[..., :3] + (1 - seen[..., 3:]) * light
-        picture = 255 * np.maximum(light, 0) ** float(1 / gamma)
+        picture: Array = 255 * np.maximum(light, 0) ** float(1 / gamma)
         if drift:
             cropping = motion @ [[1, 0, -margin], [0, 1, -margin], [0, 0, 1]]
             picture = cv2.warpAffine(picture, cropping, shape[::-1], flags=cv2.INTER_LANCZOS4)
@@ -91,32 +91,32 @@ def make_scene(
 
 def _layers(rng: np.random.Generator, shape: tuple[int, int], count: int) -> list[_Layer]:
     """From back to front: a background, large objects, then small ones and strands."""
-    down, across = np.indices(shape, np.float32) / np.float32(shape)[:, None, None]
+    down, across = np.indices(shape, np.float32) / np.array(shape, np.float32)[:, None, None]
     flat = np.ones(shape, np.float32)
 
     def plane(near: float, far: float) -> Array:
         if count <= 3:  # too few frames to cover a slope
             return flat * (round(near * (count - 1)) / (count - 1))
         mix = rng.random()
-        return near + (far - near) * (mix * down + (1 - mix) * across)
+        return np.asarray(near + (far - near) * (mix * down + (1 - mix) * across))
 
     background = plane(0.8, 1) if rng.random() < 0.6 else flat * (1 + rng.uniform(0.5, 1.5) / count)
     layers = [_Layer(_texture(rng, shape), flat, background)]
     for near, far in ((0.4, 0.8), (0.1, 0.45)):
         outline = _blobs(rng, shape, 1, rng.uniform(0.22, 0.4))
         layers.append(_Layer(_texture(rng, shape), outline, plane(near, far)))
-    details = np.maximum(_blobs(rng, shape, rng.integers(6), 0.03), _strands(rng, shape))
+    details = np.maximum(_blobs(rng, shape, int(rng.integers(6)), 0.03), _strands(rng, shape))
     return [*layers, _Layer(_texture(rng, shape), details, plane(0, 0.1))]
 
 
 @cache
 def _photograph(name: str) -> Array:
-    return getattr(data, name)().astype(np.float32) / 255
+    return np.asarray(getattr(data, name)(), np.float32) / 255
 
 
 def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
     """A photograph at its own scale, mirrored as often as the shape needs."""
-    photograph = np.rot90(_photograph(rng.choice(_PHOTOGRAPHS)), rng.integers(4))
+    photograph = np.rot90(_photograph(rng.choice(_PHOTOGRAPHS)), int(rng.integers(4)))
     top, left = rng.integers(200, size=2)
     tiled = np.pad(photograph, ((0, shape[0]), (0, shape[1]), (0, 0)), mode="reflect")
     return tiled[top : top + shape[0], left : left + shape[1]]
@@ -131,7 +131,7 @@ def _blobs(rng: np.random.Generator, shape: tuple[int, int], count: int, size: f
         )
         rim = size * min(shape) * (1 + lobes) * np.stack([np.cos(angles), np.sin(angles)])
         points = rim.T + rng.uniform(0.15, 0.85, 2) * shape[::-1]
-        cv2.fillPoly(canvas, [np.int32(16 * points)], 255, cv2.LINE_AA, shift=4)
+        cv2.fillPoly(canvas, [_sixteenths(points)], 255, cv2.LINE_AA, shift=4)
     return canvas / np.float32(255)
 
 
@@ -142,8 +142,13 @@ def _strands(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         start, bend, end = rng.random((3, 2)) * shape[::-1]
         points = (1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end
         width = int(rng.integers(1, 3))
-        cv2.polylines(canvas, [np.int32(16 * points)], False, 255, width, cv2.LINE_AA, shift=4)
+        cv2.polylines(canvas, [_sixteenths(points)], False, 255, width, cv2.LINE_AA, shift=4)
     return canvas / np.float32(255)
+
+
+def _sixteenths(points: Array) -> Array:
+    """OpenCV draws between pixels only in fixed point."""
+    return (16 * points).astype(np.int32)
 
 
 def _defocused(layer: Array, radius: Array, disc: bool) -> Array:
@@ -175,7 +180,7 @@ def _motions(rng: np.random.Generator, shape: tuple[int, int], count: int) -> li
     breathing = rng.uniform(0.02, 0.06) * rng.choice([-1, 1]) / count
     motions = []
     for step in np.arange(count) - count // 2:
-        motion = cv2.getRotationMatrix2D(centre, rng.uniform(-1, 1), 1 + breathing * step)
+        motion: Array = cv2.getRotationMatrix2D(centre, rng.uniform(-1, 1), 1 + breathing * step)
         motion[:, 2] += rng.uniform(-0.015, 0.015, 2) * max(shape)
         motions.append(motion if step else np.eye(2, 3))
     return motions

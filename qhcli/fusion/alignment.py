@@ -25,10 +25,9 @@ class _Summary:
 
     sketch: Sketch
     thumbnail: Array
-    """In colour and in the frame's units, NaN where transparent."""
+    """In colour and in the frame's units, NaN where transparent or blown out."""
     scale: int
     """The frame's size over the thumbnail's."""
-    span: float
     brightest: float
 
     @classmethod
@@ -40,14 +39,16 @@ class _Summary:
             visible = None if visible is None else cv2.pyrDown(visible)
         planes = list(units.planes(pixels))
         grey = np.clip(sum(planes[1:], planes[0]) / len(planes), -1, 3)  # no glint outvotes all
-        sketch = Sketch.of(grey, visible, scale)
+        sketch = Sketch.of(grey, visible, scale, units)
+        ceilings = np.array([plane.max() for plane in planes]) - ALIGNMENT.blown_margin
         while planes[0].size > ALIGNMENT.thumbnail_pixels and min(planes[0].shape) > 16:
             planes, scale = [cv2.pyrDown(plane) for plane in planes], 2 * scale
             visible = None if visible is None else cv2.pyrDown(visible)
-        thumbnail = np.dstack(planes).astype(np.float64) * units.span + units.low
+        thumbnail = np.dstack(planes).astype(np.float64)
+        thumbnail = np.where(thumbnail < ceilings, thumbnail * units.span + units.low, np.nan)
         if visible is not None:
             thumbnail[visible < 0.99] = np.nan
-        return cls(sketch, thumbnail, scale, units.span, float(view.source.max()))
+        return cls(sketch, thumbnail, scale, float(view.source.max()))
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ class _Link:
 
     motion: Motion = field(default_factory=Motion)
     exposure: Exposure = field(default_factory=Exposure)
+    jump: float = 0.0
+    """How far the subject lies from where the neighbour has it, in pixels."""
+    drift: float = 0.0
+    """And from where the reference has it."""
     scatter: float = 0.0
     exposure_change: float = 0.0
     """In units of the difference that it leaves unexplained."""
@@ -93,22 +98,26 @@ def _chain(stack: Stack, reference: int) -> dict[int, _Link]:
     for index, summary in summaries:
         if index == reference - 1:
             previous = anchor
-        if link := _extend(*previous, summary, white=anchor[0].brightest):
+        if link := _extend(*previous, summary, anchor[0]):
             links[index], previous = link, (summary, link)
     return links
 
 
-def _extend(neighbour: _Summary, link: _Link, frame: _Summary, white: float) -> _Link | None:
+def _extend(neighbour: _Summary, link: _Link, frame: _Summary, anchor: _Summary) -> _Link | None:
+    """The link of a frame, from that of its neighbour on the way to the reference, `anchor`."""
     fit = register(neighbour.sketch, frame.sketch)
     if fit is None:
         return None
     moved = np.atleast_3d(fit.motion.scaled(1 / frame.scale).undo(frame.thumbnail))
-    step, residual = match_exposure(neighbour.thumbnail, moved, neighbour.span)
+    step, residual = match_exposure(neighbour.thumbnail, moved, neighbour.sketch.units.span)
     exposure = step.then(link.exposure)
-    change = exposure.change(moved) / max(residual, ALIGNMENT.least_exposure_change * frame.span)
-    if 0 < white <= frame.brightest:
-        exposure = replace(exposure, highlights=(frame.brightest, white))
-    return _Link(link.motion.then(fit.motion), exposure, fit.scatter, change)
+    least = ALIGNMENT.least_exposure_change * max(x.sketch.units.span for x in (frame, anchor))
+    change = exposure.change(moved) / max(residual, least)
+    if 0 < anchor.brightest <= frame.brightest:
+        exposure = replace(exposure, highlights=(frame.brightest, anchor.brightest))
+    motion, subject = link.motion.then(fit.motion), anchor.sketch.subject()
+    jump, drift = fit.motion.mean_reach(*subject), motion.mean_reach(*subject)
+    return _Link(motion, exposure, jump, drift, fit.scatter, change)
 
 
 def _placements(links: dict[int, _Link], shape: tuple[int, ...]) -> dict[int, Placement]:
@@ -116,13 +125,27 @@ def _placements(links: dict[int, _Link], shape: tuple[int, ...]) -> dict[int, Pl
 
     Anything less is not worth the resampling, which costs every pixel its exact value.
     """
-    scatter = np.median([link.scatter for link in links.values()][1:] or [0])
-    reach = max(link.motion.mean_reach(shape) for link in links.values())
-    drifts = reach > ALIGNMENT.significance * scatter
+    moves = _moves(list(links.values())[1:])
     return {
         index: Placement(
-            link.motion if drifts and link.motion.reach(shape) > ALIGNMENT.least_shift else None,
+            link.motion if moves and link.motion.reach(shape) > ALIGNMENT.least_shift else None,
             link.exposure if link.exposure_change > 1 else None,
         )
         for index, link in sorted(links.items())
     }
+
+
+def _moves(links: list[_Link]) -> bool:
+    """Whether any frame jumps from its neighbour, or most frames drift from the reference.
+
+    The ends of a deep stack are no witnesses of drift: there, spreading blur looks like a zoom.
+    """
+    if not links:
+        return False
+    jumps, drifts, scatters = np.array([(x.jump, x.drift, x.scatter) for x in links]).T
+    usual = np.median(scatters)
+    if (jumps > ALIGNMENT.significance * np.maximum(scatters, usual)).any():
+        return True
+    # The median frame of a steady drift has gone half the way, unless there is only one step.
+    share = 0.5 if len(links) > 2 else 1
+    return bool(np.median(drifts) > share * ALIGNMENT.significance * usual)

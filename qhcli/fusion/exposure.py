@@ -9,6 +9,8 @@ from qhcli.fusion.settings import ALIGNMENT
 from qhcli.fusion.units import float_type
 from qhcli.runtime.pixels import Array
 
+_WITNESSES = 2000  # pixels to which a line is fitted
+
 
 @dataclass(frozen=True)
 class Exposure:
@@ -49,7 +51,8 @@ class Exposure:
 def match_exposure(fixed: Array, moved: Array, span: float) -> tuple[Exposure, float]:
     """What makes `moved` as bright as `fixed`, and the median difference that remains.
 
-    Both are small pictures (h, w, C) whose values span about `span`, NaN where unknown.
+    Both are small pictures (h, w, C) whose values span about `span`, NaN where unknown or
+    blown out.
     """
     fits = [_match(fixed[..., c] / span, moved[..., c] / span) for c in range(fixed.shape[2])]
     gain, offset, residual = np.array(fits).T
@@ -63,29 +66,26 @@ def _match(fixed: Array, moved: Array) -> tuple[float, float, float]:
     usable = np.isfinite(roughness)
     if usable.sum() < 60:
         return 1, 0, 0
-    unclipped = usable & _unclipped(fixed) & _unclipped(moved)
-    if unclipped.sum() > usable.sum() / 20:
-        usable = unclipped
-    x, y, roughness = (plane[usable][::3] for plane in (mean, fixed - moved, roughness))
+    step = 1 + usable.sum() // _WITNESSES
+    x, y, roughness = (plane[usable][::step] for plane in (mean, fixed - moved, roughness))
 
-    # Blur lowers contrast, which looks like an offset; so an offset must earn its place.
-    plain, general = (_line(x, y, roughness, offset) for offset in (False, True))
-    slope, offset, residual = general if general[2] < ALIGNMENT.offset_merit * plain[2] else plain
+    # Blur lowers contrast about the mean, which looks like a gain with an offset. So an offset
+    # must fit much better, and change the mean more than the contrast.
+    slope, offset, residual = _line(x, y, roughness, with_offset=True)
+    plain = _line(x, y, roughness, with_offset=False)
+    shifts = abs(slope * x.mean() + offset) > abs(slope) * x.std()
+    if not (shifts and residual < ALIGNMENT.offset_merit * plain[2]):
+        slope, offset, residual = plain
     if not abs(slope) < 1.8:  # a gain beyond 19, or a negative one
         return 1, 0, residual
     return (2 + slope) / (2 - slope), 2 * offset / (2 - slope), residual
 
 
-def _unclipped(plane: Array) -> Array:
-    low, high = np.nanmin(plane), np.nanmax(plane)
-    return np.asarray(np.abs(plane - (low + high) / 2) < 0.49 * (high - low))
-
-
-def _line(x: Array, y: Array, roughness: Array, offset: bool) -> tuple[float, float, float]:
+def _line(x: Array, y: Array, roughness: Array, with_offset: bool) -> tuple[float, float, float]:
     """A robust line through (x, y): its slope, its offset, and the median distance from it."""
     weight = 1 / (roughness + np.mean(roughness) + 1e-10)
     for _ in range(5):
-        x0, y0 = (np.average(v, weights=weight) if offset else 0.0 for v in (x, y))
+        x0, y0 = (np.average(v, weights=weight) if with_offset else 0.0 for v in (x, y))
         slope = (weight * (x - x0) * (y - y0)).sum() / ((weight * (x - x0) ** 2).sum() + 1e-10)
         distance = np.abs(y - y0 - slope * (x - x0))
         typical = np.partition(distance, len(x) // 2)[len(x) // 2]

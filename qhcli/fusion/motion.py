@@ -51,10 +51,10 @@ class Motion:
         """How far the pixel that moves most moves."""
         return max(map(abs, Motion(self.factor - 1, self.shift).corners(shape)))
 
-    def mean_reach(self, shape: tuple[int, ...]) -> float:
-        """How far all pixels move, as a root mean square."""
-        centre, stretch = complex(shape[1], shape[0]) / 2, self.factor - 1
-        return float(np.hypot(abs(stretch * centre + self.shift), abs(stretch * centre) / 3**0.5))
+    def mean_reach(self, centre: complex, radius: float) -> float:
+        """The root mean square by which the points of a circle move."""
+        stretch = self.factor - 1
+        return float(np.hypot(abs(stretch * centre + self.shift), abs(stretch) * radius))
 
     def undo(self, picture: Array) -> Array:
         """A quick resampling, for estimates only. NaN where the picture ends."""

@@ -82,7 +82,7 @@ def _local_energy(planes: Array) -> Array:
     """The mean square of planes (C, H, W) around each pixel."""
     squares = np.einsum("chw,chw->hw", planes, planes)
     taps = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / np.sqrt(len(planes))
-    return cv2.sepFilter2D(squares, -1, taps, taps)
+    return np.asarray(cv2.sepFilter2D(squares, -1, taps, taps))
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from qhcli.fusion.motion import Motion, motion_step
 from qhcli.fusion.settings import ALIGNMENT
+from qhcli.fusion.units import Units
 from qhcli.runtime.pixels import Array
 
 
@@ -16,6 +17,9 @@ class Fit(NamedTuple):
     motion: Motion
     scatter: float
     """How far the parts of the picture disagree with the motion, in pixels."""
+
+
+_STILL = Fit(Motion(), 0)
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,13 @@ class Sketch:
     """Smoothed grey pictures from coarse to fine, NaN where transparent."""
     scale: int
     """The frame's size over that of the finest level."""
+    units: Units
+    """In which the levels are."""
     featureless: bool
     """It shows nothing that noise would not."""
 
     @classmethod
-    def of(cls, grey: Array, visible: Array | None, scale: int) -> "Sketch":
+    def of(cls, grey: Array, visible: Array | None, scale: int, units: Units) -> "Sketch":
         levels, grain = [], _detail(grey[:256, :256]).std()
         while min(grey.shape) >= ALIGNMENT.smallest_side:
             levels.append(cv2.GaussianBlur(grey, (7, 7), ALIGNMENT.smoothing))
@@ -40,28 +46,71 @@ class Sketch:
             visible = None if visible is None else cv2.pyrDown(visible)
         # Each halving halves white noise, and `grey` is now one halving past the coarsest level.
         featureless = _detail(grey).std() <= 2 * grain / 2 ** len(levels) + 1e-5
-        return cls(levels[::-1], scale, bool(featureless))
+        return cls(levels[::-1], scale, units, bool(featureless))
+
+    @property
+    def coarse(self) -> Array:
+        """The level on which pictures are compared, where focus matters little."""
+        return self.levels[:2][-1]
+
+    def subject(self) -> tuple[complex, float]:
+        """The centre of the detail, and its root mean square distance from there, in the frame."""
+        weights = np.nan_to_num(_detail(self.coarse)).astype(np.float64) ** 2 + 1e-20
+        y, x = np.indices(weights.shape) * self.scale * 2 ** len(self.levels[2:])
+        centre = complex(np.average(x + 1j * y, weights=weights))
+        return centre, float(np.average(abs(x + 1j * y - centre) ** 2, weights=weights) ** 0.5)
 
 
 def register(fixed: Sketch, moving: Sketch) -> Fit | None:
     """Where the pixels of `fixed` lie in `moving`, or None if the two do not show one scene."""
     pairs = list(zip(fixed.levels, moving.levels, strict=True))
-    coarse, fine = pairs[:2], pairs[2:]  # likeness is judged where focus matters little
+    rough = _search(pairs[:2])
+    motion, scatter = _polish(pairs, rough or Motion())
+    fit = Fit(motion.scaled(fixed.scale), scatter * fixed.scale)
+    coarse, motion = fixed.coarse, motion.scaled(1 / 2 ** len(pairs[2:]))
+    if rough and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
+        return fit
+
+    # A repeating pattern offers false likenesses, and strong blur hides true ones.
+    other = fixed.units.converted(moving.coarse, moving.units)
+    moved, still = _misfit(coarse, motion.undo(other)), _misfit(coarse, other)
+    if rough:
+        return (
+            _STILL if still < min(ALIGNMENT.small_misfit, moved / ALIGNMENT.motion_merit) else fit
+        )
+    if _is_plausible(motion) and moved < min(ALIGNMENT.most_misfit, still * ALIGNMENT.motion_merit):
+        return fit
+    is_blank = fixed.featureless and moving.featureless
+    return _STILL if still < ALIGNMENT.most_misfit or is_blank else None
+
+
+def _search(pairs: list[tuple[Array, Array]]) -> Motion | None:
+    """The motion that makes the last of one or two coarse levels most alike, if any does."""
     motion, best_likeness = None, ALIGNMENT.least_likeness
-    for start in _starts(*coarse[-1]):
-        candidate = _refine(*coarse[0], start.scaled(1 / len(coarse))).motion
-        candidate = _refine(*coarse[-1], candidate.scaled(len(coarse))).motion
-        likeness = _likeness(*coarse[-1], candidate)
+    for start in _starts(*pairs[-1]):
+        candidate = _refine(*pairs[0], start.scaled(1 / len(pairs))).motion
+        candidate = _refine(*pairs[-1], candidate.scaled(len(pairs))).motion
+        likeness = _likeness(*pairs[-1], candidate)
         if likeness > best_likeness + 0.02:
             motion, best_likeness = candidate, likeness
         if best_likeness > ALIGNMENT.sure_likeness:
             break
-    if motion is None:
-        return Fit(Motion(), 0) if fixed.featureless and moving.featureless else None
-    for pair in fine:
-        motion = _refine(*pair, motion.scaled(2)).motion
-    motion, scatter = _refine(*pairs[-1], motion, ALIGNMENT.blurs)
-    return Fit(motion.scaled(fixed.scale), scatter * fixed.scale)
+    return motion
+
+
+def _polish(pairs: list[tuple[Array, Array]], motion: Motion) -> Fit:
+    """Carry a motion from the coarse levels to the finest."""
+    motion = motion.scaled(1 / len(pairs[:2]))
+    fit = Fit(motion, np.inf)
+    for level, pair in enumerate(pairs):
+        fit = Fit(fit.motion.scaled(2), 2 * fit.scatter) if level else fit
+        if level >= len(pairs) - 2:
+            finer = _refine(*pair, fit.motion, ALIGNMENT.blurs)
+            # Where the frames differ by much blur, a finer level fits worse.
+            fit = finer if finer.scatter < ALIGNMENT.finer_scatter * fit.scatter else fit
+        elif level >= 2:
+            fit = Fit(_refine(*pair, fit.motion).motion, np.inf)
+    return fit
 
 
 def _starts(fixed: Array, moving: Array) -> Iterator[Motion]:
@@ -94,16 +143,41 @@ def _refine(fixed: Array, moving: Array, motion: Motion, blurs: tuple[float, ...
 
 def _likeness(fixed: Array, moving: Array, motion: Motion) -> float:
     """The correlation of the two pictures' detail; 0 for a motion that no stack would show."""
-    if not 1 / ALIGNMENT.most_zoom < abs(motion.factor) < ALIGNMENT.most_zoom:
+    if not _is_plausible(motion):
         return 0
     a, b = _detail(fixed), _detail(motion.undo(moving))
     shared = np.isfinite(a + b)
     area = min(np.isfinite(a).sum(), np.isfinite(_detail(moving)).sum())
     if shared.sum() <= ALIGNMENT.least_overlap * area:
         return 0
-    # Roots, so that one strong edge cannot make two pictures alike.
-    a, b = (np.sign(x[shared]) * np.sqrt(np.abs(x[shared])) for x in (a, b))
+    a, b = _salient(a[shared]), _salient(b[shared])
     return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1e-12))
+
+
+def _is_plausible(motion: Motion) -> bool:
+    return 1 / ALIGNMENT.most_zoom < abs(motion.factor) < ALIGNMENT.most_zoom
+
+
+def _misfit(a: Array, b: Array) -> float:
+    """The share of the pictures' contrast that blurring one or the other cannot explain."""
+    shared = np.isfinite(a + b)
+    if shared.sum() <= ALIGNMENT.least_overlap * np.isfinite(a).sum():
+        return np.inf
+    a, b = (np.where(shared, x - x[shared].mean(), 0).astype(np.float32) for x in (a, b))
+    differences = [a - b]
+    for sigma in ALIGNMENT.defocus:
+        differences += [cv2.GaussianBlur(x, (0, 0), sigma) - y for x, y in ((a, b), (b, a))]
+    unexplained = np.min([cv2.blur(d * d, (7, 7)) for d in differences], axis=0)[shared]
+    return float(np.sqrt(np.abs(unexplained).mean()) / (max(a.std(), b.std()) + 1e-12))
+
+
+def _salient(detail: Array) -> Array:
+    """Less its weaker half, which on a plain background is noise.
+
+    Then roots, so that one strong edge cannot make two pictures alike.
+    """
+    size = np.abs(detail)
+    return np.asarray(np.sign(detail) * np.sqrt(np.maximum(size - np.median(size), 0)))
 
 
 def _detail(picture: Array) -> Array:

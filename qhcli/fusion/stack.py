@@ -72,7 +72,8 @@ def fuse_stack(
     first_choice = count // 2 if reference is None else int(reference) % count
     read, shape = _reader(frames, first_choice)
     placements = dict.fromkeys(range(count), Placement())
-    stack = Stack(read, placements, count, (*shape, 1)[:3], first_choice, progress)
+    height, width, channels = (*shape, 1)[:3]
+    stack = Stack(read, placements, count, (height, width, channels), first_choice, progress)
     if method == "refined" if align is None else align:
         chosen, placements = alignment.align(stack.part(0, 0.2), may_move=reference is None)
         stack = replace(stack.part(0.2, 1), placements=placements, reference=chosen)

@@ -1,6 +1,7 @@
 """From pixels of any type and range to the floats that fusion works on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,10 +46,15 @@ class Units:
         self.paste(pixels, planes, 0, 0)
         return planes
 
+    def converted(self, plane: Array, units: "Units") -> Array:
+        """A plane that is in other units, in these."""
+        values = (plane.astype(np.float64) * units.span + (units.low - self.low)) / self.span
+        return np.asarray(values.clip(-_LARGEST, _LARGEST), np.float32)
+
     def paste(self, pixels: Array, planes: Array, top: int, left: int) -> None:
         """Write what `planes` would return into part of larger planes."""
-        real = float_type(pixels).type
-        source = np.require(pixels, requirements="CW")  # one layout, so one kernel to compile
+        real: Any = float_type(pixels).type
+        source = np.require(pixels, requirements=["C", "W"])  # one layout, so one kernel to compile
         _to_planes(source, real(self.low), real(self.span), planes, top, left)
 
 
