@@ -108,15 +108,17 @@ def _extend(neighbour: _Summary, link: _Link, frame: _Summary, anchor: _Summary)
     fit = register(neighbour.sketch, frame.sketch)
     if fit is None:
         return None
-    moved = np.atleast_3d(fit.motion.scaled(1 / frame.scale).undo(frame.thumbnail))
+    motion, subject = link.motion.then(fit.motion), anchor.sketch.subject()
+    jump, drift = fit.motion.mean_reach(*subject), motion.mean_reach(*subject)
+    moved = frame.thumbnail
+    if jump > ALIGNMENT.significance * fit.scatter:  # a false zoom would change the total light
+        moved = np.atleast_3d(fit.motion.scaled(1 / frame.scale).undo(moved))
     step, residual = match_exposure(neighbour.thumbnail, moved, neighbour.sketch.units.span)
     exposure = step.then(link.exposure)
     least = ALIGNMENT.least_exposure_change * max(x.sketch.units.span for x in (frame, anchor))
     change = exposure.change(moved) / max(residual, least)
     if 0 < anchor.brightest <= frame.brightest:
         exposure = replace(exposure, highlights=(frame.brightest, anchor.brightest))
-    motion, subject = link.motion.then(fit.motion), anchor.sketch.subject()
-    jump, drift = fit.motion.mean_reach(*subject), motion.mean_reach(*subject)
     return _Link(motion, exposure, jump, drift, fit.scatter, change)
 
 

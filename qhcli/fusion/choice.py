@@ -83,6 +83,19 @@ class Choice:
             self._voters, self._poll = self.labels, _guided_filter(survey.picture, radius)
             self.labels = _argmax(parallel_map(self._standing, range(len(self._evidence))))
 
+    def regret(self) -> Array:
+        """For each cell, how many times the winner's evidence the best frame has around it.
+
+        It is high on a faint texture that bold neighbours have outvoted.
+        """
+        best, winner = np.zeros((2, *self.labels.shape), np.float32)
+        for position, cells in enumerate(self._evidence):
+            evidence = _smooth(_shown(cells), REFINED.regret_window)
+            np.maximum(best, evidence, out=best)
+            np.copyto(winner, evidence, where=self.labels == position)
+        square = np.ones((REFINED.regret_width,) * 2)
+        return cv2.morphologyEx(best / (winner + 1e-6), cv2.MORPH_OPEN, square)
+
     def claim(self, position: int) -> Array:
         """A frame's claim to each cell, as if it showed them all; the highest wins."""
         return np.asarray(_shown(self._evidence[position]) + self._votes(position))

@@ -1,6 +1,11 @@
-"""The change of exposure and white balance between two frames."""
+"""The change of exposure and white balance between two frames.
+
+In linear data it is a gain. Behind a camera's tone curve it is greatest in the midtones and fades
+towards white, so the gain may bend. The curves are ratios of lines, because those chain exactly.
+"""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -9,85 +14,128 @@ from qhcli.fusion.settings import ALIGNMENT
 from qhcli.fusion.units import float_type
 from qhcli.runtime.pixels import Array
 
-_WITNESSES = 2000  # pixels to which a line is fitted
+_FEWEST_WITNESSES, _WITNESSES = 60, 2000  # pixels to which a curve is fitted
+_STEEPEST_SLOPE = 1.8  # a gain of 19
+_LEAST_DIVISOR = 0.25  # keeps a glint far beyond the fitted values away from the curve's pole
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """Takes each channel's value v to gain·v + offset."""
+    """Takes each channel's value v to (gain·v + offset) / (1 + bend·v)."""
 
     gain: Array = field(default_factory=lambda: np.ones(1))
     offset: Array = field(default_factory=lambda: np.zeros(1))
+    bend: Array = field(default_factory=lambda: np.zeros(1))
     highlights: tuple[float, float] | None = None
     """The level at which the frame may be blown out, and the reference's brightest."""
 
     def then(self, other: "Exposure") -> "Exposure":
-        return Exposure(other.gain * self.gain, other.gain * self.offset + other.offset)
+        divisor = 1 + other.bend * self.offset
+        return Exposure(
+            (other.gain * self.gain + other.offset * self.bend) / divisor,
+            (other.gain * self.offset + other.offset) / divisor,
+            (other.bend * self.gain + self.bend) / divisor,
+        )
 
     def apply(self, pixels: Array) -> Array:
         """The corrected pixels (H, W, C), as floats. What was blown out stays white."""
-        real = float_type(pixels).type
-
-        def row_of(values: Array) -> Array:  # NumPy broadcasts slowly along a short last axis
-            return np.broadcast_to(values, pixels.shape[1:]).astype(real, order="C")
-
-        result = pixels * row_of(self.gain)
-        result += row_of(self.offset)
+        result = self._curve(pixels)
         if self.highlights:
             ceiling, white = self.highlights
-            lift = np.maximum(white - (self.gain * ceiling + self.offset), 0)
+            lift = np.maximum(white - self._curve(np.full((1, 1, pixels.shape[2]), ceiling)), 0)
             if lift.any() and pixels.max() > (1 - ALIGNMENT.shoulder) * ceiling:
-                blown = 1 + (pixels / real(ceiling) - 1) / ALIGNMENT.shoulder
-                result += row_of(lift) * np.maximum(blown, 0)
-        return np.asarray(result)
+                blown = 1 + (pixels / result.dtype.type(ceiling) - 1) / ALIGNMENT.shoulder
+                result += _as_row(lift[0], pixels) * np.maximum(blown, 0)
+        return result
 
     def change(self, pixels: Array) -> float:
         """The root mean square by which the channel that changes most changes."""
-        changes = np.nan_to_num((self.gain - 1) * pixels + self.offset)
+        changes = np.nan_to_num(self._curve(pixels) - pixels)
         largest = np.abs(changes).max() or 1.0  # keeps the squares in range
         return float(largest * np.sqrt(((changes / largest) ** 2).mean((0, 1)).max()))
+
+    def _curve(self, pixels: Array) -> Array:
+        result: Array = pixels * _as_row(self.gain, pixels)
+        result += _as_row(self.offset, pixels)
+        if self.bend.any():
+            result /= np.maximum(1 + pixels * _as_row(self.bend, pixels), _LEAST_DIVISOR)
+        return result
+
+
+def _as_row(values: Array, pixels: Array) -> Array:
+    """One value for each channel, repeated: NumPy broadcasts slowly along a short last axis."""
+    return np.broadcast_to(values, pixels.shape[1:]).astype(float_type(pixels), order="C")
 
 
 def match_exposure(fixed: Array, moved: Array, span: float) -> tuple[Exposure, float]:
     """What makes `moved` as bright as `fixed`, and the median difference that remains.
 
-    Both are small pictures (h, w, C) whose values span about `span`, NaN where unknown or
-    blown out.
+    Both are small pictures (h, w, C) whose values span about `span`, NaN where they are unknown.
     """
     fits = [_match(fixed[..., c] / span, moved[..., c] / span) for c in range(fixed.shape[2])]
-    gain, offset, residual = np.array(fits).T
-    return Exposure(gain, offset * span), float(residual.max() * span)
+    slope, offset, bend = np.array([fit.coefficients for fit in fits]).T
+    divisor = 1 - slope / 2
+    exposure = Exposure((1 + slope / 2) / divisor, offset / divisor * span, -bend / divisor / span)
+    return exposure, max(fit.residual for fit in fits) * span
 
 
-def _match(fixed: Array, moved: Array) -> tuple[float, float, float]:
+class _Fit(NamedTuple):
+    """fixed − moved ≈ slope·(fixed + moved)/2 + offset + bend·fixed·moved, fair to both."""
+
+    coefficients: Array
+    residual: float
+    """The median distance from the curve."""
+    cost: float
+    """The mean distance, in which highlights count too, though they are few."""
+
+
+def _match(fixed: Array, moved: Array) -> _Fit:
     mean = (fixed + moved) / 2
     # Focus moves light across edges, so smooth places are the best witnesses.
     roughness = cv2.GaussianBlur((mean - cv2.GaussianBlur(mean, (5, 5), 2)) ** 2, (5, 5), 2)
-    usable = np.isfinite(roughness)
-    if usable.sum() < 60:
-        return 1, 0, 0
-    step = 1 + usable.sum() // _WITNESSES
-    x, y, roughness = (plane[usable][::step] for plane in (mean, fixed - moved, roughness))
+    usable = np.flatnonzero(np.isfinite(roughness))
+    if len(usable) < _FEWEST_WITNESSES:
+        return _Fit(np.zeros(3), 0, 0)
+    usable = usable[:: 1 + len(usable) // _WITNESSES]
+    fit = _best_fit(*(plane.flat[usable] for plane in (fixed, moved, roughness)))
 
-    # Blur lowers contrast about the mean, which looks like a gain with an offset. So an offset
-    # must fit much better, and change the mean more than the contrast.
-    slope, offset, residual = _line(x, y, roughness, with_offset=True)
-    plain = _line(x, y, roughness, with_offset=False)
-    shifts = abs(slope * x.mean() + offset) > abs(slope) * x.std()
-    if not (shifts and residual < ALIGNMENT.offset_merit * plain[2]):
-        slope, offset, residual = plain
-    if not abs(slope) < 1.8:  # a gain beyond 19, or a negative one
-        return 1, 0, residual
-    return (2 + slope) / (2 - slope), 2 * offset / (2 - slope), residual
+    # Blur dims a small subject on a dark ground, but unlike exposure it keeps the total light.
+    fixed, moved = fixed[np.isfinite(mean)], moved[np.isfinite(mean)]
+    before = (fixed - moved).mean()
+    after = before - (fit.coefficients @ _terms(fixed, moved)).mean()
+    is_sound = abs(after) < abs(before) / 2 and abs(fit.coefficients[0]) < _STEEPEST_SLOPE
+    return fit if is_sound else fit._replace(coefficients=np.zeros(3))
 
 
-def _line(x: Array, y: Array, roughness: Array, with_offset: bool) -> tuple[float, float, float]:
-    """A robust line through (x, y): its slope, its offset, and the median distance from it."""
-    weight = 1 / (roughness + np.mean(roughness) + 1e-10)
+def _terms(fixed: Array, moved: Array) -> Array:
+    return np.stack([(fixed + moved) / 2, np.ones_like(fixed), fixed * moved])
+
+
+def _best_fit(fixed: Array, moved: Array, roughness: Array) -> _Fit:
+    """A plain gain, unless an offset or a bend earns its place."""
+    terms = _terms(fixed, moved)
+    best = _fit(terms, [0], fixed - moved, roughness)
+    if np.abs(best.coefficients @ terms).max() < ALIGNMENT.least_exposure_change / 4:
+        return best  # no change to refine
+    for chosen in [0, 1], [0, 2], [0, 1, 2]:
+        rival = _fit(terms, chosen, fixed - moved, roughness)
+        # Blur lowers contrast about the mean, which such a curve could undo. One that is about
+        # exposure moves the tones one way.
+        change = rival.coefficients @ terms
+        if abs(change.mean()) > change.std() and rival.cost < ALIGNMENT.curve_merit * best.cost:
+            best = rival
+    return best
+
+
+def _fit(terms: Array, chosen: list[int], difference: Array, roughness: Array) -> _Fit:
+    """A robust fit of some of the terms to the difference."""
+    terms, coefficients = terms[chosen], np.zeros(len(terms))
+    weight = trust = 1 / (roughness + np.mean(roughness) + 1e-10)
     for _ in range(5):
-        x0, y0 = (np.average(v, weights=weight) if with_offset else 0.0 for v in (x, y))
-        slope = (weight * (x - x0) * (y - y0)).sum() / ((weight * (x - x0) ** 2).sum() + 1e-10)
-        distance = np.abs(y - y0 - slope * (x - x0))
-        typical = np.partition(distance, len(x) // 2)[len(x) // 2]
+        weighted = terms * (weight / weight.sum())
+        solution = np.linalg.lstsq(weighted @ terms.T, weighted @ difference, rcond=1e-10)[0]
+        distance = np.abs(difference - solution @ terms)
+        typical = np.partition(distance, len(distance) // 2)[len(distance) // 2]
         weight = 1 / (roughness + distance**2 + typical**2 + 1e-10)
-    return slope, y0 - slope * x0, typical
+    coefficients[chosen] = solution
+    return _Fit(coefficients, typical, distance @ trust / trust.sum())

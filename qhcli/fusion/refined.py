@@ -35,7 +35,7 @@ def fuse_refined(stack: Stack, blend: str) -> tuple[Array, Array]:
         stack.progress("blending", 0.97)
         change, squares = _change(mosaic.pixels, blended, envelope, units)
         del blended, envelope
-        gate = _gate(squares, mosaic.positions, choice.crowd) if blend == "auto" else None
+        gate = _gate(squares, mosaic.positions, choice) if blend == "auto" else None
         in_bands(partial(_add, mosaic.pixels, change, gate), stack.shape)
     return mosaic.pixels, mosaic.positions
 
@@ -102,7 +102,7 @@ def _change(copy: Array, blended: Array, envelope: _Envelope, units: Units) -> t
     return change, squares
 
 
-def _gate(squares: Array, positions: Array, crowd: Array) -> Array:
+def _gate(squares: Array, positions: Array, choice: Choice) -> Array:
     """How far each pixel goes from the copy, 0, to the blend, 1."""
     difference = np.sqrt(cv2.GaussianBlur(squares, (7, 7), REFINED.gate_window))
 
@@ -112,12 +112,14 @@ def _gate(squares: Array, positions: Array, crowd: Array) -> Array:
     contrast = np.interp(nearness, (0, 1), (REFINED.gate_contrast, REFINED.seam_contrast))
     # Noise makes copy and blend differ everywhere; only what exceeds it counts.
     threshold = (contrast + np.median(difference[::7, ::7])).astype(np.float32)
+    # Many frames are equally right, or the chosen one is plainly not the sharpest.
+    doubt = np.maximum(choice.crowd - REFINED.gate_crowd, choice.regret() / REFINED.gate_regret - 1)
+    np.minimum(doubt, 1.5, out=doubt)  # so that it still fades over a cell when enlarged
 
     def open_band(rows: slice) -> None:
         area = rows, slice(0, difference.shape[1])
         none_is_right = difference[rows] / enlarged(threshold, CELL, area) - 1
-        many_are = enlarged(crowd, CELL, area) - REFINED.gate_crowd
-        np.clip(np.maximum(none_is_right, many_are), 0, 1, out=difference[rows])
+        np.clip(np.maximum(none_is_right, enlarged(doubt, CELL, area)), 0, 1, out=difference[rows])
 
     in_bands(open_band, difference.shape)
     return np.asarray(difference)

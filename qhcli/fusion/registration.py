@@ -68,10 +68,10 @@ def register(fixed: Sketch, moving: Sketch) -> Fit | None:
     motion, scatter = _polish(pairs, rough or Motion())
     fit = Fit(motion.scaled(fixed.scale), scatter * fixed.scale)
     coarse, motion = fixed.coarse, motion.scaled(1 / 2 ** len(pairs[2:]))
-    if rough and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
+    if rough and pairs[2:] and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
         return fit
 
-    # A repeating pattern offers false likenesses, and strong blur hides true ones.
+    # A repeating pattern or a tiny picture offers false likenesses; strong blur hides true ones.
     other = fixed.units.converted(moving.coarse, moving.units)
     moved, still = _misfit(coarse, motion.undo(other)), _misfit(coarse, other)
     if rough:

@@ -37,7 +37,7 @@ class Alignment:
     """The share of their contrast that focus may leave unexplained in frames of one scene."""
     suspect_reach: float = 3.0
     """A longer motion on the coarse level is dropped if it has no merit and no motion is needed."""
-    motion_merit: float = 0.9
+    motion_merit: float = 0.8
     """A motion has merit if it cuts the misfit to this share."""
     small_misfit: float = 0.2
     """With less, no motion is needed."""
@@ -53,8 +53,8 @@ class Alignment:
     """Exposure is matched on pictures no larger than this."""
     least_exposure_change: float = 0.004
     """A frame that differs less than this is exposed alike."""
-    offset_merit: float = 0.7
-    """An offset is fitted beside the gain if it cuts the residual to this share."""
+    curve_merit: float = 0.85
+    """An offset or a bend is fitted beside the gain if it cuts the error to this share."""
     blown_margin: float = 0.01
     """What is this near to a channel's greatest value says nothing about exposure."""
     shoulder: float = 0.04
@@ -96,9 +96,9 @@ class Refined:
     evidence_window: float = 0.7
     vote_radii: tuple[int, ...] = (38, 28, 19, 14, 9, 7, 4, 3, 2)
     """In cells, one for each round: the first fill plain areas, and the last find the edges."""
-    vote_weight: float = 0.25
+    vote_weight: float = 0.33
     """What all the votes around a cell are worth, beside evidence of at most 1."""
-    vote_edge: float = 0.15
+    vote_edge: float = 0.12
     """Votes hardly cross an edge of more contrast than this."""
 
     gate_window: float = 1.5
@@ -113,6 +113,12 @@ class Refined:
     """The blend also fades in where more frames than this are about as sharp as the sharpest."""
     crowd_window: float = 1.0
     """Over which their sharpness is compared."""
+    gate_regret: float = 2.0
+    """It fades in too where an outvoted frame has this many times the evidence of the winner."""
+    regret_window: float = 1.5
+    """Over which their evidence is compared."""
+    regret_width: int = 5
+    """In cells. A narrower strip is the glow of a blurred edge, which was rightly outvoted."""
 
 
 REFINED = Refined()
