@@ -42,7 +42,8 @@ def test_shake_and_breathing_are_found_despite_flicker(seed, count):
 )
 def test_small_and_large_motions_are_found(degrees, zoom, shift, sigma):
     first, second = in_strips(photograph("chelsea", (256, 256)), sigma=sigma)
-    matrix = cv2.getRotationMatrix2D((128, 128), degrees, zoom) + [[0, 0, shift], [0, 0, 0]]
+    matrix = cv2.getRotationMatrix2D((128, 128), degrees, zoom)
+    matrix[0, 2] += shift
     found = placements([moved(first, matrix), second])
     assert corner_error(found[0], matrix, first.shape) < 0.3
 
