@@ -93,12 +93,13 @@ class Refined:
 
     measured_levels: int = 3
     """Whose activities add up to a cell's sharpness."""
-    evidence_window: float = 0.7
+    evidence_window: float = 1.0
+    """Over which evidence is pooled: wider steadies the edges, narrower keeps thinner strands."""
     vote_radii: tuple[int, ...] = (38, 28, 19, 14, 9, 7, 4, 3, 2)
     """In cells, one for each round: the first fill plain areas, and the last find the edges."""
-    vote_weight: float = 0.33
+    vote_weight: float = 0.25
     """What all the votes around a cell are worth, beside evidence of at most 1."""
-    vote_edge: float = 0.12
+    vote_edge: float = 0.15
     """Votes hardly cross an edge of more contrast than this."""
 
     gate_window: float = 1.5
