@@ -33,13 +33,13 @@ class Limits(NamedTuple):
 
 
 def clipped_moments(level: Array, sigma: Array | float, limits: Limits) -> tuple[Array, Array]:
-    """The mean and variance of Gaussian noise about a true `level`, once it is clipped."""
+    """The mean of Gaussian noise about a true `level` once clipped, and its variance over σ²."""
     low, high = (np.clip((limit - level) / sigma, -10, 10) for limit in limits)
     below, above = _tail(-low), _tail(high)
     at_low, at_high = (np.exp(-z * z / 2) / sqrt(2 * pi) for z in (low, high))
     mean = low * below + high * above + at_low - at_high
     square = 1 + (low**2 - 1) * below + (high**2 - 1) * above + low * at_low - high * at_high
-    return level + sigma * mean, sigma**2 * np.maximum(square - mean**2, 0)
+    return level + sigma * mean, np.maximum(square - mean**2, 0)
 
 
 def undo_bias(estimate: Array, noisy: Array, levels: Array, sigmas: Array, limits: Limits) -> None:

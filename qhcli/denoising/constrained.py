@@ -10,6 +10,7 @@ from qhcli.denoising.first_estimate import Threshold
 from qhcli.denoising.methods import COARSE_PULL_POWER, PILOT_PULL, Passes, passes_of
 from qhcli.denoising.noise import Noise
 from qhcli.denoising.pyramid import halve, pull_towards
+from qhcli.denoising.texture import restore_texture
 from qhcli.denoising.variance import NoiseVariance
 from qhcli.patches.tiles import Advance, filter_groups
 from qhcli.runtime.pixels import Array
@@ -29,8 +30,9 @@ def denoise_constrained(
     to_pixels = np.linalg.inv(to_parts)
 
     levels = np.linspace(darkest, brightest, 256)
-    means, variances = clipped_moments(levels, noise.at(levels), limits)
-    table = np.interp(levels, np.maximum.accumulate(means), variances / noise.sigma**2)
+    sigmas = noise.at(levels)
+    means, kept = clipped_moments(levels, sigmas, limits)
+    table = np.interp(levels, np.maximum.accumulate(means), kept * (sigmas / noise.sigma) ** 2)
     variance = NoiseVariance(to_pixels / ((brightest - darkest) / (len(levels) - 1)), table)
 
     parts = colour.transform(image, to_parts, np.empty(image.shape, np.float32), before=-middle)
@@ -40,7 +42,9 @@ def denoise_constrained(
     parts = _denoise_scale(parts, spectrum / spectrum[0], passes, variance, advance)
     parts = parts[:height, :width]
     result = colour.transform(parts, to_pixels, parts.astype(dtype, copy=False), after=middle)
-    undo_bias(result, image, levels, noise.at(levels), limits)
+    if len(spectrum) > 1:
+        restore_texture(result, image, noise)
+    undo_bias(result, image, levels, sigmas, limits)
     return result
 
 

@@ -16,6 +16,7 @@ from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import Vector, empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
+_BUSY = 1.1  # noise variances: a group with less energy is flat
 TOLERANCE = 0.03  # of the noise variance: finer eigenvalues change nothing that can be measured
 
 
@@ -24,6 +25,7 @@ class Evidence(NamedTuple):
 
     doubt: float  # subtracted from the sum
     noise_floor: float  # added to the noise that a group keeps, before that sets its weight
+    calm: float = 0.0  # further doubt, as the whole core falls from `_BUSY` to no energy
     own: float = 0.0
     lines: float = 0.0  # its row and its column in its patch of the core
     patch: float = 0.0  # that whole patch
@@ -85,6 +87,8 @@ def _apply_gains(core: Array, variance: Array, threshold: Threshold, weights: Ar
         by = threshold.colour if c else threshold.grey
         total = _sum_squares(core[c], fibres, rows, columns) + 1e-20
         kept = splat(core, by.noise_floor)
+        quiet = max(_BUSY - total * per_variance / (patches * height * width), 0)
+        doubt = by.doubt + by.calm * quiet
         for k in range(patches):
             patch = splat(core, 0)
             for y in range(height):
@@ -97,7 +101,7 @@ def _apply_gains(core: Array, variance: Array, threshold: Threshold, weights: Ar
                     energy = shared + by.lines / height * load(columns, (k, x))
                     energy += by_fibre * load(fibres, (y, x))
                     energy += by.own * value * value + by.grey * grey * grey
-                    odds = min(max(energy * per_variance - by.doubt, 0), 1e6)
+                    odds = min(max(energy * per_variance - doubt, 0), 1e6)
                     odds = odds * odds
                     gain = odds / (odds + 1)
                     kept += gain * gain

@@ -33,15 +33,33 @@ class Pass:
 
 THRESHOLD = Threshold(
     grey=Evidence(
-        doubt=1.72, noise_floor=124.0, lines=0.181, patch=0.244, fibre=0.0465, fibre_by_patch=0.258
+        doubt=1.72,
+        calm=8.0,
+        noise_floor=124.0,
+        lines=0.181,
+        patch=0.244,
+        fibre=0.0465,
+        fibre_by_patch=0.258,
     ),
     colour=Evidence(
-        doubt=1.86, noise_floor=40.0, own=0.02, patch=0.526, fibre_by_patch=0.093, grey=0.0572
+        doubt=1.86,
+        calm=8.0,
+        noise_floor=40.0,
+        own=0.02,
+        patch=0.526,
+        fibre_by_patch=0.093,
+        grey=0.0572,
     ),
 )
 # With a third of the samples, a grey group's factors follow more of its noise.
 _MONOCHROME = Evidence(
-    doubt=3.27, noise_floor=156.0, lines=0.16, patch=0.774, fibre=0.056, fibre_by_patch=0.09
+    doubt=3.27,
+    calm=8.0,
+    noise_floor=156.0,
+    lines=0.16,
+    patch=0.774,
+    fibre=0.056,
+    fibre_by_patch=0.09,
 )
 GREY_THRESHOLD = Threshold(grey=_MONOCHROME, colour=_MONOCHROME)
 WIENER = Wiener(direction=0.2, direction_by_patch=0.46, excess=0.5, doubt=1.55, mean=35.0)
@@ -67,9 +85,9 @@ GREY_METHODS: dict[str, Passes] = {
         Pass(WIENER, patch=6, group=64, window=48, step=4),
     ),
     "best": (
-        Pass(GREY_THRESHOLD, patch=12, group=48, window=32, step=4),
-        Pass(WIENER, patch=8, group=96, window=56, step=4),
-        Pass(WIENER, patch=5, group=64, window=56, step=2, share=0.5),
+        Pass(GREY_THRESHOLD, patch=10, group=48, window=32, step=4),
+        Pass(WIENER, patch=6, group=64, window=56, step=3),
+        Pass(WIENER, patch=4, group=48, window=56, step=2, share=0.4),
     ),
 }
 

@@ -10,6 +10,7 @@ from qhcli.denoising.clipping import Limits, clipped_moments, likely_white
 from qhcli.denoising.spectrum import SCALES, noise_spectrum
 from qhcli.runtime.pixels import Array, as_image
 
+_LARGEST = 1e150  # squares must stay finite
 _FLAT_SHARE = 0.15  # of the blocks, for the readings made here
 _TEXTURE_LEAK = 0.2  # the share of a middle band's texture that shows in the high band
 _BRIGHTNESS_BINS = 8
@@ -57,6 +58,8 @@ class Noise:
 def measure_noise(pixels: Array) -> Noise:
     """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none."""
     image = colour.with_channels(as_image(pixels))
+    if max(float(image.max()), -float(image.min())) > _LARGEST:
+        raise ValueError(f"noise cannot be measured in values beyond {_LARGEST:g}")
     scales = blocks_by_scale(image, SCALES + 1)
     if not scales:
         return Noise(0.0)
@@ -76,7 +79,7 @@ def _as_if_unclipped(scales: list[Blocks], limits: Limits) -> list[Blocks]:
             break
         levels = np.clip(np.linspace(means.min() - sigma, means.max() + sigma, 256), *limits)
         seen, variance = clipped_moments(levels, sigma, limits)
-        kept = [np.interp(b.mean, seen, variance / sigma**2).mean(axis=1) for b in scales]
+        kept = [np.interp(b.mean, seen, variance).mean(axis=1) for b in scales]
         corrected = [
             replace(blocks, energy=blocks.energy / share[:, None, None])
             for blocks, share in zip(scales, kept, strict=True)

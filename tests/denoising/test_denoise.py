@@ -23,7 +23,7 @@ def quickly(image, sigma, method):
         (False, 25, (30.85, 31.0, 31.05)),
         (False, 100, (24.0, 24.75, 24.9)),
         (True, 1, (48.4, 48.55, 48.6)),
-        (True, 25, (29.0, 29.15, 29.1)),
+        (True, 25, (29.0, 29.15, 29.2)),
         (True, 100, (22.4, 23.1, 23.3)),
     ],
 )
@@ -83,6 +83,11 @@ def test_an_absurd_sigma_stays_within_the_picture(method, sigma):
             np.testing.assert_allclose(result, image, atol=0.05)
 
 
+def test_a_plain_sky_comes_back_without_specks():
+    sky = np.full((128, 192, 3), 120.0)
+    assert np.quantile(np.abs(qhcli.denoise(noisy(sky, 50), 50) - sky), 0.999) < 6
+
+
 def test_floats_are_not_clipped():
     result = qhcli.denoise(noisy(face() * 3.0 - 200, 10), 10)
     assert result.min() < -150 and result.max() > 450
@@ -131,6 +136,7 @@ def test_progress_rises_in_small_steps_to_one(method):
         (np.zeros((0, 8)), {}, "shape"),
         (np.zeros((8, 8), complex), {}, "integers or floats"),
         (np.full((8, 8), np.nan), {}, "NaN"),
+        (np.eye(8) * 1e300, {}, "cannot be measured"),
         (np.zeros((8, 8)), {"sigma": -1}, "sigma"),
         (np.zeros((8, 8)), {"sigma": np.nan}, "sigma"),
         (np.zeros((8, 8)), {"strength": -1}, "strength"),

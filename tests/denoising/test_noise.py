@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import qhcli
-from qhcli.denoising.noise import measure_noise
+from qhcli.denoising.noise import Noise, measure_noise
+from qhcli.denoising.texture import restore_texture
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
 
@@ -83,3 +84,12 @@ def test_a_wide_blank_border_does_not_hide_the_noise(level):
         constant_values=level,
     )
     assert qhcli.estimate_noise(image) == pytest.approx(15, 0.1)
+
+
+def test_texture_comes_back_only_where_more_than_noise_was_removed(rng):
+    texture = np.zeros((120, 200, 1))
+    texture[:, 150:] = 12 * np.sin(np.arange(50) / 1.5)[:, None]
+    estimate = np.zeros_like(texture)
+    restore_texture(estimate, texture + rng.normal(0, 2, texture.shape), Noise.white(2))
+    assert estimate[:, :130].std() < 0.1
+    assert (estimate - texture)[:, 160:].std() < 0.4 * texture[:, 160:].std()

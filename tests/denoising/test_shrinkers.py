@@ -24,7 +24,7 @@ def pack_of(rng, shape):
     """Groups of rank 2, plus noise."""
     pack = lanes.empty(shape)
     signal = np.einsum("rkl,ryl,rxl,rcl->kyxcl", *(rng.normal(size=(2, n, 8)) for n in shape))
-    pack[...] = 5 + 2 * signal + rng.normal(size=pack.shape)
+    pack[...] = 5 + np.linspace(2, 0, 8) * signal + rng.normal(size=pack.shape)
     return pack
 
 
@@ -45,7 +45,8 @@ def plain_threshold(group, variance, rule):
         lines = own.mean(axis=1, keepdims=True) + own.mean(axis=2, keepdims=True)
         energy = by.own * own + by.lines * lines + by.patch * patch + by.fibre * fibre
         energy += by.fibre_by_patch * fibre * patch / own.mean() + by.grey * squares[..., 0]
-        odds = np.maximum(energy / variance - by.doubt, 0) ** 2
+        doubt = by.doubt + by.calm * max(1.1 - own.mean() / variance, 0)
+        odds = np.maximum(energy / variance - doubt, 0) ** 2
         core[..., channel] *= odds / (odds + 1)
         weights.append(1 / (by.noise_floor + ((odds / (odds + 1)) ** 2).sum()))
     for mode, factor in enumerate(factors):
