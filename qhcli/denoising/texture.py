@@ -19,19 +19,18 @@ _BLANK = 1e-4  # of the noise variance
 def restore_texture(estimate: Array, noisy: Array, noise: Noise) -> None:
     """Add to `estimate` (H, W, C), in place, some of the grey detail that `noisy` had."""
     bands = [slice(top, top + 64) for top in range(0, len(estimate), 64)]
-    removed, unit = np.empty((2, *estimate.shape[:2]), np.float32)
+    removed = np.empty(estimate.shape[:2], np.float32)
     for rows in bands:
         level = estimate[rows].mean(axis=2)
-        unit[rows] = noise.at(level) / noise.sigma
-        removed[rows] = (noisy[rows].mean(axis=2) - level) / noise.sigma / unit[rows]
+        removed[rows] = (noisy[rows].mean(axis=2) - level) / noise.at(level)
 
     coarse = cv2.GaussianBlur(removed, (0, 0), 1)
     removed -= coarse
     for detail, share, window in zip((removed, coarse), _SHARES, _WINDOWS, strict=True):
         _keep_excess(detail, share, window)
     for rows in bands:
-        change = (removed[rows] + coarse[rows]) * unit[rows]
-        estimate[rows] += change[..., None].astype(estimate.dtype) * noise.sigma
+        change = (removed[rows] + coarse[rows]) * noise.at(estimate[rows].mean(axis=2))
+        estimate[rows] += change[..., None]
 
 
 def _keep_excess(detail: Array, share: float, window: float) -> None:

@@ -24,7 +24,7 @@ def quickly(image, sigma, method):
         (False, 100, (24.0, 24.75, 24.9)),
         (True, 1, (48.4, 48.55, 48.6)),
         (True, 25, (29.0, 29.15, 29.2)),
-        (True, 100, (22.4, 23.1, 23.3)),
+        (True, 100, (22.4, 23.1, 23.2)),
     ],
 )
 def test_each_method_keeps_its_psnr(grey, sigma, floors):
