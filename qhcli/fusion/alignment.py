@@ -148,6 +148,7 @@ def _moves(links: list[_Link]) -> bool:
     usual = np.median(scatters)
     if (jumps > ALIGNMENT.significance * np.maximum(scatters, usual)).any():
         return True
-    # The median frame of a steady drift has gone half the way, unless there is only one step.
+    # The median frame of a steady drift has gone half the way, unless all are the reference's
+    # neighbours.
     share = 0.5 if len(links) > 2 else 1
     return bool(np.median(drifts) > share * ALIGNMENT.significance * usual)

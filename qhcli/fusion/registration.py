@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from qhcli.fusion.likeness import detail, likeness, misfit
 from qhcli.fusion.motion import Motion, motion_step
 from qhcli.fusion.settings import ALIGNMENT
 from qhcli.fusion.units import Units
@@ -20,6 +21,7 @@ class Fit(NamedTuple):
 
 
 _STILL = Fit(Motion(), 0)
+_CLEAR_LEAD = 0.02  # by which a later, wilder start must be more alike
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Sketch:
 
     @classmethod
     def of(cls, grey: Array, visible: Array | None, scale: int, units: Units) -> "Sketch":
-        levels, grain = [], _detail(grey[:256, :256]).std()
+        levels, grain = [], detail(grey[:256, :256]).std()
         while min(grey.shape) >= ALIGNMENT.smallest_side:
             levels.append(cv2.GaussianBlur(grey, (7, 7), ALIGNMENT.smoothing))
             if visible is not None:
@@ -45,7 +47,7 @@ class Sketch:
             grey = cv2.pyrDown(grey)
             visible = None if visible is None else cv2.pyrDown(visible)
         # Each halving halves white noise, and `grey` is now one halving past the coarsest level.
-        featureless = _detail(grey).std() <= 2 * grain / 2 ** len(levels) + 1e-5
+        featureless = detail(grey).std() <= 2 * grain / 2 ** len(levels) + 1e-5
         return cls(levels[::-1], scale, units, bool(featureless))
 
     @property
@@ -55,7 +57,7 @@ class Sketch:
 
     def subject(self) -> tuple[complex, float]:
         """The centre of the detail, and its root mean square distance from there, in the frame."""
-        weights = np.nan_to_num(_detail(self.coarse)).astype(np.float64) ** 2 + 1e-20
+        weights = np.nan_to_num(detail(self.coarse)).astype(np.float64) ** 2 + 1e-20
         y, x = np.indices(weights.shape) * self.scale * 2 ** len(self.levels[2:])
         centre = complex(np.average(x + 1j * y, weights=weights))
         return centre, float(np.average(abs(x + 1j * y - centre) ** 2, weights=weights) ** 0.5)
@@ -73,12 +75,11 @@ def register(fixed: Sketch, moving: Sketch) -> Fit | None:
 
     # A repeating pattern or a tiny picture offers false likenesses; strong blur hides true ones.
     other = fixed.units.converted(moving.coarse, moving.units)
-    moved, still = _misfit(coarse, motion.undo(other)), _misfit(coarse, other)
+    moved, still = misfit(coarse, motion.undo(other)), misfit(coarse, other)
+    has_merit = moved < ALIGNMENT.motion_merit * still
     if rough:
-        return (
-            _STILL if still < min(ALIGNMENT.small_misfit, moved / ALIGNMENT.motion_merit) else fit
-        )
-    if _is_plausible(motion) and moved < min(ALIGNMENT.most_misfit, still * ALIGNMENT.motion_merit):
+        return fit if has_merit or still > ALIGNMENT.small_misfit else _STILL
+    if has_merit and moved < ALIGNMENT.most_misfit and _is_plausible(motion):
         return fit
     is_blank = fixed.featureless and moving.featureless
     return _STILL if still < ALIGNMENT.most_misfit or is_blank else None
@@ -86,22 +87,23 @@ def register(fixed: Sketch, moving: Sketch) -> Fit | None:
 
 def _search(pairs: list[tuple[Array, Array]]) -> Motion | None:
     """The motion that makes the last of one or two coarse levels most alike, if any does."""
-    motion, best_likeness = None, ALIGNMENT.least_likeness
-    for start in _starts(*pairs[-1]):
+    fixed, moving = pairs[-1]
+    area = min(int(np.isfinite(detail(picture)).sum()) for picture in (fixed, moving))
+    motion, best = None, ALIGNMENT.least_likeness
+    for start in _starts(fixed, moving):
         candidate = _refine(*pairs[0], start.scaled(1 / len(pairs))).motion
-        candidate = _refine(*pairs[-1], candidate.scaled(len(pairs))).motion
-        likeness = _likeness(*pairs[-1], candidate)
-        if likeness > best_likeness + 0.02:
-            motion, best_likeness = candidate, likeness
-        if best_likeness > ALIGNMENT.sure_likeness:
+        candidate = _refine(fixed, moving, candidate.scaled(len(pairs))).motion
+        score = likeness(fixed, candidate.undo(moving), area) if _is_plausible(candidate) else 0
+        if score > best + _CLEAR_LEAD:
+            motion, best = candidate, score
+        if best > ALIGNMENT.sure_likeness:
             break
     return motion
 
 
 def _polish(pairs: list[tuple[Array, Array]], motion: Motion) -> Fit:
     """Carry a motion from the coarse levels to the finest."""
-    motion = motion.scaled(1 / len(pairs[:2]))
-    fit = Fit(motion, np.inf)
+    fit = Fit(motion.scaled(1 / len(pairs[:2])), np.inf)
     for level, pair in enumerate(pairs):
         fit = Fit(fit.motion.scaled(2), 2 * fit.scatter) if level else fit
         if level >= len(pairs) - 2:
@@ -121,7 +123,7 @@ def _starts(fixed: Array, moving: Array) -> Iterator[Motion]:
     window = np.sqrt(np.outer(np.hanning(height), np.hanning(width)))
 
     def spectrum(picture: Array) -> Array:
-        return np.fft.rfft2(window * np.nan_to_num(_detail(picture)))
+        return np.fft.rfft2(window * np.nan_to_num(detail(picture)))
 
     for degrees in ALIGNMENT.turns:
         factor = complex(np.exp(1j * np.radians(degrees)))
@@ -141,44 +143,5 @@ def _refine(fixed: Array, moving: Array, motion: Motion, blurs: tuple[float, ...
     return Fit(motion, scatter)
 
 
-def _likeness(fixed: Array, moving: Array, motion: Motion) -> float:
-    """The correlation of the two pictures' detail; 0 for a motion that no stack would show."""
-    if not _is_plausible(motion):
-        return 0
-    a, b = _detail(fixed), _detail(motion.undo(moving))
-    shared = np.isfinite(a + b)
-    area = min(np.isfinite(a).sum(), np.isfinite(_detail(moving)).sum())
-    if shared.sum() <= ALIGNMENT.least_overlap * area:
-        return 0
-    a, b = _salient(a[shared]), _salient(b[shared])
-    return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1e-12))
-
-
 def _is_plausible(motion: Motion) -> bool:
     return 1 / ALIGNMENT.most_zoom < abs(motion.factor) < ALIGNMENT.most_zoom
-
-
-def _misfit(a: Array, b: Array) -> float:
-    """The share of the pictures' contrast that blurring one or the other cannot explain."""
-    shared = np.isfinite(a + b)
-    if shared.sum() <= ALIGNMENT.least_overlap * np.isfinite(a).sum():
-        return np.inf
-    a, b = (np.where(shared, x - x[shared].mean(), 0).astype(np.float32) for x in (a, b))
-    differences = [a - b]
-    for sigma in ALIGNMENT.defocus:
-        differences += [cv2.GaussianBlur(x, (0, 0), sigma) - y for x, y in ((a, b), (b, a))]
-    unexplained = np.min([cv2.blur(d * d, (7, 7)) for d in differences], axis=0)[shared]
-    return float(np.sqrt(np.abs(unexplained).mean()) / (max(a.std(), b.std()) + 1e-12))
-
-
-def _salient(detail: Array) -> Array:
-    """Less its weaker half, which on a plain background is noise.
-
-    Then roots, so that one strong edge cannot make two pictures alike.
-    """
-    size = np.abs(detail)
-    return np.asarray(np.sign(detail) * np.sqrt(np.maximum(size - np.median(size), 0)))
-
-
-def _detail(picture: Array) -> Array:
-    return np.asarray(picture - cv2.GaussianBlur(picture, (5, 5), 2))

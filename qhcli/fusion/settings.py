@@ -35,6 +35,8 @@ class Alignment:
     """The σs by which a coarse level is blurred, to see if focus explains a difference."""
     most_misfit: float = 0.3
     """The share of their contrast that focus may leave unexplained in frames of one scene."""
+    most_brightening: float = 0.25
+    """Blur does not explain a greater difference between their means."""
     suspect_reach: float = 3.0
     """A longer motion on the coarse level is dropped if it has no merit and no motion is needed."""
     motion_merit: float = 0.8

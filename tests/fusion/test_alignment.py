@@ -106,6 +106,11 @@ def test_a_stray_is_left_out_even_from_the_middle(rng, place, kind):
     assert psnr(fused, fuse(frames)) > 50
 
 
+def test_a_black_frame_is_not_taken_for_a_blurred_texture(rng):
+    frames = in_strips(noisy(128 + 150 * blurred(rng.normal(size=(128, 128)), 1.2), 1, rng))
+    assert list(placements([*frames, np.zeros_like(frames[0])])) == [0, 1]
+
+
 def test_fewer_than_two_frames_left_is_an_error():
     with pytest.raises(AlignmentError) as caught:
         fuse([photograph("coffee"), photograph()])
