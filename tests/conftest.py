@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# As in the command: the threads of BLAS only get in the way of ours.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import settings

@@ -9,7 +9,7 @@ from qhcli.cli.console import Console
 from qhcli.cli.job import Job, Outcome
 from qhcli.cli.options import SharedOptions
 from qhcli.cli.outputs import file_identity, refuse_collisions
-from qhcli.cli.warmup import running_kernels
+from qhcli.cli.warmup import running_kernels, share_cores
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.reading import find_pages
@@ -105,6 +105,7 @@ def _run_here(weighed: list[tuple[Job, int]], console: Console) -> Finished:
     for small, group in groupby(weighed, key=lambda item: item[1] <= _SMALL_JOB):
         items = list(group)
         side_by_side = small and len(items) >= thread_count()
+        share_cores(side_by_side)
         yield from parallel_map(attempt, items) if side_by_side else map(attempt, items)
 
 

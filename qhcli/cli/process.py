@@ -42,8 +42,10 @@ def main() -> NoReturn:
     worker.start()
     while worker.is_alive():
         worker.join(0.1)
-    gc.freeze()  # spares the last collection, which would walk all of Numba
-    sys.exit(code)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):  # every line was flushed as it was printed, or failed then
+            stream.flush()
+    os._exit(code)  # taking Numba apart would slow every call
 
 
 def _silence_libraries() -> None:

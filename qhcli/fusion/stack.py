@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from qhcli.fusion import alignment
@@ -14,7 +13,7 @@ from qhcli.fusion.refined import fuse_refined
 from qhcli.fusion.settings import PAPER, Patches
 from qhcli.fusion.stream import Stack
 from qhcli.runtime.pixels import Array, as_image
-from qhcli.runtime.threads import Progress, no_progress, thread_count
+from qhcli.runtime.threads import Progress, no_progress
 
 __all__ = ["AlignmentError", "Frame", "Fused", "fuse_stack"]
 
@@ -66,8 +65,6 @@ def fuse_stack(
     count = len(frames)
     _check_options(count, method, blend, reference)
     patches = _patches(method, patch_size, overlap)
-    if cv2.getNumThreads() > thread_count():
-        cv2.setNumThreads(thread_count())
 
     first_choice = count // 2 if reference is None else int(reference) % count
     read, shape = _reader(frames, first_choice)
