@@ -57,8 +57,8 @@ def _time_folder(pairs: list[tuple[Path, Path]]) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         batch = [QHOSVD, "fuse", "--batch", pairs[0][0].parent, "-o", folder, "--overwrite"]
         process(*batch)
-        loop = [process(*enfuse, "-o", Path(folder, "e.jpg"), *pair, repeats=3) for pair in pairs]
+        loop = [process(*enfuse, "-o", Path(folder, "e.jpg"), *pair, repeats=5) for pair in pairs]
         return {
-            "`fuse --batch`": process(*batch, repeats=3).seconds,
+            "`fuse --batch`": process(*batch, repeats=5).seconds,
             "a loop of enfuse": sum(cost.seconds for cost in loop),
         }

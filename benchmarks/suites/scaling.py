@@ -54,12 +54,14 @@ def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
         pictures, sigma = make_scene(REPORT_SEEDS[0], count, drift=True).frames, 1
     else:
         pictures, sigma = [np.tile(bundled.coffee(), (3, 3, 1))], 15
+    is_short = count < 10 and megapixels < 10
     with tempfile.TemporaryDirectory() as folder:
         result, *paths = (Path(folder, f"{index}.tif") for index in range(count + 1))
-        for size in 0.1, megapixels:  # the small run compiles
+        # The small run compiles.
+        for size, repeats in (0.1, 1), (megapixels, 3 if is_short else 1):
             for path, picture in zip(paths, pictures, strict=True):
                 iio.imwrite(path, _photographed(picture, size, sigma))
-            cost = process(QHOSVD, command, *paths, "-o", result, *options.split())
+            cost = process(QHOSVD, command, *paths, "-o", result, *options.split(), repeats=repeats)
     return cost
 
 

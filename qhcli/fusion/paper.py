@@ -29,6 +29,10 @@ def fuse_paper(stack: Stack, patches: Patches) -> tuple[Array, Array]:
     """The fused pixels (H, W, C), and the mean position in the stack that each came from."""
     height, width, _ = stack.shape
     patch = min(patches.size, height), min(patches.size, width)
+    if max(patch) > PAPER.largest_patch:
+        raise ValueError(
+            f"the patch size must be at most {PAPER.largest_patch}, not {patches.size}"
+        )
     tops = grid.starts(height, patch[0], patches.step)
     lefts = grid.starts(width, patch[1], patches.step)
     dtype = float_type(stack.read(stack.reference).pixels)

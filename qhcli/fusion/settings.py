@@ -76,6 +76,8 @@ class Patches:
 @dataclass(frozen=True)
 class Paper:
     patches: Patches = Patches(size=25, overlap=6)
+    largest_patch: int = 600
+    """Once cut down to the picture. Time grows with the cube of this."""
     tile: tuple[int, int] = (4, 16)
     """Rows and columns of patches in one thread's share of the work."""
     slab_bytes: int = 1 << 30

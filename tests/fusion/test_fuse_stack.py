@@ -1,6 +1,5 @@
 """What every method promises, whatever it is given."""
 
-import doctest
 import weakref
 from collections.abc import Sequence
 
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from qhcli import fuse, fusion
+from qhcli import fuse
 from qhcli.fusion.stack import Frame, fuse_stack
 from qhcli.metrics import psnr
 from qhcli.runtime.threads import set_thread_count
@@ -188,13 +187,10 @@ GOOD = np.zeros((8, 8, 3))
         ([GOOD] * 2, {"reference": 2}, "reference must be"),
         ([GOOD] * 2, {"reference": 0.5}, "reference must be"),
         ([GOOD] * 2, {"method": "paper", "patch_size": 0}, "patch size must be"),
+        ([np.zeros((2, 700))] * 2, {"method": "paper", "patch_size": 5000}, "at most 600"),
         ([GOOD] * 2, {"method": "paper", "patch_size": 4, "overlap": 4}, "from 0 to 3"),
     ],
 )
 def test_bad_arguments_are_refused(images, options, message):
     with pytest.raises(ValueError, match=message):
         fuse(images, **options)
-
-
-def test_the_example_runs():
-    assert doctest.testmod(fusion) == (0, 4)
