@@ -38,8 +38,10 @@ def run(report: Report) -> None:
         values = {method: row[SCORES.index(score)] for method, row in means.items()}
         report.bars(score, f"{way} is better", values)
 
-    times = kept("lytro folder", _time_folder, list(pairs.values()))
-    report.table(["all the pairs", *times], [("seconds", *(f"{x:.2f}" for x in times.values()))])
+    folder = next(iter(pairs.values()))[0].parent
+    times = {kind: kept(f"folder to {kind}", _time_folder, folder, kind) for kind in ("jpg", "tif")}
+    rows = [(f"to .{kind}", *(f"{x:.2f}" for x in row)) for kind, row in times.items()]
+    report.table(["seconds for all the pairs", "`fuse --batch`", "a shell loop of enfuse"], rows)
 
 
 def _shown(score: float) -> str:
@@ -52,13 +54,14 @@ def _score(method: str, pair: tuple[Path, Path]) -> list[float]:
     return [scores[name] for name in SCORES]
 
 
-def _time_folder(pairs: list[tuple[Path, Path]]) -> dict[str, float]:
-    enfuse = peers.enfuse_command()
-    with tempfile.TemporaryDirectory() as folder:
-        batch = [QHOSVD, "fuse", "--batch", pairs[0][0].parent, "-o", folder, "--overwrite"]
-        process(*batch)
-        loop = [process(*enfuse, "-o", Path(folder, "e.jpg"), *pair, repeats=5) for pair in pairs]
-        return {
-            "`fuse --batch`": process(*batch, repeats=5).seconds,
-            "a loop of enfuse": sum(cost.seconds for cost in loop),
-        }
+def _time_folder(folder: Path, suffix: str) -> list[float]:
+    enfuse = " ".join(peers.enfuse_command())
+    loop = f'for a in "$0"/*-A.jpg; do {enfuse} -o "$1" "$a" "${{a%A.jpg}}B.jpg" || exit; done'
+    with tempfile.TemporaryDirectory() as out:
+        commands = (
+            [QHOSVD, "fuse", "--batch", folder, "-o", out, "--format", suffix, "--overwrite"],
+            ["sh", "-c", loop, folder, Path(out, f"enfuse.{suffix}")],
+        )
+        # In turns, so that both meet the same load. The first round warms up.
+        rounds = [[process(*command).seconds for command in commands] for _ in range(8)]
+    return list(np.median(rounds[1:], axis=0))

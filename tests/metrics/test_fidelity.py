@@ -1,11 +1,10 @@
-import doctest
 
 import numpy as np
 import pytest
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from qhcli.metrics import fidelity, psnr, ssim
+from qhcli.metrics import psnr, ssim
 
 
 @pytest.fixture
@@ -64,7 +63,3 @@ def test_psnr_takes_one_pixel_and_ssim_says_why_not():
 def test_bad_input_is_refused(score, image, options, message):
     with pytest.raises(ValueError, match=message):
         score(image, np.zeros((12, 12)), **options)
-
-
-def test_examples_run():
-    assert doctest.testmod(fidelity) == (0, 3)

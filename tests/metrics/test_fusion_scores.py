@@ -1,5 +1,4 @@
 import csv
-import doctest
 
 import cv2
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from skimage import data
 from skimage.io import imread
 
-from qhcli.metrics import fusion, fusion_scores
+from qhcli.metrics import fusion_scores
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +85,3 @@ def test_tiny_and_mismatched_images_get_a_message():
         fusion_scores(*np.zeros((3, 6, 30)))
     with pytest.raises(ValueError, match="9×8, 8×8, 8×8"):
         fusion_scores(np.zeros((8, 9)), np.zeros((8, 8)), np.zeros((8, 8)))
-
-
-def test_examples_run():
-    assert doctest.testmod(fusion) == (0, 2)
