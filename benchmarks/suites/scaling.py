@@ -18,12 +18,10 @@ from qhcli.runtime.pixels import Array
 PIXELS = [("denoise", 1, size, "") for size in (1, 10, 24)]
 FRAMES = [("fuse", count, 3, "") for count in (6, 20, 60)]
 THREADS = [
-    (*job, f"--threads {count}") for job in (("denoise", 1, 3), ("fuse", 6, 3)) for count in (1, 2)
+    (*job, f"--threads {count}") for job in (("denoise", 1, 1), ("fuse", 6, 3)) for count in (1, 2)
 ]
 LARGE = [
-    ("denoise", 1, 24, "--method fast"),
-    ("denoise", 1, 24, "--method best"),
-    ("denoise", 1, 24, "--method paper --iterations 1"),
+    ("denoise", 1, 24, "--method paper --iterations 1 --group-size 8"),
     ("fuse", 6, 24, ""),
 ]
 
