@@ -7,7 +7,7 @@ import numpy as np
 from qhcli.denoising import colour
 from qhcli.denoising.blocks import HIGH, MIDDLE, Blocks, blocks_by_scale, flat_variance
 from qhcli.denoising.clipping import Limits, clipped_moments, likely_white
-from qhcli.denoising.spectrum import SCALES, noise_spectrum
+from qhcli.denoising.spectrum import SCALES, has_white_colour, noise_spectrum
 from qhcli.runtime.pixels import Array, as_image
 
 _LARGEST = 1e150  # squares must stay finite
@@ -97,7 +97,7 @@ def _brightness_curve(blocks: Blocks) -> Array:
         return np.array([[0.0], [1.0]])
     readings = np.array([flat_variance(blocks.energy[bins == i], _FLAT_SHARE) for i in filled])
     variances, overall = readings[:, 0, HIGH], flat_variance(blocks.energy, _FLAT_SHARE)[:, HIGH]
-    if overall[1:].sum() > 0.7 * overall[0]:
+    if overall[1:].sum() > 0.7 * overall[0] or has_white_colour(blocks.energy):
         # Colour has far less texture than grey, so read it unless a camera has smoothed it.
         high, middle = readings[:, 1:, HIGH].sum(axis=1), readings[:, 1:, MIDDLE].sum(axis=1)
         texture = np.maximum(middle - high * (middle / (high + 1e-300)).min(), 0)

@@ -21,34 +21,52 @@ class Settings:
     many: float = 0.3  # the same for a generous reading
     texture_growth: tuple[float, float] = (2.5, 3.2)  # into the second octave, and the third
     trusted_growth: tuple[float, float] = (1.9, 2.7)  # into the third: all noise, all texture
-    grain: tuple[float, float] = (0.03, 0.06)  # over white: noise, ground cover
-    grain_growth: tuple[float, float] = (1.5, 1.9)  # into the third octave: the same
+    unevenness: float = 2.0  # the most that the generous reading exceeds the wary one by
+    grain: tuple[float, float] = (0.013, 0.024)  # over white, times growth: noise, ground cover
+    level_growth: float = 1.2  # into the third octave, of noise that has levelled off
+    grain_growth: tuple[float, float] = (1.35, 1.75)  # into the second: mostly white noise, grain
     white_growth: tuple[float, float] = (1.15, 1.45)  # into the second: white, fully correlated
     grey_growth: float = 1.3  # the most that grey noise grows by in a coarser octave
     colour_cap: float = 1.5  # the most that coarse colour noise is, over grey noise
     boost: tuple[float, float] = (1.25, 1.85)  # of grey noise: untouched, smoothed in the camera
+    white_colour_growth: float = 1.6  # into the second octave, with a picture's texture left in
+    texture_leak: float = 0.1  # the share of the second octave's colour texture seen in the first
     floor: float = 0.2  # the least noise in a channel, over the most
 
 
 SETTINGS = Settings()
 
 
+def has_white_colour(energy: Array) -> bool:
+    """Whether the colour parts hold white noise, as when the channels' noise is independent."""
+    if energy.shape[1] == 1:
+        return False
+    readings = np.sqrt(flat_variance(energy, SETTINGS.few))
+    high, middle = readings[1:, HIGH].mean(), readings[1:, MIDDLE].mean()
+    return bool(high > 0.1 * readings[0, HIGH] and middle < SETTINGS.white_colour_growth * high)
+
+
 def noise_spectrum(energies: list[Array], white_level: float) -> tuple[float, Array]:
     """From block energies to σ, and the white noise that acts like it at each scale."""
     few, many = _read(energies, SETTINGS.few), _read(energies, SETTINGS.many)
+    if has_white_colour(energies[0]):
+        sigmas = _independent(few, many)
+        return float(np.sqrt(np.mean(sigmas**2))), _floored(sigmas[None])
+
     wary = _less_texture(few)
     # How sure it is that the many blocks hold nothing but noise.
     trust = np.interp(_ratio(many[2, 0], many[1, 0]), SETTINGS.trusted_growth, [1, 0]).item()
     correlated = np.interp(_growth(wary), SETTINGS.white_growth, [0, 1])
 
     white = wary[0] + trust * (np.minimum(many[0], 1.1 * wary[0]) - wary[0])
-    octaves = white + correlated * (_plausible(wary + trust * (many - wary), trust) - white)
-    octaves *= _not_ground_cover(many, white_level)
+    generous = np.minimum(many, SETTINGS.unevenness * few)
+    octaves = white + correlated * (_plausible(wary + trust * (generous - wary), trust) - white)
+    octaves *= _not_ground_cover(octaves, few, many, white_level)
     # Each octave holds this share of all frequencies.
     shares = -np.diff([1, *0.2 / 4.0 ** np.arange(len(octaves) - 1), 0])
     sigma = float(np.sqrt((shares @ octaves**2).mean()))
     acting = _acting(octaves, trust * correlated[0]) if correlated.any() else octaves[:1]
-    return sigma, np.maximum(acting, SETTINGS.floor * acting.max(axis=1, keepdims=True))
+    return sigma, _floored(acting)
 
 
 def _read(energies: list[Array], share: float) -> Array:
@@ -65,15 +83,33 @@ def _less_texture(octaves: Array) -> Array:
     return np.vstack([np.maximum.accumulate(finest), octaves[2:]])
 
 
-def _not_ground_cover(octaves: Array, white_level: float) -> float:
+def _independent(few: Array, many: Array) -> Array:
+    """The σ (C,) of noise whose colour is white.
+
+    Independent channels put as much noise in grey as in colour, where there is far less texture.
+    More than that in grey is texture, unless it is plain and white too.
+    """
+    texture = np.clip(many[1] ** 2 - many[0] ** 2, 0, 3 * many[0] ** 2)
+    sigmas = np.sqrt(np.minimum(many[0] ** 2 - SETTINGS.texture_leak * texture, 1.1 * few[0] ** 2))
+    colour = np.mean(sigmas[1:] ** 2)
+    fine, _, coarse = few[:3, 0] ** 2 - colour
+    is_noise = fine > 0.5 * colour and coarse < 1.7 * fine
+    sigmas[0] = few[0, 0] if is_noise else min(np.sqrt(colour), many[0, 0])
+    return np.asarray(sigmas)
+
+
+def _not_ground_cover(octaves: Array, few: Array, many: Array, white_level: float) -> float:
     """0 for a picture that is all grass or gravel, up to 1 for one that may well be noisy.
 
-    Such grain is strong, still growing and colourless, where so much noise would have colour.
+    Such grain is strong, colourless and still growing. So much noise would have levelled off.
     """
-    grain = (octaves[1, 0] - octaves[0, 0] - octaves[1, 1:].sum()) / np.sqrt(octaves.shape[1])
-    strong = np.interp(grain / white_level, SETTINGS.grain, [0, 1])
-    growing = np.interp(_ratio(octaves[2, 0], octaves[1, 0]), SETTINGS.grain_growth, [0, 1])
-    return float(1 - strong * growing)
+    grain = (max(octaves[1, 0], few[1, 0]) - few[1, 1:].sum()) / np.sqrt(few.shape[1])
+    growth = min(_ratio(each[2, 0], each[1, 0]).item() for each in (few, many))
+    cover = np.interp(
+        grain / white_level * (growth - SETTINGS.level_growth), SETTINGS.grain, [0, 1]
+    )
+    coarse = np.interp(_ratio(few[1, 0], few[0, 0]), SETTINGS.grain_growth, [0, 1])
+    return float(1 - cover * coarse * (grain > 0))
 
 
 def _growth(octaves: Array) -> Array:
@@ -110,6 +146,10 @@ def _acting(octaves: Array, certainty: float) -> Array:
     acting[:, 0] *= np.interp(smoothed, [0, 1], SETTINGS.boost) ** certainty
     acting[:, 1:] += smoothed * (coarser[:, 1:] - acting[:, 1:])
     return acting
+
+
+def _floored(spectrum: Array) -> Array:
+    return np.asarray(np.maximum(spectrum, SETTINGS.floor * spectrum.max(axis=1, keepdims=True)))
 
 
 def _ratio(a: Array, b: Array) -> Array:

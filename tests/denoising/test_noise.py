@@ -53,6 +53,22 @@ def test_clean_photographs_are_all_but_untouched():
     assert min(psnr(qhcli.denoise(image), image) for image in images) > 40
 
 
+def lawn():
+    """Nothing but fine texture, with JPEG's smooth colour."""
+    grass = as_file(cv2.resize(photograph("grass"), (256, 256))[..., None] * [0.8, 1, 0.6])
+    return cv2.imdecode(cv2.imencode(".jpg", grass)[1], cv2.IMREAD_COLOR)
+
+
+def test_fine_texture_is_not_taken_for_noise():
+    assert psnr(qhcli.denoise(lawn()), lawn()) > 40
+    assert qhcli.estimate_noise(noisy(lawn(), 8)) == pytest.approx(8, 0.12)
+
+
+def test_white_noise_that_is_stronger_in_grey_is_measured_so(rng):
+    image = noisy(photograph(), 5) + rng.normal(0, 8, (512, 512, 1))
+    assert qhcli.estimate_noise(image) == pytest.approx(np.hypot(5, 8), 0.1)
+
+
 def screenshot():
     page = np.full((240, 320, 3), 250, np.uint8)
     page[:, :60] = 40, 60, 90
