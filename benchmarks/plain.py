@@ -3,17 +3,18 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qhcli.algebra.quaternions import adjoint, from_adjoint_columns, hermitian, matmul
+from qhcli.algebra.quaternions import adjoint, from_adjoint_columns, hermitian, matmul, times
+from qhcli.algebra.svd import phase_fixes
 from qhcli.denoising.paper import FEEDBACK, STEP, settings_for
 from qhcli.patches import grid
 from qhcli.runtime.pixels import Array
 
 
-def denoise(noisy: Array, sigma: float) -> Array:
+def denoise(noisy: Array, sigma: float, iterations: int | None = None) -> Array:
     settings, estimate = settings_for(sigma), noisy
     w, count, radius = settings.patch_size, settings.group_size, settings.window // 2
     threshold = settings.eta * sigma * np.sqrt(2 * np.log(w * w * count))
-    for _ in range(settings.iterations):
+    for _ in range(iterations or settings.iterations):
         patches = sliding_window_view(estimate + FEEDBACK * (noisy - estimate), (w, w, 3))[:, :, 0]
         total, mass = np.zeros_like(noisy), np.zeros_like(noisy)
         for y in grid.starts(len(noisy), w, STEP):  # a row of groups is one batch
@@ -49,7 +50,8 @@ def _decompose(colours: Array, modes: tuple[int, ...]) -> tuple[Array, dict[int,
     for mode in modes:
         matrix = adjoint(np.moveaxis(core, mode, 1).reshape(len(core), core.shape[mode], -1, 4))
         vectors = np.linalg.eigh(matrix @ matrix.conj().mT)[1]
-        factors[mode] = from_adjoint_columns(vectors[..., ::-2])
+        factor = from_adjoint_columns(vectors[..., ::-2])
+        factors[mode] = times(factor, phase_fixes(factor))
         core = _mode_dot(core, hermitian(factors[mode]), mode)
     return core, factors
 

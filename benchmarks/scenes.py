@@ -11,13 +11,13 @@ import cv2
 import numpy as np
 from skimage import data
 
+from benchmarks.data import PHOTOGRAPHS
 from qhcli.runtime.pixels import Array, to_dtype
 
 TUNING_SEEDS = range(16)
 REPORT_SEEDS = range(1000, 1016)
 
 _FRAME_COUNTS = (2, 3, 5, 8, 2, 12, 20, 30)
-_PHOTOGRAPHS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def _photograph(name: str) -> Array:
 
 def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
     """A photograph at its own scale, mirrored as often as the shape needs."""
-    photograph = np.rot90(_photograph(rng.choice(_PHOTOGRAPHS)), int(rng.integers(4)))
+    photograph = np.rot90(_photograph(rng.choice(PHOTOGRAPHS)), int(rng.integers(4)))
     top, left = rng.integers(200, size=2)
     tiled = np.pad(photograph, ((0, shape[0]), (0, shape[1]), (0, 0)), mode="reflect")
     return tiled[top : top + shape[0], left : left + shape[1]]

@@ -1,4 +1,4 @@
-"""Fit a shrinkage rule of qhcli/denoising/methods.py to the tuning images, and print it.
+"""Fit a shrinkage rule of qhcli/denoising/passes/settings.py to the tuning images, and print it.
 
 python -m benchmarks.tune_gains threshold|wiener [--grey]
 """
@@ -12,11 +12,11 @@ from scipy.optimize import least_squares
 from skimage import data as bundled
 
 from benchmarks import data
-from qhcli.denoising.constrained import denoise_constrained
-from qhcli.denoising.first_estimate import Evidence, Threshold
-from qhcli.denoising.methods import passes_of
-from qhcli.denoising.noise import Noise
-from qhcli.denoising.refinement import Wiener
+from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.settings import passes_of
+from qhcli.denoising.passes.threshold import EnergyWeights, Threshold
+from qhcli.denoising.passes.wiener import Wiener
 from qhcli.runtime.pixels import Array
 
 SIGMAS = (15, 25, 50)
@@ -25,7 +25,7 @@ SIGMAS = (15, 25, 50)
 def with_values(rule: Any, values: Array) -> Threshold | Wiener:
     if isinstance(rule, Wiener):
         return Wiener(*map(float, values))
-    return Threshold(*(Evidence(*map(float, part)) for part in values.reshape(2, -1)))
+    return Threshold(*(EnergyWeights(*map(float, part)) for part in values.reshape(2, -1)))
 
 
 @click.command()

@@ -1,4 +1,6 @@
+import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 # As in the command: the threads of BLAS only get in the way of ours.
@@ -7,6 +9,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pytest
 from hypothesis import settings
+
+from qhcli.cli.app import run
+from qhcli.runtime.threads import set_thread_count
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -28,3 +33,32 @@ def dataset():
         return Path(root, name)
 
     return find
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line, parse_constant=pytest.fail) for line in self.out.splitlines()]
+
+    @property
+    def complaints(self):
+        return [line for line in self.err.splitlines() if line.startswith("qhosvd:")]
+
+
+@pytest.fixture
+def qhosvd(tmp_path, monkeypatch, capfd):
+    """Runs a command line in this process, in an empty folder, and checks its exit code."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more, code=0):
+        result = Result(run([*line.split(), *more]), *capfd.readouterr())
+        assert result.code == code, result.err
+        return result
+
+    yield call
+    set_thread_count(None)

@@ -1,5 +1,6 @@
 """The docs' Python examples run, their links lead somewhere, and the layers hold."""
 
+import ast
 import doctest
 import re
 from importlib import import_module
@@ -10,15 +11,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("qhcli/*/**/*.py"))}
+# In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "runtime": 0,
-    "algebra": 1,
-    "patches": 2,
-    "denoising": 3,
-    "fusion": 3,
-    "metrics": 3,
-    "files": 4,
-    "cli": 5,
+    "qhcli": ["runtime", "algebra", "patches", "denoising fusion metrics", "files", "jobs", "cli"],
+    "qhcli.denoising": ["opponent scales", "noise", "passes paper", "pipeline"],
+    "qhcli.fusion": ["stack", "alignment refined paper", "pipeline"],
+    "qhcli.jobs": [
+        "messages",
+        "settings inputs outputs",
+        "job",
+        "denoise_job fuse_job scoring",
+        "planning running",
+    ],
 }
 
 
@@ -50,8 +54,29 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_imports_point_down_the_layers():
-    for path, text in SOURCES.items():
-        own = module_name(path).split(".")[1]
-        for other in re.findall(r"^\s*(?:from|import) qhcli\.(\w+)", text, re.MULTILINE):
-            assert other == own or LAYERS[other] < LAYERS[own], path
+def imports_of(path):
+    for node in ast.walk(ast.parse(SOURCES[path])):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_down_the_layers(package):
+    tiers = {part: tier for tier, parts in enumerate(LAYERS[package]) for part in parts.split()}
+
+    def part_of(name):
+        found = re.match(rf"{package}\.([a-z]\w*)", name)
+        return found and found[1]
+
+    for path in SOURCES:
+        if own := part_of(module_name(path)):
+            for other in filter(None, map(part_of, imports_of(path))):
+                assert other == own or tiers[other] < tiers[own], (path, other)
+
+
+def test_only_the_command_line_knows_click():
+    users = [path for path in SOURCES if any(x.startswith("click") for x in imports_of(path))]
+    assert {path.parent.name for path in users} == {"cli"}

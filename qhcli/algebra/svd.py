@@ -50,7 +50,7 @@ def qsvd(matrix: ArrayLike, full_matrices: bool = True) -> tuple[Array, Array, A
         u[failed] = _reordered(picked, order)
         s[failed] = np.minimum.accumulate(lengths, axis=-1)  # rounding may swap equal values
 
-    turns = _phase_fixes(u)
+    turns = phase_fixes(u)
     v[..., :rank, :] = times(v[..., :rank, :], turns[..., :rank, :])
     return times(u, turns), s * scale[..., 0, 0], hermitian(v)
 
@@ -62,7 +62,7 @@ def left_singular_vectors(matrix: Array, count: int) -> Array:
     u = _every_second(left, count)
     if (failed := ~_is_orthonormal(u)).any():
         u[failed] = _picked(scaled[failed], left[failed], values[failed], count)
-    return times(u, _phase_fixes(u))
+    return times(u, phase_fixes(u))
 
 
 def _every_second(vectors: Array, count: int) -> Array:
@@ -103,7 +103,7 @@ def _near_one(matrix: Array) -> tuple[Array, Array]:
     return np.ldexp(matrix, 1 - exponent), np.ldexp(1.0, exponent - 1)
 
 
-def _phase_fixes(u: Array) -> Array:
+def phase_fixes(u: Array) -> Array:
     """For each column, the unit quaternion that makes its largest entry real and positive."""
     moduli = np.linalg.norm(u, axis=-1, keepdims=True)
     # The first of the entries that tie, so that rounding does not choose.

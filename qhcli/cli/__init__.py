@@ -1,7 +1,7 @@
 """The `qhosvd` command.
 
-A command turns its arguments into jobs (`folders`, `outputs`), and `batch` runs them. Whatever
-needs NumPy or Numba is imported only once there is work, so that `--help` answers at once.
+A command checks its arguments and hands them to `qhcli.jobs`. Whatever needs NumPy or Numba is
+imported only once there is work, so that `--help` answers at once.
 """
 
 from qhcli.cli.process import main

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import click
 
 from qhcli import __version__
-from qhcli.cli.console import Console, explain
+from qhcli.cli.console import Console
 from qhcli.cli.denoise import denoise
 from qhcli.cli.fuse import fuse
 from qhcli.cli.options import general_options
 from qhcli.cli.score import score
+from qhcli.jobs.messages import explain
 
 
 @click.group(

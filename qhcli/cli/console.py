@@ -3,15 +3,12 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from threading import RLock
-from typing import Any, Literal, TextIO
+from typing import Any, TextIO
 
-from qhcli.files.errors import FileError, one_line
-
-Level = Literal["error", "warning", "note", "detail"]
-Say = Callable[[Level, str], None]
+from qhcli.jobs.messages import Level
 
 _BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left  {desc}"
 
@@ -67,19 +64,6 @@ class Console:
             print(_printable(line), file=stream, flush=True)
             if self._bar is not None:
                 self._bar.refresh()
-
-
-def explain(error: BaseException) -> str:
-    """One line for any failure. Ours are ValueErrors, already in plain words."""
-    if isinstance(error, MemoryError):
-        return "there is not enough memory"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, FileError):  # the name must stay as it is
-        return str(error)
-    if isinstance(error, ValueError | OSError):
-        return one_line(error)
-    return f"unexpected {type(error).__name__}: {one_line(error)}"
 
 
 def _printable(text: str) -> str:

@@ -6,10 +6,12 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import Name, Number, SharedOptions, general_options, job_options, only_with
+from qhcli.cli.options import JobCommand, Name, Number, general_options, job_options, only_with
+from qhcli.jobs.settings import SharedOptions
 
 
 @click.command(
+    cls=JobCommand,
     short_help="Remove the noise from photographs.",
     epilog="""\b
 Examples:
@@ -75,10 +77,10 @@ def denoise(
     only_with(method == "paper", "with --method paper", **paper_settings)
     options = SharedOptions(**others)
 
-    from qhcli.cli.batch import run_jobs
-    from qhcli.cli.denoise_job import DenoiseJob
-    from qhcli.cli.plans import plan_denoising
     from qhcli.denoising.pipeline import check_settings
+    from qhcli.jobs.denoise_job import DenoiseJob
+    from qhcli.jobs.planning.plans import plan_denoising
+    from qhcli.jobs.running.batch import run_jobs
 
     try:
         check_settings(method, paper_settings)

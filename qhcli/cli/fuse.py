@@ -6,10 +6,12 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import Name, SharedOptions, general_options, job_options, only_with
+from qhcli.cli.options import JobCommand, Name, general_options, job_options, only_with
+from qhcli.jobs.settings import SharedOptions
 
 
 @click.command(
+    cls=JobCommand,
     short_help="Fuse a focus stack into one sharp picture.",
     epilog="""\b
 Examples:
@@ -87,11 +89,11 @@ def fuse(
     only_with(not batch, "on one stack, not with --batch", reference=reference, depth_map=depth_map)
     options = SharedOptions(**others)
 
-    from qhcli.cli.batch import run_jobs
-    from qhcli.cli.fuse_job import FuseJob
-    from qhcli.cli.outputs import file_identity, named_output
-    from qhcli.cli.plans import plan_stack, plan_stacks
-    from qhcli.fusion.settings import PAPER
+    from qhcli.fusion.paper import PAPER
+    from qhcli.jobs.fuse_job import FuseJob
+    from qhcli.jobs.outputs import file_identity, named_output
+    from qhcli.jobs.planning.plans import plan_stack, plan_stacks
+    from qhcli.jobs.running.batch import run_jobs
 
     if overlap and overlap >= (side := patch_size or PAPER.patches.size):
         raise click.UsageError(f"--overlap must be less than the patch size, {side}")

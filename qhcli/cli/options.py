@@ -2,41 +2,28 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, WRITABLE
+from qhcli.jobs.messages import UsageError
+from qhcli.jobs.settings import DTYPES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_DTYPES = {"8": "uint8", "16": "uint16", "float": "float32"}
 _SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in format.suffixes]
 
 
-@dataclass(frozen=True)
-class SharedOptions:
-    """The values of `job_options`."""
+class JobCommand(click.Command):
+    """Reports a wrong call that its jobs find as Click reports its own."""
 
-    depth: str | None
-    quality: int | None
-    format: str | None
-    overwrite: bool
-    skip_existing: bool
-    dry_run: bool
-    json: bool
-    scheduler: str | None
-    max_pixels: float
-
-    def __post_init__(self) -> None:
-        if self.overwrite and self.skip_existing:
-            raise click.UsageError("--overwrite and --skip-existing cannot go together")
-
-    @property
-    def dtype(self) -> str | None:
-        return _DTYPES[self.depth] if self.depth else None
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            raise click.UsageError(str(error), ctx) from error
 
 
 class Number(click.FloatRange):
@@ -130,7 +117,7 @@ max_pixels_option = click.option(
 job_options = _together(
     click.option(
         "--depth",
-        type=click.Choice(list(_DTYPES), case_sensitive=False),
+        type=click.Choice(list(DTYPES), case_sensitive=False),
         help="Bits of each output sample; the input's by default.",
     ),
     click.option(

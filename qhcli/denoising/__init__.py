@@ -2,7 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from qhcli.denoising.noise import Noise, measure_noise
+from qhcli.denoising.noise.estimation import measure_noise
+from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import remove_noise
 from qhcli.runtime.pixels import Array, as_image, to_dtype
 

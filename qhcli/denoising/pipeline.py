@@ -5,12 +5,12 @@ from numbers import Integral
 
 import numpy as np
 
-from qhcli.denoising import colour
-from qhcli.denoising.clipping import likely_white
-from qhcli.denoising.constrained import denoise_constrained
-from qhcli.denoising.methods import METHODS, passes_of
-from qhcli.denoising.noise import Noise
+from qhcli.denoising import opponent
+from qhcli.denoising.noise.clipping import likely_white
+from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.paper import denoise_paper, settings_for
+from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.settings import METHODS, passes_of
 from qhcli.runtime.pixels import Array, as_image
 from qhcli.runtime.threads import Progress, no_progress
 
@@ -50,7 +50,7 @@ def remove_noise(
         progress("denoising", min(done, 1.0))
 
     advance(0)
-    image = colour.with_channels(pixels)
+    image = opponent.with_channels(pixels)
     if method == "paper":
         settings = settings_for(noise.sigma * 255 / (white or likely_white(pixels)))
         result = denoise_paper(image, noise.sigma, replace(settings, **chosen), advance)  # type: ignore[arg-type]

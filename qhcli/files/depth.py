@@ -18,11 +18,6 @@ def describe_depth(dtype: DTypeLike) -> str:
     return f"{8 * kind.itemsize}-bit" + (" float" if kind.kind == "f" else "")
 
 
-def all_finite(samples: Array) -> bool:
-    """Without a mask as large as the picture: one NaN or infinity shows in the extremes."""
-    return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
-
-
 def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
     """Samples whose white is `white`, as `dtype`: rounded and clipped unless that is a float."""
     if samples.dtype == dtype and white == white_of(dtype):

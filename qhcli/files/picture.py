@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qhcli.files.formats import Format
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.record import Metadata
 from qhcli.runtime.pixels import Array
 
 Warn = Callable[[str], None]

@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from qhcli.files import exif, formats
+from qhcli.files import formats
 from qhcli.files.codecs import codec_of
-from qhcli.files.colour import cmyk_to_rgb, is_sound
-from qhcli.files.depth import all_finite
 from qhcli.files.errors import Truncated, Unusable, blaming
-from qhcli.files.metadata import INCH, resolution_of
+from qhcli.files.metadata import exif
+from qhcli.files.metadata.profiles import cmyk_to_rgb, is_sound
+from qhcli.files.metadata.record import INCH, resolution_of
 from qhcli.files.picture import Header, Page, Picture
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, all_finite
 
 
 def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> list[Page]:

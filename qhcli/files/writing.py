@@ -8,14 +8,14 @@ import numpy as np
 
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.codecs import Encoding, Pages, codec_of
-from qhcli.files.colour import same_profile
-from qhcli.files.depth import all_finite, describe_depth, rescale, white_of
+from qhcli.files.depth import describe_depth, rescale, white_of
 from qhcli.files.errors import FileError, blaming
-from qhcli.files.exif import DESCRIPTIVE, GPS, PHOTO
 from qhcli.files.formats import Format
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.exif import DESCRIPTIVE, GPS, PHOTO
+from qhcli.files.metadata.profiles import same_profile
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture, Warn
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, all_finite
 
 _FAR_PAST_WHITE = 2  # more than noise or ringing would reach
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhcli.fusion.stack import Frame, fuse_stack
+from qhcli.fusion.pipeline import Frame, fuse_stack
 from qhcli.runtime.pixels import Array, to_dtype
 
 __all__ = ["fuse"]

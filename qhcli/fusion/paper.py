@@ -1,6 +1,7 @@
 """Miao and Kou's fusion: each patch comes from the source with the most active core slice."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from math import sqrt
@@ -9,11 +10,10 @@ import numpy as np
 
 from qhcli.algebra.entries import dot, get
 from qhcli.algebra.hosvd import decompose
-from qhcli.fusion.areas import Area, in_tiles
-from qhcli.fusion.frames import View
-from qhcli.fusion.settings import PAPER, Patches
-from qhcli.fusion.stream import Stack
-from qhcli.fusion.units import float_type
+from qhcli.fusion.stack.areas import Area, in_tiles
+from qhcli.fusion.stack.frames import View
+from qhcli.fusion.stack.stack import Stack
+from qhcli.fusion.stack.units import float_type
 from qhcli.patches import grid
 from qhcli.patches.transfer import canvas, gather
 from qhcli.runtime import lanes
@@ -23,6 +23,30 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _TIE = 1e-7  # activities closer than this, relatively, are equal
+
+
+@dataclass(frozen=True)
+class Patches:
+    size: int
+    overlap: int
+
+    @property
+    def step(self) -> int:
+        return self.size - self.overlap
+
+
+@dataclass(frozen=True)
+class Paper:
+    patches: Patches = Patches(size=25, overlap=6)
+    largest_patch: int = 600
+    """Once cut down to the picture. Time grows with the cube of this."""
+    tile: tuple[int, int] = (4, 16)
+    """Rows and columns of patches in one thread's share of the work."""
+    slab_bytes: int = 1 << 30
+    """The most of the stack that is held at once."""
+
+
+PAPER = Paper()
 
 
 def fuse_paper(stack: Stack, patches: Patches) -> tuple[Array, Array]:

@@ -65,13 +65,18 @@ def _weighted_mean(values: Array, weights: Array, axis: int | None = None) -> Ar
     return np.asarray(np.average(values, axis, weights))
 
 
+def _entropy(shares: Array) -> float:
+    """In bits."""
+    from scipy.special import entr
+
+    return float(entr(shares).sum() / np.log(2))
+
+
 def _mutual_information(planes: list[Array]) -> Array:
     """I(x, y) in bits for each pair of planes; the diagonal holds their entropies."""
 
     def entropy(codes: Array) -> float:
-        counts = np.bincount(codes)
-        shares = counts[counts > 0] / codes.size
-        return float(-np.sum(shares * np.log2(shares)))
+        return _entropy(np.bincount(codes) / codes.size)
 
     levels = [plane.astype(np.uint16).ravel() for plane in planes]
     joint = np.array([[entropy(256 * x + y) for y in levels] for x in levels])
@@ -88,9 +93,7 @@ def _nonlinear_correlation(information: Array) -> float:
     """Q_NCIE."""
     correlation = information / 8
     np.fill_diagonal(correlation, 1)
-    shares = np.linalg.eigvalsh(correlation) / 3
-    shares = shares[shares > 0]
-    return float(1 + np.sum(shares * np.log2(shares)) / 8)
+    return 1 - _entropy(np.linalg.eigvalsh(correlation).clip(0) / 3) / 8
 
 
 def _wavelet_preservation(f: Array, a: Array, b: Array) -> float:

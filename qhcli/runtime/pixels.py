@@ -15,9 +15,14 @@ def as_image(image: ArrayLike, name: str = "image") -> Array:
         raise ValueError(f"{name} must hold integers or floats, not {pixels.dtype}")
     if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.size == 0:
         raise ValueError(f"{name} must have shape (H, W) or (H, W, 3), not {pixels.shape}")
-    if pixels.dtype.kind == "f" and not np.isfinite([pixels.min(), pixels.max()]).all():
+    if not all_finite(pixels):
         raise ValueError(f"{name} contains NaN or infinity")
     return pixels
+
+
+def all_finite(samples: Array) -> bool:
+    """Without a mask as large as the picture: one NaN or infinity shows in the extremes."""
+    return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
 
 
 def filled_white(pixels: Array) -> int:

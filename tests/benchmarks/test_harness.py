@@ -21,8 +21,9 @@ def elsewhere(tmp_path, monkeypatch):
 def test_plain_numpy_does_the_same_work_as_the_paper_methods():
     clean = face()[50:66, 40:58]
     image = noisy(clean, 20)
-    ours = qhcli.denoise(image, 20, method="paper")
-    assert psnr(plain.denoise(image, 20), clean) == pytest.approx(psnr(ours, clean), abs=0.05)
+    # One round: over several, a coefficient that rounding puts past the threshold changes groups.
+    ours = qhcli.denoise(image, 20, method="paper", iterations=1)
+    assert psnr(plain.denoise(image, 20, iterations=1), ours.clip(0, 255)) > 55
     assert psnr(plain.fuse(frames()), qhcli.fuse(frames(), method="paper")) > 55
 
 

@@ -7,7 +7,7 @@ from PIL import Image
 from skimage import data
 
 import qhcli
-from qhcli.files.colour import srgb_profile
+from qhcli.files.metadata.profiles import srgb_profile
 from tests.cli.scenes import frames, listing, load, psnr, save, save_frames, sharp
 
 

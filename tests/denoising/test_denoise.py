@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qhcli
-from qhcli.denoising.noise import Noise
+from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import remove_noise
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import METHODS, as_file, face, noisy, psnr

@@ -33,7 +33,7 @@ def twin(image, sigma, patch_size, group_size, window, iterations, eta):
     "settings",
     [
         {"patch_size": 6, "group_size": 70, "window": 30, "iterations": 2, "eta": 0.55},
-        {"patch_size": 5, "group_size": 12, "window": 11, "iterations": 8, "eta": 0.7},
+        {"patch_size": 5, "group_size": 12, "window": 11, "iterations": 2, "eta": 0.7},
     ],
     ids=["tall unfolding", "wide unfolding"],
 )

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
-from qhcli.files.colour import srgb_profile
 from qhcli.files.errors import FileError
+from qhcli.files.metadata.profiles import srgb_profile
 from qhcli.files.picture import Picture
 from qhcli.files.reading import find_pages, read_page
 from tests.files.samples import cmyk_profile, png_chunk, random_samples, read, write, write_dng

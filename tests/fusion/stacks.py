@@ -7,9 +7,9 @@ import numpy as np
 from skimage import data
 
 from benchmarks.scenes import make_scene
-from qhcli.fusion.alignment import align
-from qhcli.fusion.frames import Frame, Placement
-from qhcli.fusion.stream import Stack
+from qhcli.fusion.alignment.chain import align
+from qhcli.fusion.stack.frames import Frame, Placement
+from qhcli.fusion.stack.stack import Stack
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import no_progress
 

@@ -7,7 +7,7 @@ from skimage.io import imread
 
 from qhcli import fuse
 from qhcli.fusion import paper
-from qhcli.fusion.stack import Frame, fuse_stack
+from qhcli.fusion.pipeline import Frame, fuse_stack
 from tests import naive
 from tests.fusion.stacks import in_strips, photograph, scene
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import BinaryIO, Protocol, cast
 
 from qhcli.files.formats import Format
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header, Warn
 from qhcli.runtime.pixels import Array
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
-from qhcli.files.metadata import NO_UNIT, Metadata, resolution_per_metre
+from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_per_metre
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 

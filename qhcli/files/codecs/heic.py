@@ -6,8 +6,8 @@ import numpy as np
 
 from qhcli.files.depth import rescale
 from qhcli.files.errors import Animated, MissingExtra
-from qhcli.files.exif import parse_exif
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.exif import parse_exif
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 

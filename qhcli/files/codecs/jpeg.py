@@ -10,11 +10,11 @@ import imagecodecs
 import numpy as np
 import simplejpeg
 
-from qhcli.files import exif
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.errors import Truncated, Unusable
 from qhcli.files.formats import DEFAULT_JPEG_QUALITY
-from qhcli.files.metadata import INCH, NO_UNIT, Metadata, Resolution, resolution_of
+from qhcli.files.metadata import exif
+from qhcli.files.metadata.record import INCH, NO_UNIT, Metadata, Resolution, resolution_of
 from qhcli.files.picture import Header, Warn
 from qhcli.runtime.pixels import Array
 

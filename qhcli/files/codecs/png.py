@@ -11,8 +11,8 @@ import imagecodecs
 
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.errors import Animated, Truncated
-from qhcli.files.exif import parse_exif
-from qhcli.files.metadata import NO_UNIT, Metadata, resolution_of, resolution_per_metre
+from qhcli.files.metadata.exif import parse_exif
+from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_of, resolution_per_metre
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 

@@ -6,10 +6,10 @@ from io import BytesIO
 from typing import Any, BinaryIO
 
 from qhcli.files.codecs import jpeg
-from qhcli.files.colour import srgb_profile
 from qhcli.files.errors import MissingExtra, Unusable
-from qhcli.files.exif import Exif, exif_of_tiff
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.exif import Exif, exif_of_tiff
+from qhcli.files.metadata.profiles import srgb_profile
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 

@@ -20,8 +20,16 @@ from tifffile import (
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.depth import rescale, white_of
 from qhcli.files.errors import Truncated, Unusable
-from qhcli.files.exif import DESCRIPTION, DESCRIPTIVE, GPS, ORIENTATION, PHOTO, Exif, exif_of_tiff
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.exif import (
+    DESCRIPTION,
+    DESCRIPTIVE,
+    GPS,
+    ORIENTATION,
+    PHOTO,
+    Exif,
+    exif_of_tiff,
+)
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array, to_dtype
 from qhcli.runtime.threads import thread_count

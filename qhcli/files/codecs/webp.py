@@ -6,8 +6,8 @@ import numpy as np
 
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
-from qhcli.files.exif import Exif, parse_exif
-from qhcli.files.metadata import Metadata
+from qhcli.files.metadata.exif import Exif, parse_exif
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 

@@ -1,0 +1,127 @@
+"""What the noise estimate looks at: the spectra of small blocks, at each of several scales."""
+
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from qhcli.denoising import opponent
+from qhcli.denoising.scales import halve
+from qhcli.runtime.pixels import Array
+
+_SIDE = 8
+LOW, MIDDLE, HIGH = range(3)  # bands of a block's cosine transform
+_TILE, _MOST_TILES = 256, 16  # a large image is sampled
+_FEWEST_BLOCKS = 12
+
+_INDEX = np.arange(_SIDE)
+_BAND_OF = np.digitize(np.hypot(_INDEX[:, None], _INDEX).ravel(), [0.5, 1.9, 3.5]) - 1
+_IN_BAND = _BAND_OF[:, None] == [LOW, MIDDLE, HIGH]
+_BAND_SIZES = _IN_BAND.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks of one scale, in units that keep the variance of white noise."""
+
+    energy: Array  # (N, C, bands): mean squares of the grey and colour parts
+    mean: Array  # (N, C): mean pixel, in the image's own channels
+
+    @property
+    def brightness(self) -> Array:
+        return np.asarray(self.mean.mean(axis=1))
+
+
+def blocks_by_scale(image: Array, scales: int) -> list[Blocks]:
+    """The blocks of `image` (H, W, C), then of it halved, at up to `scales` sizes that have enough.
+
+    Blank blocks and sharp marks on a blank ground are left out: they say nothing about the noise in
+    the rest. An image made of little else, such as a screenshot, has no blocks at all.
+    """
+    tiles, found = [tile.astype(np.float64) for tile in _sample(image)], list[Blocks]()
+    darkest, brightest = min(map(np.min, tiles)), max(map(np.max, tiles))
+    span = brightest - darkest
+    while len(found) < scales and min(tiles[0].shape[:2]) >= _SIDE and span:
+        # An odd stride meets a JPEG's own blocks at every offset.
+        stride = 5 if sum(tile[..., 0].size for tile in tiles) > 150_000 else 3
+        parts = zip(*(_measure(tile, stride) for tile in tiles), strict=True)
+        energy, mean, on_ground = map(np.concatenate, parts)
+        blank = energy.max(axis=(1, 2)) <= (1e-9 * span) ** 2
+        marked = on_ground & (energy[:, 0, HIGH] > (0.02 * span) ** 2)
+        usable = ~(blank | marked)
+        if usable.sum() < max(_FEWEST_BLOCKS, marked.sum()):
+            break
+        blank &= np.abs(mean.mean(axis=1) - darkest - span / 2) < 0.499 * span  # not blown out
+        if blank.mean() > 0.05 and not _has_even_floor(energy[usable]):
+            usable |= blank  # they are the flattest parts of a picture that has no noise
+        found.append(Blocks(energy[usable] * 4 ** len(found), mean[usable]))
+        tiles = [halve(tile) for tile in tiles]
+    return found
+
+
+def flat_variance(energy: Array, share: float) -> Array:
+    """The variance (C, bands) in the flattest `share` of the blocks.
+
+    Flatness is judged on the *other* bands and channels than the one being read, so the choice does
+    not favour blocks whose noise happens to be small.
+    """
+    typical = np.median(energy, axis=0)
+    scores = energy / (np.maximum(typical, 0.3 * typical[0]) + 1e-9 * energy.mean() + 1e-300)
+    scores[:, 0] *= 2  # grey shows texture best
+    texture = scores.sum(axis=(1, 2))
+    count = max(int(share * len(energy)), _FEWEST_BLOCKS)
+    medians = np.zeros(energy.shape[1:])
+    for channel, band in np.ndindex(medians.shape):
+        flattest = np.argpartition(texture - scores[:, channel, band], count - 1)[:count]
+        medians[channel, band] = np.median(energy[flattest, channel, band])
+    # Wilson and Hilferty's median of a mean of n squared normals.
+    return np.asarray(medians / (1 - 2 / (9 * _BAND_SIZES)) ** 3)
+
+
+def _has_even_floor(energy: Array) -> bool:
+    """Whether the flattest blocks have the low, even spectrum of noise rather than of edges."""
+    grey = flat_variance(energy, 0.2)[0]
+    quiet, middling = np.quantile(energy[:, 0, MIDDLE], [0.1, 0.4])
+    return bool(grey[LOW] < 6 * grey[MIDDLE] and middling < 5 * quiet)
+
+
+def _sample(image: Array) -> list[Array]:
+    height, width = image.shape[:2]
+    if height * width <= _MOST_TILES * _TILE**2:
+        return [image]
+    down = min(ceil(sqrt(_MOST_TILES * height / width)), _MOST_TILES, max(height // _TILE, 1))
+    across = min(ceil(_MOST_TILES / down), max(width // _TILE, 1))
+    tops, lefts = (
+        ((np.arange(count) + 0.5) * max(length - _TILE, 0) / count).astype(int)
+        for count, length in ((down, height), (across, width))
+    )
+    return [image[top : top + _TILE, left : left + _TILE] for top in tops for left in lefts]
+
+
+def _measure(tile: Array, stride: int) -> tuple[Array, Array, Array]:
+    """Each block's energies, its mean, and whether it looks like marks on a plain ground."""
+    axes = opponent.axes(tile.shape[2])
+    parts = tile @ axes.T
+    cosines = cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)
+    columns = sliding_window_view(parts, _SIDE, axis=0)[::stride] @ cosines
+    spectra = sliding_window_view(columns, _SIDE, axis=1)[:, ::stride] @ cosines
+    spectra = spectra.reshape(-1, len(axes), _SIDE**2)
+    grey = sliding_window_view(parts[..., 0], (_SIDE, _SIDE))[::stride, ::stride]
+    return (
+        spectra**2 @ (_IN_BAND / _BAND_SIZES),
+        spectra[..., 0] / _SIDE @ axes,
+        _lies_on_ground(grey.reshape(-1, _SIDE**2)),
+    )
+
+
+def _lies_on_ground(blocks: Array) -> Array:
+    """Whether the pixels crowd at one extreme, more than even half-clipped noise does."""
+    heights = blocks - blocks.min(axis=1, keepdims=True)
+    spread = heights.max(axis=1, keepdims=True)
+    crowd = np.maximum(
+        (heights <= 0.1 * spread).mean(axis=1), (heights >= 0.9 * spread).mean(axis=1)
+    )
+    two_toned = spread[:, 0] < 3.7 * heights.std(axis=1)
+    return np.asarray(crowd > np.where(two_toned, 0.3, 0.75))

@@ -1,0 +1,1 @@
+"""The default methods: shrinkers of the constrained QHOSVD, run in passes over several scales."""

@@ -1,0 +1,134 @@
+"""The first shrinker: a smooth threshold on the constrained QHOSVD of the noisy group itself.
+
+A coefficient alone says little about whether it is signal. The energy of the fibres and slices
+that it lies in says much more, so they decide its gain.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from qhcli.algebra.constrained import Factors
+from qhcli.denoising.passes.variance import NoiseVariance
+from qhcli.patches.tiles import Shrinker
+from qhcli.runtime.jit import inlined, kernel
+from qhcli.runtime.lanes import Vector, empty, load, splat, store
+from qhcli.runtime.pixels import Array
+
+_BUSY = 1.1  # noise variances: a group with less energy is flat
+TOLERANCE = 0.03  # of the noise variance: finer eigenvalues change nothing that can be measured
+
+
+class EnergyWeights(NamedTuple):
+    """How much each mean square, in units of the noise variance, speaks for a coefficient."""
+
+    bias: float  # subtracted from the sum
+    noise_floor: float  # added to the noise that a group keeps, before that sets its weight
+    flat_bias: float = 0.0  # further bias, as the whole core falls from `_BUSY` to no energy
+    own: float = 0.0
+    lines: float = 0.0  # its row and its column in its patch of the core
+    patch: float = 0.0  # that whole patch
+    fibre: float = 0.0  # the same place in every patch
+    fibre_by_patch: float = 0.0  # the product of those two, over the whole core's
+    grey: float = 0.0  # the same coefficient's grey part, for a colour part
+
+
+class Threshold(NamedTuple):
+    grey: EnergyWeights
+    colour: EnergyWeights
+
+    def shrinker(self, variance: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
+        *sides, channels = shape
+        factors, spare = Factors(sides, TOLERANCE), empty((prod(shape),))
+        mean, weights = empty((channels,)), empty((channels,))
+
+        def shrink(pack: Array) -> Array:
+            pixels, flat = pack.reshape(-1, *mean.shape), pack.reshape(spare.shape)
+            _remove_mean(pixels, mean)
+            factors.fit(flat, spare)
+            _apply_gains(spare.reshape(channels, *sides, -1), variance.at(mean), self, weights)
+            factors.compose(spare, flat)
+            _restore_mean(pixels, mean)
+            return weights
+
+        return shrink
+
+
+@kernel
+def _remove_mean(pixels: Array, mean: Array) -> None:
+    for channel in range(len(mean)):
+        # Summing differences keeps the digits when the mean dwarfs the noise.
+        first, total = load(pixels, (0, channel)), splat(pixels, 0)
+        for i in range(len(pixels)):
+            total += load(pixels, (i, channel)) - first
+        store(mean, (channel,), first + total / len(pixels))
+    for i in range(len(pixels)):
+        for channel in range(len(mean)):
+            store(pixels, (i, channel), load(pixels, (i, channel)) - load(mean, (channel,)))
+
+
+@kernel
+def _restore_mean(pixels: Array, mean: Array) -> None:
+    for i in range(len(pixels)):
+        for channel in range(len(mean)):
+            store(pixels, (i, channel), load(pixels, (i, channel)) + load(mean, (channel,)))
+
+
+@kernel
+def _apply_gains(core: Array, variance: Array, threshold: Threshold, weights: Array) -> None:
+    """Shrink `core` (C, K, h, w, lanes), and weigh each channel by how little noise it keeps.
+
+    With E the weighted sum of the mean squares around a coefficient, as in `EnergyWeights`:
+
+        odds = max(E / variance − bias, 0)²,   gain = odds / (odds + 1)
+        weight = 1 / (noise_floor + Σ gain²)
+    """
+    channels, patches, height, width, lanes = core.shape
+    fibres = np.empty((height, width, lanes), core.dtype)
+    rows = np.empty((patches, height, lanes), core.dtype)
+    columns = np.empty((patches, width, lanes), core.dtype)
+    per_variance = 1 / load(variance, (0,))
+    for c in range(channels - 1, -1, -1):  # grey last: the colour parts read it
+        by = threshold.colour if c else threshold.grey
+        total = _sum_squares(core[c], fibres, rows, columns) + 1e-20
+        kept = splat(core, by.noise_floor)
+        quiet = max(_BUSY - total * per_variance / (patches * height * width), 0)
+        bias = by.bias + by.flat_bias * quiet
+        for k in range(patches):
+            patch = splat(core, 0)
+            for y in range(height):
+                patch += load(rows, (k, y))
+            by_fibre = by.fibre / patches + by.fibre_by_patch * patch / total
+            for y in range(height):
+                shared = by.patch / (height * width) * patch + by.lines / width * load(rows, (k, y))
+                for x in range(width):
+                    value, grey = load(core, (c, k, y, x)), load(core, (0, k, y, x))
+                    energy = shared + by.lines / height * load(columns, (k, x))
+                    energy += by_fibre * load(fibres, (y, x))
+                    energy += by.own * value * value + by.grey * grey * grey
+                    odds = min(max(energy * per_variance - bias, 0), 1e6)
+                    odds = odds * odds
+                    gain = odds / (odds + 1)
+                    kept += gain * gain
+                    store(core, (c, k, y, x), gain * value)
+        store(weights, (c,), 1 / kept)
+
+
+@inlined
+def _sum_squares(core: Array, fibres: Array, rows: Array, columns: Array) -> Vector:
+    """Sum the squares of (K, h, w, lanes) along each of its modes, and along all."""
+    fibres[:] = 0
+    columns[:] = 0
+    total = splat(core, 0)
+    for k in range(len(core)):
+        for y in range(core.shape[1]):
+            row = splat(core, 0)
+            for x in range(core.shape[2]):
+                square = load(core, (k, y, x)) * load(core, (k, y, x))
+                row += square
+                store(fibres, (y, x), load(fibres, (y, x)) + square)
+                store(columns, (k, x), load(columns, (k, x)) + square)
+            store(rows, (k, y), row)
+            total += row
+    return total

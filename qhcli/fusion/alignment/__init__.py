@@ -1,0 +1,1 @@
+"""Finding each frame's motion and exposure beside the reference."""

@@ -1,0 +1,148 @@
+"""Finding the motion between neighbouring frames, coarse to fine, or finding that there is none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.alignment.gauss_newton import motion_step
+from qhcli.fusion.alignment.settings import ALIGNMENT
+from qhcli.fusion.alignment.similarity import detail, misfit, similarity
+from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.units import Units
+from qhcli.runtime.pixels import Array
+
+
+class Fit(NamedTuple):
+    motion: Motion
+    scatter: float
+    """How far the parts of the picture disagree with the motion, in pixels."""
+
+
+_STILL = Fit(Motion(), 0)
+_CLEAR_LEAD = 0.02  # by which a later, wilder start must be more alike
+
+
+@dataclass(frozen=True)
+class GaussianPyramid:
+    """What registration keeps of a frame."""
+
+    levels: list[Array]
+    """Smoothed grey pictures from coarse to fine, NaN where transparent."""
+    scale: int
+    """The frame's size over that of the finest level."""
+    units: Units
+    """In which the levels are."""
+    featureless: bool
+    """It shows nothing that noise would not."""
+
+    @classmethod
+    def of(cls, grey: Array, visible: Array | None, scale: int, units: Units) -> "GaussianPyramid":
+        levels, grain = [], detail(grey[:256, :256]).std()
+        while min(grey.shape) >= ALIGNMENT.smallest_side:
+            levels.append(cv2.GaussianBlur(grey, (7, 7), ALIGNMENT.smoothing))
+            if visible is not None:
+                levels[-1][visible < 0.75] = np.nan
+            grey = cv2.pyrDown(grey)
+            visible = None if visible is None else cv2.pyrDown(visible)
+        # Each halving halves white noise, and `grey` is now one halving past the coarsest level.
+        featureless = detail(grey).std() <= 2 * grain / 2 ** len(levels) + 1e-5
+        return cls(levels[::-1], scale, units, bool(featureless))
+
+    @property
+    def coarse(self) -> Array:
+        """The level on which pictures are compared, where focus matters little."""
+        return self.levels[:2][-1]
+
+    def subject(self) -> tuple[complex, float]:
+        """The centre of the detail, and its root mean square distance from there, in the frame."""
+        weights = np.nan_to_num(detail(self.coarse)).astype(np.float64) ** 2 + 1e-20
+        y, x = np.indices(weights.shape) * self.scale * 2 ** len(self.levels[2:])
+        centre = complex(np.average(x + 1j * y, weights=weights))
+        return centre, float(np.average(abs(x + 1j * y - centre) ** 2, weights=weights) ** 0.5)
+
+
+def register(fixed: GaussianPyramid, moving: GaussianPyramid) -> Fit | None:
+    """Where the pixels of `fixed` lie in `moving`, or None if the two do not show one scene."""
+    pairs = list(zip(fixed.levels, moving.levels, strict=True))
+    rough = _search(pairs[:2])
+    motion, scatter = _polish(pairs, rough or Motion())
+    fit = Fit(motion.scaled(fixed.scale), scatter * fixed.scale)
+    coarse, motion = fixed.coarse, motion.scaled(1 / 2 ** len(pairs[2:]))
+    if rough and pairs[2:] and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
+        return fit
+
+    # A repeating pattern or a tiny picture offers false matches; strong blur hides true ones.
+    other = fixed.units.converted(moving.coarse, moving.units)
+    moved, still = misfit(coarse, motion.undo(other)), misfit(coarse, other)
+    has_merit = moved < ALIGNMENT.motion_merit * still
+    if rough:
+        return fit if has_merit or still > ALIGNMENT.small_misfit else _STILL
+    if has_merit and moved < ALIGNMENT.most_misfit and _is_plausible(motion):
+        return fit
+    is_blank = fixed.featureless and moving.featureless
+    return _STILL if still < ALIGNMENT.most_misfit or is_blank else None
+
+
+def _search(pairs: list[tuple[Array, Array]]) -> Motion | None:
+    """The motion that makes the last of one or two coarse levels most alike, if any does."""
+    fixed, moving = pairs[-1]
+    area = min(int(np.isfinite(detail(picture)).sum()) for picture in (fixed, moving))
+    motion, best = None, ALIGNMENT.least_similarity
+    for start in _starts(fixed, moving):
+        candidate = _refine(*pairs[0], start.scaled(1 / len(pairs))).motion
+        candidate = _refine(fixed, moving, candidate.scaled(len(pairs))).motion
+        score = similarity(fixed, candidate.undo(moving), area) if _is_plausible(candidate) else 0
+        if score > best + _CLEAR_LEAD:
+            motion, best = candidate, score
+        if best > ALIGNMENT.sure_similarity:
+            break
+    return motion
+
+
+def _polish(pairs: list[tuple[Array, Array]], motion: Motion) -> Fit:
+    """Carry a motion from the coarse levels to the finest."""
+    fit = Fit(motion.scaled(1 / len(pairs[:2])), np.inf)
+    for level, pair in enumerate(pairs):
+        fit = Fit(fit.motion.scaled(2), 2 * fit.scatter) if level else fit
+        if level >= len(pairs) - 2:
+            finer = _refine(*pair, fit.motion, ALIGNMENT.blurs)
+            # Where the frames differ by much blur, a finer level fits worse.
+            fit = finer if finer.scatter < ALIGNMENT.finer_scatter * fit.scatter else fit
+        elif level >= 2:
+            fit = Fit(_refine(*pair, fit.motion).motion, np.inf)
+    return fit
+
+
+def _starts(fixed: Array, moving: Array) -> Iterator[Motion]:
+    """No motion at all; then the shift that correlates best, at a few angles."""
+    yield Motion()
+    height, width = fixed.shape
+    centre = complex(width, height) / 2
+    window = np.sqrt(np.outer(np.hanning(height), np.hanning(width)))
+
+    def spectrum(picture: Array) -> Array:
+        return np.fft.rfft2(window * np.nan_to_num(detail(picture)))
+
+    for degrees in ALIGNMENT.turns:
+        factor = complex(np.exp(1j * np.radians(degrees)))
+        turn = Motion(factor, centre - factor * centre)
+        product = spectrum(turn.undo(moving)) * spectrum(fixed).conj()
+        correlation = np.fft.fftshift(np.fft.irfft2(product, fixed.shape))
+        y, x = divmod(int(correlation.argmax()), width)
+        yield Motion(1, complex(x - width // 2, y - height // 2)).then(turn)
+
+
+def _refine(fixed: Array, moving: Array, motion: Motion, blurs: tuple[float, ...] = ()) -> Fit:
+    for _ in range(ALIGNMENT.iterations // (1 + 2 * len(blurs))):
+        step, scatter = motion_step(fixed, motion.undo(moving), blurs)
+        motion = step.then(motion)
+        if step.reach(fixed.shape) < max(ALIGNMENT.converged, scatter / 4):
+            break
+    return Fit(motion, scatter)
+
+
+def _is_plausible(motion: Motion) -> bool:
+    return 1 / ALIGNMENT.most_zoom < abs(motion.factor) < ALIGNMENT.most_zoom

@@ -1,0 +1,64 @@
+"""The chosen numbers of alignment.
+
+Brightness is in units of the picture's own range, and lengths are in pixels.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Alignment:
+    most_pixels: int = 1_600_000
+    """Larger frames are halved to this size before they are matched."""
+    smallest_side: int = 32
+    """Of the coarsest level. Frames smaller than this are taken to be registered."""
+    smoothing: float = 1.2
+    """The σ by which every level is smoothed, so that its gradients hold over a pixel."""
+    blurs: tuple[float, ...] = (1.5, 3.0)
+    """The σs by which a block of the finest levels may be blurred to match the other frame."""
+    iterations: int = 12
+    converged: float = 0.06
+    """A step that moves no pixel further than this is the last."""
+    finer_scatter: float = 1.5
+    """A finer level's fit is dropped if its blocks disagree this many times as much."""
+    turns: tuple[float, ...] = (0, -6, 6, -12, 12)
+    """Degrees from which to start again when a fit fails."""
+
+    least_similarity: float = 0.45
+    """The correlation of detail below which a search has failed."""
+    sure_similarity: float = 0.85
+    """And above which it looks no further."""
+    least_overlap: float = 0.3
+    most_zoom: float = 1.3
+    """Between neighbours."""
+    defocus: tuple[float, ...] = (1, 2, 3, 4.5, 7, 10)
+    """The σs by which a coarse level is blurred, to see if focus explains a difference."""
+    most_misfit: float = 0.3
+    """The share of their contrast that focus may leave unexplained in frames of one scene."""
+    most_brightening: float = 0.25
+    """Blur does not explain a greater difference between their means."""
+    suspect_reach: float = 3.0
+    """A longer motion on the coarse level is dropped if it has no merit and no motion is needed."""
+    motion_merit: float = 0.8
+    """A motion has merit if it cuts the misfit to this share."""
+    small_misfit: float = 0.2
+    """With less, no motion is needed."""
+
+    least_shift: float = 0.15
+    """A frame whose corners move less than this is registered already."""
+    significance: float = 3.0
+    """So is a stack that moves less than this many times the scatter of its parts."""
+    spare_references: int = 3
+    """How many others are tried when most frames do not match the middle one."""
+
+    thumbnail_pixels: int = 20_000
+    """Exposure is matched on pictures no larger than this."""
+    least_exposure_change: float = 0.004
+    """A frame that differs less than this is exposed alike."""
+    curve_merit: float = 0.85
+    """An offset or a bend is fitted beside the gain if it cuts the error to this share."""
+    blown_margin: float = 0.01
+    """What is this near to a channel's greatest value says nothing about exposure."""
+
+
+ALIGNMENT = Alignment()

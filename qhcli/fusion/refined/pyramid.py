@@ -1,0 +1,108 @@
+"""Laplacian pyramids, and their blend scale by scale, one frame at a time.
+
+A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brightness that remains.
+"""
+
+from functools import partial
+from itertools import pairwise
+from math import sqrt
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.stack.areas import in_bands
+from qhcli.runtime.jit import kernel
+from qhcli.runtime.pixels import Array
+
+_HALO = 3  # rows that a band's smoothing reads beyond it
+_SILENCE = 1e-12  # an energy below anything that 16 bits can show
+
+
+def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
+    sizes = ((-(-height >> level), -(-width >> level)) for level in range(REFINED.levels + 1))
+    return [np.zeros((channels, *size), np.float32) for size in sizes]
+
+
+def split(levels: list[Array]) -> None:
+    """Turn the picture in `levels[0]` into its pyramid."""
+    for fine, coarse in pairwise(levels):
+        for plane, halved in zip(fine, coarse, strict=True):
+            cv2.pyrDown(plane, halved)
+        in_bands(partial(_combine, np.subtract, fine, coarse), fine.shape[1:])
+
+
+def collapse(levels: list[Array]) -> Array:
+    """Undo `split`, and return the picture."""
+    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        in_bands(partial(_combine, np.add, fine, coarse), fine.shape[1:])
+    return levels[0]
+
+
+def _combine(operation: np.ufunc, fine: Array, coarse: Array, rows: slice) -> None:
+    top = max(rows.start // 2 - 1, 0)
+    for plane, halved in zip(fine[:, rows], coarse, strict=True):
+        doubled = cv2.pyrUp(halved[top : rows.stop // 2 + 2])[rows.start - 2 * top :]
+        operation(plane, doubled[: len(plane), : plane.shape[1]], out=plane)
+
+
+class Blend:
+    """The mean of pyramids, each entry weighted by the fourth power of the energy around it.
+
+    A level inherits the energy of the finer ones. Coarse detail is much alike in all frames, so it
+    then comes from the frame that is sharp there, instead of bringing the others' halos.
+    """
+
+    def __init__(self, channels: int, height: int, width: int) -> None:
+        self.levels = empty_pyramid(channels, height, width)
+        self._energies = [plane for (plane,) in empty_pyramid(1, height, width)]
+        # The 4-norm of the energies so far; the sum of their fourth powers would overflow.
+        self._norms = [plane for (plane,) in empty_pyramid(1, height, width)]
+
+    def add(self, levels: list[Array], visible: Array | None) -> None:
+        for index, level in enumerate(levels):
+            if index:
+                cv2.pyrDown(self._energies[index - 1], self._energies[index])
+                visible = None if visible is None else visible[::2, ::2]
+            in_bands(partial(self._add_band, index, level, visible), level.shape[1:])
+
+    def _add_band(self, index: int, level: Array, visible: Array | None, rows: slice) -> None:
+        energy = self._energies[index][rows]
+        energy[...] = energy * REFINED.inheritance if index else _SILENCE
+        if index < REFINED.levels:  # brightness says nothing of focus
+            top = max(rows.start - _HALO, 0)
+            local = _local_energy(level[:, top : rows.stop + _HALO])
+            energy += local[rows.start - top : rows.stop - top]
+        if visible is not None:
+            energy *= visible[rows]
+        _weigh_in(level, rows.start, energy, self.levels[index], self._norms[index][rows])
+
+
+def _local_energy(planes: Array) -> Array:
+    """The mean square of planes (C, H, W) around each pixel."""
+    squares = np.einsum("chw,chw->hw", planes, planes)
+    taps = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / np.sqrt(len(planes))
+    return np.asarray(cv2.sepFilter2D(squares, -1, taps, taps))
+
+
+@kernel
+def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -> None:
+    """Take a band of `level`, from row `top`, into the running weighted `mean`.
+
+    mean += (level − mean)·energy⁴ / (energy⁴ + norm⁴), and norm⁴ += energy⁴.
+    """
+    tiny, least = np.float32(1e-30), np.float32(1e-6)  # subnormal numbers are slow
+    shares = np.empty(energy.shape[1], np.float32)
+    for y in range(len(energy)):
+        energies, norms = energy[y], norm[y]
+        for x in range(len(shares)):
+            new, old = max(energies[x], tiny), norms[x]
+            larger = max(new, old)
+            new, old = max(new / larger, least), max(old / larger, least)
+            new, old = (new * new) * (new * new), (old * old) * (old * old)
+            shares[x] = new / (new + old)
+            norms[x] = larger * sqrt(sqrt(new + old))
+        for c in range(len(level)):
+            values, means = level[c, top + y], mean[c, top + y]
+            for x in range(len(shares)):
+                means[x] += shares[x] * (values[x] - means[x])

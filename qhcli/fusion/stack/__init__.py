@@ -1,0 +1,1 @@
+"""Frames, the corrections that place them, and how they stream past."""

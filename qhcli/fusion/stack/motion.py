@@ -1,0 +1,46 @@
+"""A shift, a turn and a zoom: the similarity between two frames."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from qhcli.runtime.pixels import Array
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Takes the pixel z = x + iy of one frame to factor·z + shift in another."""
+
+    factor: complex = 1
+    shift: complex = 0
+
+    def then(self, other: "Motion") -> "Motion":
+        return Motion(other.factor * self.factor, other.factor * self.shift + other.shift)
+
+    def scaled(self, scale: float) -> "Motion":
+        """The same motion, between pictures `scale` times as large."""
+        return Motion(self.factor, self.shift * scale)
+
+    def matrix(self) -> Array:
+        a, t = complex(self.factor), complex(self.shift)
+        return np.array([[a.real, -a.imag, t.real], [a.imag, a.real, t.imag]])
+
+    def corners(self, shape: tuple[int, ...]) -> list[complex]:
+        """Where the corner pixels go."""
+        corners = (complex(x, y) for x in (0, shape[1] - 1) for y in (0, shape[0] - 1))
+        return [self.factor * z + self.shift for z in corners]
+
+    def reach(self, shape: tuple[int, ...]) -> float:
+        """How far the pixel that moves most moves."""
+        return max(map(abs, Motion(self.factor - 1, self.shift).corners(shape)))
+
+    def mean_reach(self, centre: complex, radius: float) -> float:
+        """The root mean square by which the points of a circle move."""
+        stretch = self.factor - 1
+        return float(np.hypot(abs(stretch * centre + self.shift), abs(stretch) * radius))
+
+    def undo(self, picture: Array) -> Array:
+        """A quick resampling, for estimates only. NaN where the picture ends."""
+        flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, picture.shape[1::-1]
+        return cv2.warpAffine(picture, self.matrix(), size, flags=flags, borderValue=(np.nan,) * 3)

@@ -1,0 +1,122 @@
+"""Lanczos resampling under a shift, a turn and a zoom."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.units import float_type
+from qhcli.runtime.jit import inlined, kernel
+from qhcli.runtime.lanes import load, splat, store, width
+from qhcli.runtime.pixels import Array
+
+_TAPS = 8  # four lobes
+_BEFORE = _TAPS // 2 - 1
+_PHASES = 256
+
+
+def resampled(pixels: Array, motion: Motion, area: Area, limits: tuple[float, float]) -> Array:
+    """The pixels (H, W, C) at the places where `motion` takes those of `area`, as floats.
+
+    Those at the edge repeat outwards. Ringing is cut off at `limits`.
+    """
+    rows, columns = area
+    size = rows.stop - rows.start, columns.stop - columns.start
+    to_frame = Motion(1, complex(columns.start, rows.start)).then(motion)
+    source, origin = _surroundings(pixels, np.array(to_frame.corners(size)))
+    matrix = to_frame.then(Motion(1, -origin)).matrix()
+    lines = _lanczos(source, matrix, _weights(pixels.shape[2], source.dtype), limits, size)
+    return lines.reshape(*size, -1)
+
+
+@cache
+def _weights(channels: int, dtype: np.dtype[np.floating]) -> Array:
+    """For each phase: the weights down, then those across, once for each interleaved channel."""
+    distance = np.arange(_TAPS) - _BEFORE - np.arange(_PHASES)[:, None] / _PHASES
+    weights = np.sinc(distance) * np.sinc(distance / (_TAPS / 2))
+    weights /= weights.sum(1, keepdims=True)
+    return np.hstack([weights, weights.repeat(channels, axis=1)], dtype=dtype).ravel()
+
+
+def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
+    """Every tap of the places between these corners, as floats, and where the first lies."""
+    firsts, inside, margins = [], [], []
+    for places, length in zip((corners.imag, corners.real), pixels.shape, strict=False):
+        first, stop = int(np.floor(places.min())) - _TAPS // 2, int(places.max()) + _TAPS
+        low, high = (min(max(end, 0), length - 1) for end in (first, stop - 1))
+        missing = stop - first - (high + 1 - low)
+        before = min(max(-first, 0), missing)
+        firsts.append(first)
+        inside.append(slice(low, high + 1))
+        margins += [before, missing - before]
+    top, bottom, left, right = margins
+    part = cv2.copyMakeBorder(pixels[*inside], top, bottom, left, right, cv2.BORDER_REPLICATE)
+    source = part.reshape(*part.shape[:2], -1).astype(float_type(pixels), copy=False)
+    return source, complex(firsts[1], firsts[0])
+
+
+@kernel
+def _lanczos(
+    source: Array, matrix: Array, table: Array, limits: tuple[float, float], size: tuple[int, int]
+) -> Array:
+    """Lines of interleaved pixels, from a source that holds every tap.
+
+    out(p) = Σᵢⱼ L(y − i)·L(x − j)·source[i, j], with (x, y) = matrix·p and L(t) = sinc t·sinc t/4.
+    """
+    (height, length), channels = size, source.shape[2]
+    flat, stride = source.ravel(), source.shape[1] * channels
+    lines = np.empty(height * length * channels + _TAPS, source.dtype)  # with room for a vector
+    places = np.empty((3, length), np.uint32)
+    starts, across, down = places[0], places[1], places[2]
+    products = np.zeros((length + 1) * _TAPS * channels, source.dtype)
+    for y in range(height):
+        for x in range(length):
+            column = np.int32((matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * _PHASES + 0.5)
+            row = np.int32((matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * _PHASES + 0.5)
+            top, left = row // _PHASES - _BEFORE, column // _PHASES - _BEFORE
+            starts[x] = top * stride + left * channels
+            down[x] = row % _PHASES * _TAPS * (1 + channels)
+            across[x] = column % _PHASES * _TAPS * (1 + channels) + _TAPS
+        line = lines[y * length * channels : (y + 1) * length * channels + _TAPS]
+        if channels == 3:  # as constants, so that the loops unroll
+            _weigh_taps(flat, stride, 3, (starts, across, down), table, products)
+            _sum_taps(products, 3, limits, line)
+        else:
+            _weigh_taps(flat, stride, 1, (starts, across, down), table, products)
+            _sum_taps(products, 1, limits, line)
+    return lines[:-_TAPS]
+
+
+@inlined
+def _weigh_taps(
+    flat: Array,
+    stride: int,
+    channels: int,
+    places: tuple[Array, ...],
+    table: Array,
+    products: Array,
+) -> None:
+    """Sum down each column of each pixel's taps, and weigh the sums for their place across."""
+    starts, across, down = places
+    for x in range(len(starts)):
+        start, weights, side_weights = starts[x], down[x], across[x]
+        for part in range(0, _TAPS * channels, width(flat)):
+            columns = splat(flat, 0)
+            for tap in range(_TAPS):
+                columns += (
+                    load(flat, (start + tap * stride + part,)) * table[np.uint64(weights + tap)]
+                )
+            columns *= load(table, (side_weights + part,))
+            store(products, (x * _TAPS * channels + part,), columns)
+
+
+@inlined
+def _sum_taps(products: Array, channels: int, limits: tuple[float, float], line: Array) -> None:
+    """A vector's first lanes sum a pixel's channels; the next pixel overwrites the rest."""
+    for x in range((len(line) - _TAPS) // channels):
+        total = splat(line, 0)
+        for tap in range(_TAPS):
+            total += load(products, ((x * _TAPS + tap) * channels,))
+        store(line, (x * channels,), min(max(total, limits[0]), limits[1]))

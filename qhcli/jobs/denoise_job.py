@@ -1,0 +1,75 @@
+"""Denoising one file, page by page."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import sqrt
+from statistics import fmean
+from typing import Any
+
+from qhcli.denoising.noise.estimation import measure_noise
+from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.pipeline import remove_noise
+from qhcli.files.depth import white_of
+from qhcli.files.picture import Page, Picture
+from qhcli.files.reading import read_page
+from qhcli.jobs.inputs import open_input
+from qhcli.jobs.job import Job
+from qhcli.jobs.messages import Say
+from qhcli.runtime.pixels import Array, filled_white
+from qhcli.runtime.threads import Progress
+
+_DEEPEST_SENSOR = 14
+
+
+@dataclass(frozen=True)
+class DenoiseJob(Job):
+    sigma: float | None
+    strength: float
+    paper_settings: dict[str, Any]
+
+    def run(self, say: Say, progress: Progress) -> float:
+        pages = open_input(self.inputs[0], self.options.max_pixels, say)
+        writer = self.writer([page.size for page in pages], say)
+        sigmas = []
+
+        def denoised(number: int, page: Page) -> Picture:
+            place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
+
+            def report(stage: str, fraction: float) -> None:
+                progress(place + stage, (number + fraction) / len(pages))
+
+            report("reading", 0)
+            picture = read_page(page)
+            pixels, dtype = picture.pixels, page.header.dtype
+            report("measuring the noise", 0)
+            noise = self._noise_in(pixels, lambda text: say("note", f"{page.path}: {place}{text}"))
+            sigmas.append(noise.sigma * 255 / white_of(dtype))
+            result = remove_noise(
+                pixels,
+                noise.scaled(self.strength),
+                self.method,
+                white=1.0 if pixels.dtype.kind == "f" else None,
+                progress=report,
+                **self.paper_settings,
+            )
+            report("writing", 1)
+            return writer.fit(result, picture.alpha, picture.metadata, dtype)
+
+        writer.write(denoised(number, page) for number, page in enumerate(pages))
+        return fmean(sigmas)
+
+    def _noise_in(self, pixels: Array, note: Callable[[str], None]) -> Noise:
+        white = white_of(pixels.dtype)
+        if self.sigma is None:
+            noise = measure_noise(pixels)
+            note(noise.describe(255 / white))
+            return noise
+        if self.sigma and pixels.dtype == "uint16" and filled_white(pixels) < 2**_DEEPEST_SENSOR:
+            # A sensor's counts, or a dark picture? Take the reading nearer to the noise it has.
+            filled = filled_white(pixels)
+            if measure_noise(pixels).sigma < self.sigma / 255 * sqrt(filled * white):
+                note(
+                    f"the data fills {filled.bit_length()} bits, so --sigma takes {filled} as white"
+                )
+                white = filled
+        return Noise.white(self.sigma * white / 255)

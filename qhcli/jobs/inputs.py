@@ -1,0 +1,36 @@
+"""The headers of a job's inputs, which planning, weighing and running all need."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from qhcli.files.depth import describe_depth
+from qhcli.files.errors import blaming
+from qhcli.files.picture import Page
+from qhcli.files.reading import find_pages
+from qhcli.jobs.messages import Say
+
+
+def pages_of(path: Path, max_pixels: float) -> list[Page]:
+    """`find_pages`, remembered until the file changes."""
+    with blaming(path, "be read"):
+        status = path.stat()
+    version = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return list(_remembered(path, max_pixels, version))
+
+
+@lru_cache(maxsize=1024)
+def _remembered(path: Path, max_pixels: float, _version: object) -> list[Page]:
+    return find_pages(path, max_pixels)
+
+
+def open_input(path: Path, max_pixels: float, say: Say) -> list[Page]:
+    """A file's pages, after saying what is odd about them."""
+    pages = pages_of(path, max_pixels)
+    for warning in dict.fromkeys(text for page in pages for text in page.header.warnings):
+        say("warning", f"{path}: {warning}")
+    first, (width, height) = pages[0], pages[0].size
+    model = {1: "grey", 3: "RGB", 4: "CMYK"}[first.header.channels]
+    kind = f"{describe_depth(first.header.dtype)} {model} {first.format.name}"
+    count = f", {len(pages)} pages" if len(pages) > 1 else ""
+    say("detail", f"{path}: {width}x{height}, {kind}{count}")
+    return pages

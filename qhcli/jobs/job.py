@@ -1,0 +1,58 @@
+"""A job makes one output. It holds only paths and settings, so it can go to another machine."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from qhcli.files.errors import FileError
+from qhcli.files.writing import Writer
+from qhcli.jobs.messages import Say, explain
+from qhcli.jobs.outputs import Output
+from qhcli.jobs.settings import SharedOptions
+from qhcli.runtime.threads import Progress
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seconds: float = 0.0
+    noise: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    inputs: tuple[Path, ...]
+    output: Output
+    options: SharedOptions
+    method: str
+
+    @abstractmethod
+    def run(self, say: Say, progress: Progress) -> float | None:
+        """Make the output. Returns the noise that was removed, if any, on the 0-255 scale."""
+
+    @property
+    def destinations(self) -> list[Path]:
+        return [self.output.path]
+
+    def attempt(self, say: Say, progress: Progress) -> Outcome:
+        """Run, and fail alone."""
+        start = time.perf_counter()
+        try:
+            noise = self.run(say, progress)
+        except Exception as error:
+            culprit = "" if isinstance(error, FileError) else f"{self.inputs[0]}: "
+            return Outcome(time.perf_counter() - start, error=culprit + explain(error))
+        return Outcome(time.perf_counter() - start, noise)
+
+    def with_paths(self, change: Callable[[Path], Path]) -> Self:
+        output = replace(self.output, path=change(self.output.path))
+        return replace(self, inputs=tuple(map(change, self.inputs)), output=output)
+
+    def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
+        path, format, options = self.output.path, self.output.format, self.options
+        return Writer(
+            path, format, sizes, lambda text: say("warning", text), options.dtype, options.quality
+        )

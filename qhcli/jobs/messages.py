@@ -1,0 +1,41 @@
+"""How jobs speak to the user, without knowing who listens."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Literal, Protocol
+
+from qhcli.files.errors import FileError, one_line
+
+Level = Literal["error", "warning", "note", "detail"]
+Say = Callable[[Level, str], None]
+
+
+class UsageError(ValueError):
+    """The call is wrong, not a file."""
+
+
+class Reporter(Protocol):
+    """Takes a batch's messages, results and progress, from any thread."""
+
+    def say(self, level: Level, message: str) -> None: ...
+
+    def result(self, line: str) -> None: ...
+
+    def result_json(self, record: dict[str, Any]) -> None: ...
+
+    def bar(self, total: float) -> AbstractContextManager[None]: ...
+
+    def advance(self, amount: float, stage: str) -> None: ...
+
+
+def explain(error: BaseException) -> str:
+    """One line for any failure. Ours are ValueErrors, already in plain words."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, FileError):  # the name must stay as it is
+        return str(error)
+    if isinstance(error, ValueError | OSError):
+        return one_line(error)
+    return f"unexpected {type(error).__name__}: {one_line(error)}"

@@ -1,0 +1,1 @@
+"""Seeing a list of jobs through, on this machine or on a cluster."""

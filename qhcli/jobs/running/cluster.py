@@ -1,0 +1,56 @@
+"""Running jobs on a Dask cluster whose workers see the same files as we do."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qhcli.files.errors import MissingExtra, one_line
+from qhcli.jobs.job import Job, Outcome
+from qhcli.jobs.messages import Level, Reporter
+from qhcli.runtime.threads import no_progress
+
+try:
+    import distributed
+except ImportError as error:
+    raise MissingExtra("--scheduler", "cluster") from error
+
+_CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    weighed: list[tuple[Job, int]], address: str, reporter: Reporter
+) -> Iterator[tuple[Job, Outcome]]:
+    """Yield jobs as they finish. Dask runs a lost worker's jobs again, which is always safe."""
+    with _connect(address) as client:
+        if not client.nthreads():
+            reporter.say("note", f"waiting for a worker to join {address}")
+        pending = {
+            client.submit(_attempt, job.with_paths(Path.absolute), pure=False): (job, weight)
+            for job, weight in weighed
+        }
+        for future in distributed.as_completed(list(pending), loop=client.loop):
+            job, weight = pending.pop(future)
+            try:
+                outcome, messages = future.result()
+            except Exception as error:  # the job killed its workers, or the scheduler is gone
+                cause = f"the cluster failed: {one_line(error)}"
+                outcome, messages = Outcome(error=f"{job.inputs[0]}: {cause}"), []
+            future.release()
+            for level, message in messages:
+                reporter.say(level, message)
+            reporter.advance(weight, job.output.path.name)
+            yield job, outcome
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+
+def _attempt(job: Job) -> tuple[Outcome, list[tuple[Level, str]]]:
+    """On a worker: run the job, and keep what it says for the user's terminal."""
+    messages: list[tuple[Level, str]] = []
+    outcome = job.attempt(lambda level, message: messages.append((level, message)), no_progress)
+    return outcome, messages

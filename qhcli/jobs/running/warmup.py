@@ -1,0 +1,54 @@
+"""Getting Numba and the other libraries ready, which is most of the time that small jobs take."""
+
+import ctypes
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+import cv2
+
+from qhcli.jobs.messages import Say
+from qhcli.runtime.jit import on_first_compile
+from qhcli.runtime.threads import thread_count
+
+_BLAS = "scipy.linalg.cython_blas"
+_MALLOC_SETTINGS = {-1: 64 << 20, -2: 16 << 20, -3: 16 << 20}  # trim threshold, top pad, mmap
+_NOTICE = "compiling for this processor, which takes up to a minute; later runs start at once"
+
+
+@contextmanager
+def running_kernels(say: Say) -> Iterator[None]:
+    """Within the block, the user is told if a kernel has to be compiled."""
+    running = True
+
+    def notify() -> None:
+        if running:  # the listener itself lasts as long as the process
+            say("note", _NOTICE)
+
+    on_first_compile(notify)
+    _spare_the_search_for_blas()
+    try:
+        yield
+    finally:
+        running = False
+
+
+def share_cores(side_by_side: bool) -> None:
+    """Set the libraries up for one job at a time, or for small ones that each have a thread."""
+    cv2.setNumThreads(1 if side_by_side else thread_count())
+    if side_by_side and sys.platform == "linux":
+        # glibc would hand each picture's memory back, and then fault it in again for the next.
+        with suppress(AttributeError):
+            for setting, size in _MALLOC_SETTINGS.items():
+                ctypes.CDLL(None).mallopt(setting, size)
+
+
+def _spare_the_search_for_blas() -> None:
+    """Numba imports all of scipy.linalg to see whether BLAS exists, though no kernel calls it."""
+    if _BLAS in sys.modules:
+        return
+    sys.modules[_BLAS] = None  # type: ignore[assignment]  # makes its import fail at once
+    with suppress(ImportError):
+        import_module("numba.np.arraymath")
+    del sys.modules[_BLAS]

@@ -1,0 +1,74 @@
+"""Each kernel against a plain version."""
+
+import cv2
+import numpy as np
+import pytest
+
+from qhcli.algebra.cells import CELL
+from qhcli.fusion.refined import pyramid
+from qhcli.fusion.refined.activity import activity
+from qhcli.fusion.refined.choice import enlarged
+from qhcli.fusion.refined.settings import REFINED
+from tests import naive
+
+
+@pytest.mark.parametrize("shape", [(3, 9, 38), (1, 4, 5), (3, 1, 1)])
+def test_activity_is_the_l1_norm_of_each_cells_core(rng, shape):
+    detail = rng.normal(size=shape).astype(np.float32)
+    padding = [(0, -length % CELL) for length in shape[1:]]
+    pixels = np.pad(np.moveaxis(detail, 0, 2), [*padding, (0, 0)], mode="edge")
+    pixels = naive.pure(np.pad(pixels, [(0, 0), (0, 0), (0, 3 - shape[0])]))
+    expected = [
+        [
+            naive.modulus(naive.qhosvd(cell)[0]).sum()
+            for cell in np.split(row, row.shape[1] // CELL, axis=1)
+        ]
+        for row in np.split(pixels, len(pixels) // CELL)
+    ]
+    # Repeated pixels make cells of low rank, whose phases are partly free.
+    np.testing.assert_allclose(activity(detail), expected, rtol=0.05)
+    whole = np.s_[: shape[1] // CELL, : shape[2] // CELL]
+    np.testing.assert_allclose(activity(detail)[whole], np.array(expected)[whole], rtol=1e-3)
+
+
+def test_a_flat_cell_has_no_activity():
+    assert not activity(np.zeros((3, 8, 8), np.float32)).any()
+
+
+def pyramid_of(planes):
+    levels = pyramid.empty_pyramid(*planes.shape)
+    levels[0][...] = planes
+    pyramid.split(levels)
+    return levels
+
+
+@pytest.mark.parametrize("shape", [(3, 37, 50), (1, 1, 1), (1, 201, 2100)])
+def test_a_pyramid_holds_the_detail_and_collapses_to_its_picture(rng, shape):
+    planes = rng.random(shape, np.float32)
+    levels = pyramid_of(planes)
+    smooth = cv2.pyrUp(cv2.pyrDown(planes[0]))[: shape[1], : shape[2]]
+    np.testing.assert_allclose(levels[0][0], planes[0] - smooth, atol=1e-6)
+    np.testing.assert_allclose(pyramid.collapse(levels), planes, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(3, 37, 50), (1, 130, 2100)])
+def test_the_running_blend_is_a_weighted_mean(rng, shape):
+    pyramids = [pyramid_of(rng.random(shape, np.float32)) for _ in range(3)]
+    blend, energies = pyramid.Blend(*shape), None
+    for levels in pyramids:
+        blend.add(levels, None)
+    for index, levels in enumerate(zip(*pyramids, strict=True)):
+        squares = np.square(levels, dtype=float).mean(1) * (index < REFINED.levels)
+        own = np.array([cv2.GaussianBlur(x, (7, 7), REFINED.energy_window) for x in squares])
+        if index:
+            own += REFINED.inheritance * np.array([cv2.pyrDown(x) for x in energies])
+        energies, weights = own, own[:, None] ** 4
+        expected = (weights * levels).sum(0) / weights.sum(0)
+        np.testing.assert_allclose(blend.levels[index], expected, atol=1e-5)
+
+
+def test_enlarging_a_part_gives_part_of_the_whole(rng):
+    cells = rng.random((9, 12), np.float32)
+    whole = cv2.resize(cells, None, fx=4, fy=4)
+    for area in np.s_[0:35, 0:46], np.s_[8:20, 16:33], np.s_[32:36, 44:45]:
+        np.testing.assert_allclose(enlarged(cells, 4, area), whole[area], atol=1e-6)

@@ -1,0 +1,82 @@
+"""What the default method's pictures look like."""
+
+import numpy as np
+import pytest
+
+from qhcli import fuse
+from qhcli.fusion.pipeline import Frame, fuse_stack
+from qhcli.metrics import psnr
+from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, specimen
+
+
+@pytest.mark.parametrize(
+    ("seed", "count", "floor"), [(0, 2, 31), (1, 3, 36), (2, 5, 40), (5, 12, 31)]
+)
+def test_scenes_come_near_the_truth(seed, count, floor):
+    stack = scene(seed, count)
+    auto, none, full, paper = (
+        psnr(fuse(stack.frames, **options), stack.truth)
+        for options in ({}, {"blend": "none"}, {"blend": "full"}, {"method": "paper"})
+    )
+    assert auto > floor
+    assert auto > max(paper + 2, none, full - 1.2)
+
+
+def test_no_blend_copies_each_pixel_from_the_frame_that_the_depth_names():
+    frames = np.array(scene(2, 5).frames)
+    fused = fuse_stack([Frame(frame) for frame in frames], blend="none", depth=True)
+    chosen = np.rint(4 * fused.depth).astype(int)
+    np.testing.assert_array_equal(fused.pixels, frames[chosen, *np.indices(chosen.shape)])
+
+
+def test_auto_copies_where_one_frame_is_right():
+    assert (fuse(in_strips(photograph())) == photograph()).all(2).mean() > 0.85
+
+
+@pytest.mark.parametrize("method", ["refined", "paper"])
+def test_depth_runs_from_the_first_frame_to_the_last(method):
+    frames = [Frame(x) for x in in_strips(photograph("immunohistochemistry"), 3)]
+    depth = fuse_stack(frames, method=method, depth=True).depth
+    assert [np.median(strip) for strip in np.array_split(depth, 3, axis=1)] == [0, 0.5, 1]
+    assert fuse_stack(frames, method=method).depth is None
+
+
+def test_depth_follows_a_scene():
+    stack = scene(5, 12)
+    depth = fuse_stack([Frame(frame) for frame in stack.frames], depth=True).depth
+    assert np.median(np.abs(depth - stack.depth)) < 1 / 11
+
+
+def test_a_hair_in_front_of_a_sharp_background_survives():
+    background, hair = photograph() / 1.0, np.zeros((*photograph().shape[:2], 3))
+    hair[:, 100] = 1
+    near = blurred(background, 3) * (1 - hair) + 255 * hair
+    far = background * (1 - blurred(hair, 3)) + 255 * blurred(hair, 3)
+    assert (fuse([near, far])[:, 100] - far[:, 100]).mean() > 0.8 * (255 - far[:, 100]).mean()
+
+
+def test_a_faint_texture_between_bold_objects_is_kept(rng):
+    bold, faint = 128 + 50 * rng.normal(size=(2, 128, 200)) * [[[1]], [[0.06]]]
+    gap = np.s_[:, 76:124]
+    near, far = bold.copy(), blurred(bold, 4)
+    near[gap], far[gap] = blurred(faint, 4)[gap], faint[gap]
+    assert (fuse([near, far], align=False) - faint)[:, 90:110].std() < 0.2 * faint.std()
+
+
+def test_where_no_frame_is_sharp_the_result_is_smooth(rng):
+    frames = [noisy(np.full((96, 96, 3), level), 4, rng) for level in rng.normal(100, 1.5, 12)]
+    fused = fuse(frames, align=False) / 1.0
+    assert fused.std() < 3
+    assert blurred(fused, 5).std() < 0.5
+
+
+@pytest.mark.parametrize("background", [3, 245])
+def test_a_specimen_has_no_halo_on_a_plain_background(rng, background):
+    frames = specimen(11, background, 1, rng)
+    assert np.abs(blurred(fuse(frames) / 1.0 - frames[5], 2)).max() < 5
+
+
+def test_tiles_and_bands_leave_no_seams():
+    sharp = np.tile(photograph("immunohistochemistry")[..., 1], (2, 8))
+    error = np.abs(fuse(in_strips(sharp), align=False) / 1.0 - sharp)
+    assert np.delete(error, np.s_[832 - 16 : 832 + 16], axis=1).max() <= 3

@@ -1,0 +1,196 @@
+"""What every method promises, whatever it is given."""
+
+import weakref
+from collections.abc import Sequence
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from qhcli import fuse
+from qhcli.fusion.pipeline import Frame, fuse_stack
+from qhcli.metrics import psnr
+from qhcli.runtime.threads import set_thread_count
+from tests.fusion.stacks import SHAPE, blurred, in_strips, moved, photograph, scene
+
+WAYS = [{}, {"blend": "none"}, {"blend": "full"}, {"method": "paper", "align": True}]
+each_way = pytest.mark.parametrize("way", WAYS, ids=["auto", "none", "full", "paper"])
+small_stacks = arrays(
+    np.uint8, st.tuples(st.integers(2, 4), st.integers(1, 30), st.integers(1, 30), st.just(3))
+)
+
+
+@each_way
+@pytest.mark.parametrize("shape", [(1, 1), (1, 1, 3), (1, 70, 3), (70, 1), (5, 3, 3), (33, 32, 3)])
+def test_any_size_works(rng, way, shape):
+    sharp = rng.integers(256, size=shape, dtype=np.uint8)
+    fused = fuse([sharp, blurred(sharp, 0.6)], **way)
+    assert (fused.shape, fused.dtype) == (shape, np.uint8)
+
+
+@each_way
+@pytest.mark.parametrize("level", [0, 77, 255, None])
+def test_identical_frames_come_back(way, level):
+    frame = photograph() if level is None else np.full((40, 50, 3), level, np.uint8)
+    np.testing.assert_array_equal(fuse([frame] * 3, **way), frame)
+
+
+@given(small_stacks, st.sampled_from(WAYS))
+def test_each_value_lies_between_those_of_the_frames(frames, way):
+    fused = fuse(frames, **way)
+    assert (frames.min(0) <= fused).all()
+    assert (fused <= frames.max(0)).all()
+
+
+@given(small_stacks)
+def test_no_blend_gives_only_the_frames_own_colours(frames):
+    assert (fuse(frames, blend="none") == frames).all(-1).any(0).all()
+
+
+@pytest.mark.parametrize("way", [WAYS[0], WAYS[-1]], ids=["auto", "paper"])
+@pytest.mark.parametrize(
+    ("dtype", "scale"),
+    [
+        (np.uint16, 257),
+        (np.uint16, 16),
+        (">u2", 257),
+        (np.int16, 100),
+        (np.int64, 1000),
+        (np.float16, 1 / 256),
+        (np.float32, 1e-20),
+        (np.float32, 1e30),
+        (np.float64, 1e-200),
+        (np.float64, 1e200),
+    ],
+)
+def test_neither_type_nor_range_matters(way, dtype, scale):
+    frames = scene(1, 3, drift=True, flicker=True).frames
+    fused = fuse([(frame * float(scale)).astype(dtype) for frame in frames], **way)
+    assert fused.dtype == dtype
+    assert psnr((fused.astype(float) / scale).clip(0, 255) / 255, fuse(frames, **way)) > 48
+
+
+def test_floats_may_be_negative_and_are_not_clipped():
+    sharp = photograph() / 50 - 3
+    sharp[40, 40] = 1e4
+    fused = fuse(in_strips(sharp))
+    assert fused[40, 40] == pytest.approx(1e4, rel=0.01)
+    assert np.median(np.abs(fused - sharp)) < 1e-6
+
+
+@each_way
+def test_frames_are_not_changed_and_their_layout_does_not_matter(way):
+    frames = scene(1, 3, drift=True).frames
+    awkward = [np.asfortranarray(frame[::-1])[::-1] for frame in frames]
+    for frame in awkward:
+        frame.flags.writeable = False
+    np.testing.assert_array_equal(fuse(iter(awkward), **way), fuse(frames, **way))
+
+
+@each_way
+def test_the_thread_count_does_not_change_the_pixels(way):
+    frames = [np.tile(x, (2, 4, 1)) / np.float32(1) for x in in_strips(photograph(), 3)]
+    frames[0] = moved(frames[0], [[1, 0, 1.5], [0, 1, 0]]) * np.float32(0.9)
+    results = []
+    try:
+        for count in 1, 3:
+            set_thread_count(count)
+            results.append(fuse(frames, **way))
+    finally:
+        set_thread_count(None)
+    np.testing.assert_array_equal(*results)
+
+
+@each_way
+def test_a_transparent_pixel_never_wins(rng, way):
+    sharp, soft = photograph().copy(), blurred(photograph(), 2)
+    alpha = np.full(SHAPE, 255, np.uint8)
+    alpha[:, :51] = alpha[100, 150] = 0
+    sharp[alpha == 0] = rng.integers(256, size=sharp[alpha == 0].shape)
+    for reference in 0, 1:
+        fused = fuse_stack([Frame(sharp, alpha), Frame(soft)], reference=reference, **way)
+        np.testing.assert_allclose(fused.pixels[alpha == 0], soft[alpha == 0], atol=1e-3)
+        assert psnr(fused.pixels[:, 70:] / 255, photograph()[:, 70:]) > 33
+
+
+@each_way
+def test_the_result_is_transparent_only_where_all_frames_are(way):
+    alphas = np.full((3, *SHAPE), 255, np.uint8)
+    alphas[0, :20] = alphas[1, :, :30] = alphas[2, :10] = 0
+    frames = [Frame(x, alpha) for x, alpha in zip(in_strips(photograph(), 3), alphas, strict=True)]
+    fused = fuse_stack(frames, **way)
+    np.testing.assert_array_equal(fused.alpha, alphas.max(0))
+    assert np.isfinite(fused.pixels).all()
+    np.testing.assert_allclose(fused.pixels[10:20, :30], frames[2].pixels[10:20, :30], atol=1e-3)
+    assert fuse_stack(frames, crop=True, **way).pixels.shape == (SHAPE[0] - 20, SHAPE[1] - 30, 3)
+
+
+@each_way
+def test_no_pixel_comes_from_outside_a_frame_and_crop_keeps_what_all_cover(way):
+    sharp, soft = moved(photograph(), [[1, 0, -12], [0, 1, 7]]), blurred(photograph(), 1.5)
+    whole = fuse([sharp, soft], **way)
+    np.testing.assert_array_equal(whole[:, :12], soft[:, :12])
+    np.testing.assert_array_equal(whole[-7:], soft[-7:])
+    cropped = fuse_stack([Frame(sharp), Frame(soft)], crop=True, depth=True, **way)
+    np.testing.assert_allclose(cropped.pixels, whole[:-7, 12:], atol=0.501)
+    assert cropped.depth.shape == cropped.pixels.shape[:2]
+
+
+def test_only_a_few_frames_are_held_at_once():
+    sources, alive, counts = in_strips(photograph(), 16), [], []
+
+    class Decoder(Sequence):
+        def __len__(self):
+            return len(sources)
+
+        def __getitem__(self, index):
+            pixels = sources[index].copy()
+            alive.append(weakref.ref(pixels))
+            counts.append(sum(reference() is not None for reference in alive))
+            return Frame(pixels)
+
+    fuse_stack(Decoder())
+    assert max(counts) <= 4
+
+
+@each_way
+def test_progress_names_the_frame_and_only_goes_forward(way):
+    reports = []
+    frames = [Frame(x) for x in in_strips(photograph(), 3)]
+    fuse_stack(frames, crop=True, progress=lambda *report: reports.append(report), **way)
+    stages, fractions = zip(*reports, strict=True)
+    assert "aligning frame 3/3" in stages
+    assert (np.diff([0, *fractions]) > -1e-9).all()
+    assert fractions[-1] == 1
+
+
+GOOD = np.zeros((8, 8, 3))
+
+
+@pytest.mark.parametrize(
+    ("images", "options", "message"),
+    [
+        ([], {}, "at least two"),
+        ([GOOD], {}, "at least two"),
+        ([GOOD, GOOD[:7]], {}, r"\(8, 8, 3\).*\(7, 8, 3\)"),
+        ([GOOD, GOOD.astype(np.uint8)], {}, "float64.*uint8"),
+        ([GOOD + np.nan, GOOD], {}, "frame 0 contains NaN"),
+        ([GOOD[..., :2]] * 2, {}, "shape"),
+        ([GOOD[:0]] * 2, {}, "shape"),
+        ([GOOD > 0] * 2, {}, "integers or floats"),
+        ([GOOD] * 2, {"method": "best"}, "method must be"),
+        ([GOOD] * 2, {"blend": "some"}, "blend must be"),
+        ([GOOD] * 2, {"method": "paper", "blend": "none"}, "refined method only"),
+        ([GOOD] * 2, {"patch_size": 8}, "paper's method only"),
+        ([GOOD] * 2, {"reference": 2}, "reference must be"),
+        ([GOOD] * 2, {"reference": 0.5}, "reference must be"),
+        ([GOOD] * 2, {"method": "paper", "patch_size": 0}, "patch size must be"),
+        ([np.zeros((2, 700))] * 2, {"method": "paper", "patch_size": 5000}, "at most 600"),
+        ([GOOD] * 2, {"method": "paper", "patch_size": 4, "overlap": 4}, "from 0 to 3"),
+    ],
+)
+def test_bad_arguments_are_refused(images, options, message):
+    with pytest.raises(ValueError, match=message):
+        fuse(images, **options)
