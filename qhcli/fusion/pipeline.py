@@ -1,6 +1,6 @@
 """A whole fusion job: check it, align the frames, fuse them, and work out what they cover."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +10,24 @@ from qhcli.fusion.paper import PAPER, Patches, fuse_paper
 from qhcli.fusion.refined.method import fuse_refined
 from qhcli.fusion.stack.coverage import common_rectangle, coverage
 from qhcli.fusion.stack.frames import Frame, Placement
+from qhcli.fusion.stack.motion import Motion
 from qhcli.fusion.stack.stack import Stack
 from qhcli.runtime.pixels import Array, as_image
 from qhcli.runtime.threads import Progress, no_progress
 
-__all__ = ["AlignmentError", "Frame", "Fused", "fuse_stack"]
+__all__ = ["AlignmentError", "Frame", "Fused", "Registration", "fuse_stack", "register_stack"]
 
 _METHODS = ("refined", "paper")
 _BLENDS = ("auto", "none", "full")
+
+
+@dataclass(frozen=True)
+class Registration:
+    """Where a stack's frames lie. It can serve other stacks that were taken along with it."""
+
+    reference: int
+    motions: Mapping[int, Motion | None]
+    """By index, without the frames that could not be aligned."""
 
 
 @dataclass(frozen=True)
@@ -55,22 +65,24 @@ def fuse_stack(
     depth: bool = False,
     patch_size: int | None = None,
     overlap: int | None = None,
+    registration: Registration | None = None,
     progress: Progress = no_progress,
 ) -> Fused:
     """Fuse frames of one shape and dtype, with the options of `qhcli.fuse`.
 
     `frames` may decode a file each time that it is indexed: only a few are held at once.
+    A `registration` takes the place of `align` and `reference`.
     """
     count = len(frames)
     _check_options(count, method, blend, reference)
     patches = _patches(method, patch_size, overlap)
 
-    first_choice = count // 2 if reference is None else int(reference) % count
-    read, shape = _reader(frames, first_choice)
-    placements = dict.fromkeys(range(count), Placement())
-    height, width, channels = (*shape, 1)[:3]
-    stack = Stack(read, placements, count, (height, width, channels), first_choice, progress)
-    if method == "refined" if align is None else align:
+    stack, shape = _open(frames, registration.reference if registration else reference, progress)
+    read, placements = stack.read, stack.placements
+    if registration:
+        placements = {index: Placement(motion) for index, motion in registration.motions.items()}
+        stack = replace(stack, placements=placements)
+    elif method == "refined" if align is None else align:
         chosen, placements = chain.align(stack.part(0, 0.2), may_move=reference is None)
         stack = replace(stack.part(0.2, 1), placements=placements, reference=chosen)
     left_out = [index for index in range(count) if index not in placements]
@@ -93,6 +105,27 @@ def fuse_stack(
         left_out=left_out,
         reference=stack.reference,
     )
+
+
+def register_stack(
+    frames: Sequence[Frame], *, reference: int | None = None, progress: Progress = no_progress
+) -> Registration:
+    """Only find the frames' motion, for `fuse_stack` to use on stacks of their size and number."""
+    _check_options(len(frames), "refined", "auto", reference)
+    chosen, placements = chain.align(_open(frames, reference, progress)[0], reference is None)
+    return Registration(chosen, {index: each.motion for index, each in placements.items()})
+
+
+def _open(
+    frames: Sequence[Frame], reference: int | None, progress: Progress
+) -> tuple[Stack, tuple[int, ...]]:
+    """The frames as they lie, and the shape of each."""
+    count = len(frames)
+    reference = count // 2 if reference is None else int(reference) % count
+    read, shape = _reader(frames, reference)
+    placements = dict.fromkeys(range(count), Placement())
+    height, width, channels = (*shape, 1)[:3]
+    return Stack(read, placements, count, (height, width, channels), reference, progress), shape
 
 
 def _check_options(count: int, method: str, blend: str, reference: int | None) -> None:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from qhcli import fuse
-from qhcli.fusion.pipeline import Frame, fuse_stack
+from qhcli.fusion.pipeline import Frame, fuse_stack, register_stack
 from qhcli.metrics import psnr
 from qhcli.runtime.threads import set_thread_count
 from tests.fusion.stacks import SHAPE, blurred, in_strips, moved, photograph, scene
@@ -136,6 +136,15 @@ def test_no_pixel_comes_from_outside_a_frame_and_crop_keeps_what_all_cover(way):
     cropped = fuse_stack([Frame(sharp), Frame(soft)], crop=True, depth=True, **way)
     np.testing.assert_allclose(cropped.pixels, whole[:-7, 12:], atol=0.501)
     assert cropped.depth.shape == cropped.pixels.shape[:2]
+
+
+def test_one_registration_serves_another_channel():
+    stack = scene(1, 3, drift=True)
+    red, blue = ([Frame(frame[..., c]) for frame in stack.frames] for c in (0, 2))
+    shared = fuse_stack(blue, registration=register_stack(red)).pixels
+    unaligned = fuse_stack(blue, align=False).pixels
+    truth = stack.truth[..., 2]
+    assert psnr(shared / 255, truth) > psnr(unaligned / 255, truth) + 5
 
 
 def test_only_a_few_frames_are_held_at_once():
