@@ -11,6 +11,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from threading import local
 from typing import TypeVar
 
+from qhcli.runtime.cores import usable_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -31,15 +33,18 @@ def set_thread_count(count: int | None) -> None:
     _chosen_count = count
 
 
+def chosen_thread_count() -> int | None:
+    """The count that was set, if any."""
+    return _chosen_count
+
+
 def thread_count() -> int:
     """The count that was set, else NUMBA_NUM_THREADS, else the cores that we may use."""
     if _chosen_count:
         return _chosen_count
     if (setting := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
         return max(int(setting), 1)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

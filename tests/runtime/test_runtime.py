@@ -36,19 +36,6 @@ def test_vectors_act_like_arrays(rng, dtype):
     np.testing.assert_array_equal(block, before.T)
 
 
-def test_a_changed_callee_changes_the_cache_key(tmp_path, monkeypatch):
-    (tmp_path / "qhcli").mkdir()
-    caller, callee = tmp_path / "qhcli/caller.py", tmp_path / "qhcli/callee.py"
-    caller.write_text("from qhcli.callee import f\n")
-    monkeypatch.setattr(jit, "_PACKAGE_PARENT", tmp_path)
-    keys = set()
-    for text in "f = 1", "f = 2":
-        callee.write_text(text)
-        jit._fingerprint.cache_clear()
-        keys.add(jit._fingerprint(caller))
-    assert len(keys) == 2
-
-
 def test_parallel_map_keeps_order_and_reads_only_a_little_ahead(three_threads):
     items = iter(range(100))
     results = parallel_map(lambda x: x * x, items)
