@@ -18,7 +18,7 @@ LAYERS = {
     "qhcli.fusion": ["stack", "alignment refined paper", "pipeline"],
     "qhcli.jobs": [
         "messages",
-        "settings inputs outputs",
+        "settings inputs outputs channels",
         "job",
         "denoise_job fuse_job scoring",
         "planning running",

@@ -34,7 +34,7 @@ def main() -> NoReturn:
     def work() -> None:
         nonlocal code
         try:
-            code = run(sys.argv[1:])
+            code = run(_arguments())
         except SystemExit as exit:  # click's way out of completion and of a closed pipe
             code = int(exit.code or 0)
 
@@ -48,10 +48,19 @@ def main() -> NoReturn:
     os._exit(code)  # taking Numba apart would slow every call
 
 
+def _arguments() -> list[str]:
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    # Its shells leave wildcards to us. Click's own expansion would also read meaning into [ ] % ~.
+    from qhcli.jobs.planning.folders import matches_of
+
+    return [name for word in sys.argv[1:] for name in matches_of(word)]
+
+
 def _silence_libraries() -> None:
-    """What matters in their complaints reaches the user as our own errors and warnings."""
+    """A decoder's complaints reach the user by way of `files.complaints`, with the file's name."""
     warnings.simplefilter("ignore")
-    logging.disable()
+    logging.getLogger().addHandler(logging.NullHandler())
     if sys.stderr is None:  # the caller closed it
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     if os.name == "posix":
@@ -75,4 +84,8 @@ def _stop(number: int, _: FrameType | None) -> NoReturn:
     with suppress(OSError):
         end_of_bar = b"\n" if sys.stderr.isatty() else b""
         os.write(sys.stderr.fileno(), end_of_bar + b"qhosvd: interrupted\n")
+    if number == signal.SIGINT and os.name == "posix":
+        # A shell ends its loop only if we die of the signal. It then shows 130.
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
     os._exit(128 + number)

@@ -2,7 +2,6 @@
 
 import os
 import stat
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import BinaryIO
 
 from qhcli.files.errors import FileError, blaming
 
-_drafts: set[Path] = set()
+_drafts: dict[Path, BinaryIO] = {}
 _drafts_lock = RLock()
 
 
@@ -26,35 +25,46 @@ def check_writable(path: Path) -> None:
                 raise FileError(path, "cannot be written: it is a folder or a device, not a file")
             if not os.access(target, os.W_OK):
                 raise FileError(path, "cannot be written: it is read-only")
-        tempfile.TemporaryFile(dir=target.parent).close()
+        # Not by `tempfile`, which on Windows can try for ever in a folder that is not writable.
+        with _draft_beside(target):
+            pass
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a hidden draft, which takes the place of `path` only if the block ends well."""
     target = path.resolve()  # through a link, as other tools write
-    draft = target.with_name(f".qhosvd-{os.urandom(6).hex()}.tmp")
-    try:
-        with _drafts_lock:
-            _drafts.add(draft)
-            file = draft.open("xb")
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+    with _draft_beside(target) as (draft, file):
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
         with suppress(OSError):  # there may be no earlier file, or a disk without permissions
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         draft.replace(target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-        with _drafts_lock:
-            _drafts.discard(draft)
 
 
 def abandon_drafts() -> None:
     """Remove unfinished outputs, and let no thread start another: the process is about to die."""
     _drafts_lock.acquire()
-    for draft in _drafts:
-        with suppress(OSError):
-            draft.unlink()
+    for draft, file in _drafts.items():
+        _remove(draft, file)
+
+
+@contextmanager
+def _draft_beside(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    draft = target.with_name(f".qhosvd-{os.urandom(6).hex()}.tmp")
+    with _drafts_lock:
+        file = _drafts[draft] = draft.open("xb")
+    try:
+        yield draft, file
+    finally:
+        with _drafts_lock:
+            _remove(draft, _drafts.pop(draft))
+
+
+def _remove(draft: Path, file: BinaryIO) -> None:
+    with suppress(OSError):  # Windows cannot remove a file that is open
+        file.close()
+    with suppress(OSError):
+        draft.unlink()

@@ -5,17 +5,18 @@ from numpy.typing import DTypeLike
 
 from qhcli.runtime.pixels import Array, to_dtype
 
+FAR_PAST_WHITE = 2  # more than noise or ringing would take a float to
 _BAND_SAMPLES = 2**20
 
 
 def white_of(dtype: DTypeLike) -> int:
     kind = np.dtype(dtype)
-    return 1 if kind.kind == "f" else (1 << 8 * kind.itemsize) - 1
+    return 1 if kind.kind == "f" else int(np.iinfo(kind.name).max)
 
 
 def describe_depth(dtype: DTypeLike) -> str:
     kind = np.dtype(dtype)
-    return f"{8 * kind.itemsize}-bit" + (" float" if kind.kind == "f" else "")
+    return f"{8 * kind.itemsize}-bit" + {"f": " float", "i": " signed"}.get(kind.kind, "")
 
 
 def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
@@ -29,3 +30,11 @@ def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
         band = np.multiply(samples[top : top + rows], scale, dtype=np.float64)
         result[top : top + rows] = to_dtype(band, dtype)
     return result
+
+
+def divide_by_alpha(samples: Array) -> None:
+    """In place, for samples (H, W, C) whose last channel has been multiplied into the others."""
+    opacity = samples[..., -1] / np.float32(white_of(samples.dtype))
+    opacity[opacity == 0] = 1
+    for channel in range(samples.shape[2] - 1):
+        samples[..., channel] = to_dtype(samples[..., channel] / opacity, samples.dtype)

@@ -20,10 +20,13 @@ class Format:
     dtypes: tuple[str, ...] = ()
     """The sample types that we write, poorest first; none for a format that we only read."""
     holds_alpha: bool = False
-    holds_metadata: bool = False
+    holds: tuple[str, ...] = ()
+    """The parts of the metadata, and the kinds of block, that we can write to it."""
     holds_pages: bool = False
     longest_side: int = 2**31 - 1
 
+
+_COMMON = ("profile", "exif", "xmp", "resolution")
 
 PNG = Format(
     "PNG",
@@ -32,7 +35,7 @@ PNG = Format(
     (".png",),
     ("uint8", "uint16"),
     holds_alpha=True,
-    holds_metadata=True,
+    holds=(*_COMMON, "PNG"),
 )
 JPEG = Format(
     "JPEG",
@@ -40,7 +43,7 @@ JPEG = Format(
     rb"\xff\xd8\xff",
     (".jpg", ".jpeg", ".jpe", ".jfif"),
     ("uint8",),
-    holds_metadata=True,
+    holds=(*_COMMON, "iptc", "Photoshop", "JPEG"),
     longest_side=65500,
 )
 TIFF = Format(
@@ -48,9 +51,9 @@ TIFF = Format(
     "tiff",
     rb"II[*+]\0|MM\0[*+]",
     (".tif", ".tiff"),
-    ("uint8", "uint16", "float32", "float64"),
+    ("uint8", "uint16", "int16", "float32", "float64"),
     holds_alpha=True,
-    holds_metadata=True,
+    holds=(*_COMMON, "iptc", "Photoshop", "hyperstack"),
     holds_pages=True,
 )
 WEBP = Format(
@@ -60,11 +63,16 @@ WEBP = Format(
     (".webp",),
     ("uint8",),
     holds_alpha=True,
-    holds_metadata=True,
+    holds=(*_COMMON, "WebP"),
     longest_side=16383,
 )
 BMP = Format(
-    "BMP", "bitmap", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", (".bmp",), ("uint8",)
+    "BMP",
+    "bitmap",
+    rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    (".bmp",),
+    ("uint8",),
+    holds=("resolution",),
 )
 PPM = Format(
     "PPM", "netpbm", rb"P[1-6]\s+(#|\d+\s+[\d#])", (".ppm", ".pgm", ".pnm"), ("uint8", "uint16")
@@ -83,6 +91,10 @@ _UNREADABLE = (
     Format("JPEG XL", None, rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
     Format("JPEG 2000", None, rb"\0\0\0\x0cjP  ", (".jp2",)),
     Format("OpenEXR", None, rb"v/1\x01", (".exr",)),
+    Format("FITS", None, rb"SIMPLE  = +T", ()),
+    Format("Photoshop's PSD", None, rb"8BPS\0[\x01\x02]", ()),
+    Format("Zeiss's CZI", None, rb"ZISRAWFILE", ()),
+    Format("Nikon's ND2", None, rb"\xda\xce\xbe\x0a", ()),
 )
 
 WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qhcli.files.formats import Format
+from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.record import Metadata
+from qhcli.files.microscopy.hyperstack import Position
 from qhcli.runtime.pixels import Array
 
 Warn = Callable[[str], None]
@@ -18,15 +20,19 @@ class Header:
     width: int
     height: int
     dtype: str
-    """That of the decoded samples: uint8, uint16, float32 or float64."""
+    """That of the decoded samples: uint8, uint16, int16, float32 or float64."""
     channels: int
     """Alpha aside: 1 for grey, 3 for RGB, 4 for CMYK."""
     metadata: Metadata = field(default_factory=Metadata)
     orientation: int = 1
     """The turn that the decoded samples still need, as an EXIF code."""
     index: int = 0
-    interleaved: bool = False
-    """Whether the file's pages run over channels or times, not only over depths."""
+    offset: int = 0
+    """Where a TIFF page's directory is."""
+    plane: int = 0
+    """Its number among planes that share that directory."""
+    position: Position | None = None
+    """Its place in a hyperstack."""
     warnings: tuple[str, ...] = ()
     whole: bool = True
     """False if the file ends before its pixels do."""
@@ -43,8 +49,7 @@ class Page:
     @property
     def size(self) -> tuple[int, int]:
         """Width and height when upright."""
-        width, height = self.header.width, self.header.height
-        return (height, width) if self.header.orientation > 4 else (width, height)
+        return turned_size(self.header.width, self.header.height, self.header.orientation)
 
     @property
     def area(self) -> int:

@@ -5,38 +5,59 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from qhcli.files import formats
 from qhcli.files.codecs import codec_of
+from qhcli.files.complaints import complain, listening, summary
 from qhcli.files.errors import Truncated, Unusable, blaming
-from qhcli.files.metadata import exif
+from qhcli.files.metadata.carrying import upright
+from qhcli.files.metadata.directories import read_directories
+from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.orientation import turned
 from qhcli.files.metadata.profiles import cmyk_to_rgb, is_sound
-from qhcli.files.metadata.record import INCH, resolution_of
-from qhcli.files.picture import Header, Page, Picture
-from qhcli.runtime.pixels import Array, all_finite
+from qhcli.files.metadata.record import resolution_in
+from qhcli.files.microscopy.hyperstack import Samples
+from qhcli.files.picture import Header, Page, Picture, Warn
+from qhcli.runtime.pixels import all_finite
 
 
 def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> list[Page]:
     """The images in a file, thumbnails aside. No pixel is decoded."""
     format = identify(path)
-    with _decoding(path, format) as file:
+    with listening() as heard, _decoding(path, format) as file:
         headers = codec_of(format).read_headers(file)
         for header in headers:
             _check(header, max_pixels)
-    return [Page(path, format, _mended(header)) for header in headers]
+        headers = [_mended(header) for header in headers]
+    return [Page(path, format, replace(header, warnings=summary(heard))) for header in headers]
 
 
-def read_page(page: Page) -> Picture:
-    """Decode a page. Threads may call this at the same time."""
-    header, metadata = page.header, page.header.metadata.upright()
-    with _decoding(page.path, page.format) as file:
+def read_exif(path: Path) -> Exif | None:
+    """The first page's, with as little of the file read as its format allows."""
+    format = identify(path)
+    with listening(), _decoding(path, format) as file:
+        if format is formats.TIFF:
+            return read_directories(file)
+        codec = codec_of(format)
+        if hasattr(codec, "read_exif"):
+            return cast(Exif | None, codec.read_exif(file))
+        return codec.read_headers(file)[0].metadata.exif
+
+
+def read_page(page: Page, warn: Warn) -> Picture:
+    """Decode a page, and pass on the decoder's complaints. Threads may call this at once."""
+    header, metadata = page.header, upright(page.header.metadata)
+    with listening() as heard, _decoding(page.path, page.format) as file:
         samples = np.atleast_3d(codec_of(page.format).decode(file, header))
         if not all_finite(samples):
             raise Unusable("the picture contains NaN or infinity")
-    samples = _upright(samples, header.orientation)
+    for text in summary(heard):
+        if text not in header.warnings:
+            warn(f"{page.path}: {text}")
+    samples = turned(samples, header.orientation)
     pixels = np.ascontiguousarray(samples[..., : header.channels])
     alpha = samples[..., header.channels].copy() if samples.shape[2] > header.channels else None
     if header.channels == 4:
@@ -50,7 +71,7 @@ def identify(path: Path) -> formats.Format:
     with blaming(path, "be read"):
         if not stat.S_ISREG(path.stat().st_mode):
             raise Unusable("it is a folder, pipe or device, not an image file")
-        with path.open("rb") as file:
+        with listening(), path.open("rb") as file:
             return _format_of(file)
 
 
@@ -72,7 +93,7 @@ def _format_of(file: BinaryIO) -> formats.Format:
     if format.codec is None:
         raise Unusable(f"{format.name} is not supported; convert the file to TIFF or PNG")
     if format is formats.TIFF:
-        from qhcli.files.codecs.tiff import holds_sensor_data
+        from qhcli.files.codecs.tiff.pages import holds_sensor_data
 
         return formats.RAW if holds_sensor_data(file) else format
     return format
@@ -91,22 +112,13 @@ def _check(header: Header, max_pixels: float) -> None:
 
 def _mended(header: Header) -> Header:
     """Drop a broken profile, and look in EXIF for a resolution that the format did not give."""
-    metadata, warnings = header.metadata, header.warnings
+    metadata = header.metadata
     if metadata.profile is not None and not is_sound(metadata.profile):
         metadata = replace(metadata, profile=None)
-        warnings += ("its colour profile is broken, and is left out",)
-    if metadata.exif and not metadata.resolution:
-        tags = (exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)
-        x, y, unit = map(metadata.exif.number, tags)
-        metadata = replace(metadata, resolution=resolution_of(x, y, unit or INCH))
-    return replace(header, metadata=metadata, warnings=warnings)
-
-
-def _upright(samples: Array, orientation: int) -> Array:
-    if orientation > 4:
-        samples = samples.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        samples = samples[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        samples = samples[::-1]
-    return samples
+        complain("its colour profile is broken, and is left out")
+    metadata = replace(
+        metadata,
+        resolution=metadata.resolution or resolution_in(metadata.exif),
+        samples=Samples(header.width, header.height, header.dtype, header.channels),
+    )
+    return replace(header, metadata=metadata)

@@ -2,23 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from qhcli.files.depth import rescale, white_of
 from qhcli.files.errors import FileError
+from qhcli.files.metadata.carrying import upright
+from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.orientation import turned
 from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import Metadata
-from qhcli.files.picture import Page, Picture
+from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
+from qhcli.runtime.pixels import Array
+
+_PAIRS_COMPARED, _THUMBNAIL_SIDE = 3, 32
 
 
 class Series:
     """Reads any of its pages at the richest depth among them, and in colour if any has colour."""
 
-    def __init__(self, pages: Sequence[Page]) -> None:
-        self.pages = pages
-        self.dtype = np.result_type(*{page.header.dtype for page in pages}).name
+    def __init__(self, pages: Sequence[Page], warn: Warn) -> None:
+        self.pages, self._warn = pages, warn
+        richest = np.result_type(*{page.header.dtype for page in pages}).name
+        self.dtype = "float32" if richest == "int32" else richest  # signed with unsigned
         self._in_colour = [page for page in pages if page.header.channels > 1]
         for index, page in enumerate(pages):
             if page.size != pages[0].size:
@@ -27,11 +35,11 @@ class Series:
 
     def name(self, index: int) -> str:
         page = self.pages[index]
-        has_siblings = len({each.header.index for each in self.pages if each.path == page.path}) > 1
-        return f"{page.path} (page {page.header.index + 1})" if has_siblings else str(page.path)
+        is_one_of_many = any(each.path == page.path and each.header.index for each in self.pages)
+        return f"{page.path} (page {page.header.index + 1})" if is_one_of_many else str(page.path)
 
     def read(self, index: int) -> Picture:
-        picture = read_page(self.pages[index])
+        picture = read_page(self.pages[index], self._warn)
         white = white_of(picture.pixels.dtype)
         pixels = rescale(picture.pixels, white, self.dtype)
         if self._in_colour and pixels.ndim == 2:
@@ -42,37 +50,80 @@ class Series:
     def metadata(self, index: int) -> Metadata:
         """That of one page, with a profile that suits the pixels that `read` gives."""
         page = self.pages[index]
+        metadata = self._metadata_of(page)
+        first = next(each for each in self.pages if each.path == page.path)
+        if first is not page:  # many programs describe a file on its first page only
+            metadata = metadata.over(self._metadata_of(first))
+        if metadata.hyperstack and page.header.position:
+            metadata = replace(
+                metadata, hyperstack=metadata.hyperstack.only([page.header.position])
+            )
         if self._in_colour and page.header.channels == 1:
-            return replace(metadata_of(page), profile=metadata_of(self._in_colour[0]).profile)
-        return metadata_of(page)
+            return replace(metadata, profile=self._metadata_of(self._in_colour[0]).profile)
+        return metadata
 
     def odd_profile(self) -> tuple[Page, Page] | None:
         """Two pages whose colour profiles differ, if there are any."""
         first, *others = self._in_colour or self.pages
         for page in others:
-            if not same_profile(first.header.metadata.profile, page.header.metadata.profile):
+            profile = page.header.metadata.profile
+            is_inherited = not profile and page.header.index
+            if not is_inherited and not same_profile(first.header.metadata.profile, profile):
                 return first, page
         return None
 
-
-def metadata_of(page: Page) -> Metadata:
-    # Only the conversion from CMYK can tell which profile its result is in.
-    return read_page(page).metadata if page.header.channels == 4 else page.header.metadata.upright()
+    def _metadata_of(self, page: Page) -> Metadata:
+        if page.header.channels == 4:  # only the conversion can tell which profile its result is in
+            return read_page(page, self._warn).metadata
+        return upright(page.header.metadata)
 
 
 def frames_among(pages: list[Page]) -> list[Page]:
     """One file's pages, less the small copies that their writer did not mark as thumbnails."""
+    places = [page.header.position for page in pages if page.header.position]
+    if any(each.depth for each in places) and any(each.image for each in places):
+        return pages  # several stacks, which may differ in size
     width, height = max(pages, key=lambda page: page.area).size
 
     def is_thumbnail(page: Page) -> bool:
         return 2 * page.size[0] <= width + 1 and 2 * page.size[1] <= height + 1
 
-    frames = [page for page in pages if page.size == (width, height) or not is_thumbnail(page)]
-    if len(frames) > 1 and pages[0].header.interleaved:
-        raise FileError(
-            pages[0].path, "its pages mix depths with channels or times; save one stack for each"
-        )
-    return frames
+    return [page for page in pages if page.size == (width, height) or not is_thumbnail(page)]
+
+
+def tagged_at_random(pages: Sequence[Page], warn: Warn) -> bool:
+    """Whether frames with different orientations agree as stored, rather than once upright.
+
+    A camera that points straight down cannot tell which way is up.
+    """
+    changes = [(a, b) for a, b in pairwise(pages) if a.header.orientation != b.header.orientation]
+    if not changes or len({(page.header.width, page.header.height) for page in pages}) > 1:
+        return False
+    if len({page.size for page in pages}) > 1:
+        return True
+    as_stored = as_upright = 0.0
+    for pair in changes[:_PAIRS_COMPARED]:
+        stored = [_thumbnail(read_page(with_orientation(page, 1), warn).pixels) for page in pair]
+        as_stored += np.vdot(*stored)
+        as_upright += np.vdot(*map(turned, stored, (page.header.orientation for page in pair)))
+    return bool(as_stored > as_upright)
+
+
+def with_orientation(page: Page, orientation: int) -> Page:
+    metadata = page.header.metadata
+    exif = (metadata.exif or Exif("<", {})).with_orientation(orientation)
+    header = replace(page.header, orientation=orientation, metadata=replace(metadata, exif=exif))
+    return replace(page, header=header)
+
+
+def _thumbnail(pixels: Array) -> Array:
+    """Square, grey, and with mean 0 and length 1, so that a dot product is a correlation."""
+    import cv2
+
+    green = np.atleast_3d(pixels)[..., min(1, pixels.ndim - 2)].astype(np.float32)
+    small = cv2.resize(green, (_THUMBNAIL_SIDE,) * 2, interpolation=cv2.INTER_AREA).astype(float)
+    small -= small.mean()
+    return np.asarray(small / (np.linalg.norm(small) or 1))
 
 
 def _size(page: Page) -> str:

@@ -1,23 +1,21 @@
 """From results to a file, with a warning for whatever its format cannot hold."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.codecs import Encoding, Pages, codec_of
-from qhcli.files.depth import describe_depth, rescale, white_of
+from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, rescale, white_of
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import Format
-from qhcli.files.metadata.exif import DESCRIPTIVE, GPS, PHOTO
-from qhcli.files.metadata.profiles import same_profile
+from qhcli.files.metadata.carrying import carried
 from qhcli.files.metadata.record import Metadata
+from qhcli.files.microscopy.hyperstack import Samples
 from qhcli.files.picture import Picture, Warn
 from qhcli.runtime.pixels import Array, all_finite
-
-_FAR_PAST_WHITE = 2  # more than noise or ringing would reach
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Writer:
     dtype: str | None = None
     """None keeps the depth of the source."""
     quality: int | None = None
+    _lost: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         """Refuse now, before the work, what could not be written after it."""
@@ -47,30 +46,34 @@ class Writer:
         if not all_finite(pixels):
             raise FileError(self.path, "the result contains NaN or infinity, so it is not written")
         name, dtype = self.format.name, self._dtype_for(source)
-        if white_of(source) == 1 < white_of(dtype) and (top := pixels.max()) > _FAR_PAST_WHITE:
+        if white_of(source) == 1 < white_of(dtype) and (top := pixels.max()) > FAR_PAST_WHITE:
             self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
         if alpha is not None and not self.format.holds_alpha:
             self._warn(f"the alpha channel (transparency) is not written to {name}")
             alpha = None
-        if not self.format.holds_metadata and _is_worth_keeping(metadata):
-            self._warn(f"the colour profile, EXIF and XMP are not written to {name}")
-        if metadata.exif:
-            height, width = pixels.shape[:2]
-            metadata = replace(metadata, exif=metadata.exif.with_size(width, height))
+        if source == "int16" and np.dtype(dtype).kind == "u" and (low := pixels.min()) < -0.5:
+            self._warn(f"its samples have no sign, so values down to {low:.0f} are clipped")
+        height, width, channels = np.atleast_3d(pixels).shape
+        metadata, lost = carried(metadata, self.format, Samples(width, height, dtype, channels))
+        self._lost.extend(lost)
         if alpha is not None:
             alpha = rescale(alpha, white_of(source), dtype)
         return Picture(rescale(pixels, white_of(source), dtype), alpha, metadata)
 
     def write(self, pictures: Iterable[Picture]) -> None:
         """Store fitted pictures, which may be made one by one as they are asked for."""
-        encoding = Encoding(self._warn, self.quality, self.sizes)
+        encoding = Encoding(self._lost.append, self.quality, self.sizes)
         pages = map(_interleaved, pictures)
         ready = [next(pages)]  # now, so that no draft lies about while it is being made
         with blaming(self.path, "be written"), replacing(self.path) as file:
             codec_of(self.format).encode(file, _handed_over(ready, pages), encoding)
+        if self._lost:
+            self._warn(f"not carried over: {'; '.join(dict.fromkeys(self._lost))}")
 
     def _dtype_for(self, source: str) -> str:
         wanted, richest = self.dtype or source, self.format.dtypes[-1]
+        if (source, wanted) == ("int16", "uint16") and source in self.format.dtypes:
+            return source  # which has the 16 bits that were asked for
         if wanted in self.format.dtypes:
             return wanted
         self._warn(
@@ -81,11 +84,6 @@ class Writer:
 
     def _warn(self, message: str) -> None:
         self.warn(f"{self.path}: {message}")
-
-
-def _is_worth_keeping(metadata: Metadata) -> bool:
-    described = metadata.exif and metadata.exif.main.keys() & (DESCRIPTIVE | {PHOTO, GPS})
-    return bool(described or metadata.xmp) or not same_profile(metadata.profile, None)
 
 
 def _interleaved(picture: Picture) -> tuple[Array, Metadata]:

@@ -1,6 +1,5 @@
 """Denoising one file, page by page."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean
@@ -9,7 +8,7 @@ from typing import Any
 from qhcli.denoising.noise.estimation import measure_noise
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import remove_noise
-from qhcli.files.depth import white_of
+from qhcli.files.depth import FAR_PAST_WHITE, white_of
 from qhcli.files.picture import Page, Picture
 from qhcli.files.reading import read_page
 from qhcli.jobs.inputs import open_input
@@ -19,6 +18,7 @@ from qhcli.runtime.pixels import Array, filled_white
 from qhcli.runtime.threads import Progress
 
 _DEEPEST_SENSOR = 14
+_FAR_TOO_LITTLE = 0.1  # of the noise that is there
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,12 @@ class DenoiseJob(Job):
                 progress(place + stage, (number + fraction) / len(pages))
 
             report("reading", 0)
-            picture = read_page(page)
+            picture = read_page(page, writer.warn)
             pixels, dtype = picture.pixels, page.header.dtype
             report("measuring the noise", 0)
-            noise = self._noise_in(pixels, lambda text: say("note", f"{page.path}: {place}{text}"))
+            noise = self._noise_in(
+                pixels, lambda level, text: say(level, f"{page.path}: {place}{text}")
+            )
             sigmas.append(noise.sigma * 255 / white_of(dtype))
             result = remove_noise(
                 pixels,
@@ -58,18 +60,26 @@ class DenoiseJob(Job):
         writer.write(denoised(number, page) for number, page in enumerate(pages))
         return fmean(sigmas)
 
-    def _noise_in(self, pixels: Array, note: Callable[[str], None]) -> Noise:
+    def _noise_in(self, pixels: Array, say: Say) -> Noise:
         white = white_of(pixels.dtype)
         if self.sigma is None:
             noise = measure_noise(pixels)
-            note(noise.describe(255 / white))
+            sigma = noise.sigma * 255 / white
+            say("note", f"sigma {sigma:.2g}" if 0 < sigma < 0.1 else noise.describe(255 / white))
             return noise
         if self.sigma and pixels.dtype == "uint16" and filled_white(pixels) < 2**_DEEPEST_SENSOR:
             # A sensor's counts, or a dark picture? Take the reading nearer to the noise it has.
             filled = filled_white(pixels)
             if measure_noise(pixels).sigma < self.sigma / 255 * sqrt(filled * white):
-                note(
-                    f"the data fills {filled.bit_length()} bits, so --sigma takes {filled} as white"
-                )
+                bits = filled.bit_length()
+                say("note", f"the data fills {bits} bits, so --sigma takes {filled} as white")
                 white = filled
+        is_in_counts = self.sigma and white == 1 and (top := pixels.max()) > FAR_PAST_WHITE
+        if is_in_counts and self.sigma / 255 < _FAR_TOO_LITTLE * measure_noise(pixels).sigma:
+            say(
+                "warning",
+                f"a float's white is 1, but its values reach {top:.4g}, so --sigma does next "
+                f"to nothing; for {self.sigma:g} in its own units give --sigma "
+                f"{255 * self.sigma:g}, or leave --sigma out",
+            )
         return Noise.white(self.sigma * white / 255)

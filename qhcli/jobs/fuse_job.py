@@ -1,18 +1,21 @@
 """Fusing one stack."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 from pathlib import Path
 from typing import Any, Self
 
 from qhcli.files.errors import FileError
-from qhcli.files.metadata.record import Metadata
-from qhcli.files.series import Series, frames_among
+from qhcli.files.microscopy.stacks import flattened, sort_into_scenes
+from qhcli.files.picture import Page, Picture
+from qhcli.files.series import Series, frames_among, tagged_at_random, with_orientation
 from qhcli.files.writing import Writer
-from qhcli.fusion.pipeline import AlignmentError, Frame, fuse_stack
+from qhcli.fusion.pipeline import AlignmentError, Fused, fuse_stack, register_stack
+from qhcli.jobs.channels import DepthMaps, Frames
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
-from qhcli.jobs.messages import Say
+from qhcli.jobs.messages import Say, warner
 from qhcli.jobs.outputs import Output, file_identity
 from qhcli.runtime.threads import Progress
 
@@ -36,19 +39,52 @@ class FuseJob(Job):
         )
 
     def run(self, say: Say, progress: Progress) -> None:
-        stack = self._open_stack(say)
-        sizes = [stack.pages[0].size]
+        scenes = self._open_scenes(say)
+        stacks = [stack.pages for scene in scenes for stack in scene]
+        sizes = [pages[0].size for pages in stacks]
         writer = self.writer(sizes, say)
-        depth_writer = self.depth_map and Writer(
-            self.depth_map.path, self.depth_map.format, sizes, writer.warn, "uint16"
+        depth_maps = self.depth_map and DepthMaps(
+            Writer(self.depth_map.path, self.depth_map.format, sizes, writer.warn, "uint16")
         )
+        axes = None
+
+        def fitted(stack: Series, fused: Fused) -> Picture:
+            nonlocal axes
+            axes = axes or flattened(stacks, fused.reference)
+            metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
+            if depth_maps and fused.depth is not None:
+                depth_maps.add(fused.depth, metadata)
+            return writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
+
+        writer.write(starmap(fitted, self._fuse_scenes(scenes, say, progress)))
+        if depth_maps:
+            depth_maps.write()
+
+    def _fuse_scenes(
+        self, scenes: list[list[Series]], say: Say, progress: Progress
+    ) -> Iterator[tuple[Series, Fused]]:
+        """Each stack's result in turn. The channels of a scene are aligned once, together."""
+        align = self.settings["align"]
+        aligns = self.method == "refined" if align is None else align
+        steps = sum(len(scene) + (aligns and len(scene) > 1) for scene in scenes)
+        parts = (_part_of(progress, step, steps) for step in range(steps))
+        for scene in scenes:
+            start: dict[str, Any] = {"reference": self._reference_index(scene[0].pages)}
+            if aligns and len(scene) > 1:
+                start = {
+                    "registration": register_stack(Frames(scene), **start, progress=next(parts))
+                }
+            for stack in scene:
+                yield stack, self._fuse(stack, start, say, next(parts))
+
+    def _fuse(self, stack: Series, start: dict[str, Any], say: Say, progress: Progress) -> Fused:
         try:
             fused = fuse_stack(
-                _Frames(stack),
+                Frames([stack]),
                 method=self.method,
-                reference=self._reference_index(stack),
-                depth=depth_writer is not None,
+                depth=self.depth_map is not None,
                 progress=progress,
+                **start,
                 **self.settings,
             )
         except AlignmentError as error:
@@ -59,31 +95,44 @@ class FuseJob(Job):
             raise FileError(self.output.path, cause) from error
         for index in fused.left_out:
             say("warning", f"{stack.name(index)}: it cannot be aligned, and is left out")
+        if len(fused.left_out) > 1 and self.output.derived:
+            hint = "if its frames are of several stacks, --gap or --every parts them"
+            say("warning", f"{self.output.path}: {hint}")
         say("detail", f"the reference frame is {stack.name(fused.reference)}")
-
         progress("writing", 1)
-        metadata = stack.metadata(fused.reference)
-        writer.write([writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)])
-        if depth_writer and fused.depth is not None:
-            plain = Metadata(resolution=metadata.resolution)
-            depth_writer.write([depth_writer.fit(fused.depth, None, plain, "float32")])
+        return fused
 
-    def _open_stack(self, say: Say) -> Series:
-        files = (open_input(path, self.options.max_pixels, say) for path in self.inputs)
-        pages = [page for file in files for page in frames_among(file)]
+    def _open_scenes(self, say: Say) -> list[list[Series]]:
+        """The stacks to fuse: one, unless a microscope's file has several channels or times."""
+        warn, pages = warner(say), list[Page]()
+        for path in self.inputs:
+            pages += (
+                frames := frames_among(file := open_input(path, self.options.max_pixels, say))
+            )
+            if len(frames) < len(file):
+                say("note", f"{path}: its pages of half the size or less are passed over")
         if len(pages) < 2:
             raise FileError(self.inputs[0], "this is the only frame, and fusing takes at least two")
-        stack = Series(pages)
-        if odd := stack.odd_profile():
+        if tagged_at_random(pages, warn):
+            index = self._reference_index(pages)
+            model = pages[len(pages) // 2 if index is None else index]
+            pages = [with_orientation(page, model.header.orientation) for page in pages]
+            say(
+                "note", f"the frames' orientation tags differ, so all are turned as {model.path} is"
+            )
+        scenes = [[Series(x, warn) for x in scene] for scene in sort_into_scenes(pages, warn)]
+        if len(scenes) > 1 and self.settings["crop"]:
+            raise FileError(self.inputs[0], "--crop would give each of its times another size")
+        if odd := scenes[0][0].odd_profile():
             names = f"{odd[0].path} and {odd[1].path}"
-            say("warning", f"{names} have different colour profiles, and are fused unconverted")
-        return stack
+            warn(f"{names} have different colour profiles, and are fused unconverted")
+        return scenes
 
-    def _reference_index(self, stack: Series) -> int | None:
+    def _reference_index(self, pages: Sequence[Page]) -> int | None:
         """The frame that --reference names, by its path or by its bare name."""
         if self.reference is None:
             return None
-        paths, wanted = [page.path for page in stack.pages], file_identity(self.reference)
+        paths, wanted = [page.path for page in pages], file_identity(self.reference)
         found = [index for index, path in enumerate(paths) if file_identity(path) == wanted]
         if not self.reference.exists():
             found = [index for index, path in enumerate(paths) if path.name == self.reference.name]
@@ -92,15 +141,5 @@ class FuseJob(Job):
         return found[len(found) // 2]
 
 
-@dataclass(frozen=True)
-class _Frames(Sequence[Frame]):
-    """Decodes a frame each time it is asked for, so that a deep stack takes no more memory."""
-
-    stack: Series
-
-    def __len__(self) -> int:
-        return len(self.stack.pages)
-
-    def __getitem__(self, index: int) -> Frame:  # type: ignore[override]
-        picture = self.stack.read(index)
-        return Frame(picture.pixels, picture.alpha)
+def _part_of(progress: Progress, step: int, steps: int) -> Progress:
+    return lambda stage, fraction: progress(stage, (step + fraction) / steps)

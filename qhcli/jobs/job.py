@@ -9,7 +9,7 @@ from typing import Self
 
 from qhcli.files.errors import FileError
 from qhcli.files.writing import Writer
-from qhcli.jobs.messages import Say, explain
+from qhcli.jobs.messages import Say, explain, warner, without_repeats
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.settings import SharedOptions
 from qhcli.runtime.threads import Progress
@@ -41,7 +41,7 @@ class Job(ABC):
         """Run, and fail alone."""
         start = time.perf_counter()
         try:
-            noise = self.run(say, progress)
+            noise = self.run(without_repeats(say), progress)
         except Exception as error:
             culprit = "" if isinstance(error, FileError) else f"{self.inputs[0]}: "
             return Outcome(time.perf_counter() - start, error=culprit + explain(error))
@@ -53,6 +53,4 @@ class Job(ABC):
 
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
         path, format, options = self.output.path, self.output.format, self.options
-        return Writer(
-            path, format, sizes, lambda text: say("warning", text), options.dtype, options.quality
-        )
+        return Writer(path, format, sizes, warner(say), options.dtype, options.quality)

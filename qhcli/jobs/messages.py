@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from threading import Lock
 from typing import Any, Literal, Protocol
 
 from qhcli.files.errors import FileError, one_line
@@ -26,6 +27,25 @@ class Reporter(Protocol):
     def bar(self, total: float) -> AbstractContextManager[None]: ...
 
     def advance(self, amount: float, stage: str) -> None: ...
+
+
+def warner(say: Say) -> Callable[[str], None]:
+    return lambda text: say("warning", text)
+
+
+def without_repeats(say: Say) -> Say:
+    """A frame is decoded several times, and a file's pages share their faults."""
+    said: set[str] = set()
+    lock = Lock()
+
+    def say_once(level: Level, message: str) -> None:
+        with lock:
+            is_new = message not in said
+            said.add(message)
+        if is_new:
+            say(level, message)
+
+    return say_once
 
 
 def explain(error: BaseException) -> str:

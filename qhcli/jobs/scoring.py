@@ -6,7 +6,7 @@ from qhcli import metrics
 from qhcli.files.errors import FileError
 from qhcli.files.series import Series, frames_among
 from qhcli.jobs.inputs import open_input
-from qhcli.jobs.messages import Say
+from qhcli.jobs.messages import Say, warner
 
 
 def score_files(image: Path, others: list[Path], max_pixels: float, say: Say) -> dict[str, float]:
@@ -17,7 +17,7 @@ def score_files(image: Path, others: list[Path], max_pixels: float, say: Say) ->
         if more:
             raise FileError(path, f"it has {len(more) + 1} pages, and a score takes one picture")
         pages.append(first)
-    series = Series(pages)
+    series = Series(pages, warner(say))
     arrays = [series.read(index).pixels for index in range(len(pages))]
     try:
         if len(others) == 1:

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -7,7 +8,6 @@ from PIL import Image
 from skimage import data
 
 import qhcli
-from qhcli.files.metadata.profiles import srgb_profile
 from tests.cli.scenes import frames, listing, load, psnr, save, save_frames, sharp
 
 
@@ -75,14 +75,17 @@ def test_a_transparent_pixel_never_wins(qhosvd, rng):
     ("option", "maker"), [("", "b"), ("--reference s/a.png", "a"), ("--reference c.png", "c")]
 )
 def test_metadata_comes_from_the_reference_frame(qhosvd, option, maker):
+    def profile_of(name):
+        return bytes(imagecodecs.cms_profile({"a": "srgb"}.get(name, "adobergb"))) + name.encode()
+
     for name, frame in zip("abc", frames(3), strict=True):
         exif = Image.Exif()
         exif[271] = name
-        save(f"s/{name}.png", frame, exif=exif, icc_profile=srgb_profile() + name.encode())
+        save(f"s/{name}.png", frame, exif=exif, icc_profile=profile_of(name))
     (warning,) = qhosvd(f"fuse s -o out.jpg {option}").complaints
     assert "different colour profiles" in warning
     assert Image.open("out.jpg").getexif()[271] == maker
-    assert Image.open("out.jpg").info["icc_profile"].endswith(maker.encode())
+    assert Image.open("out.jpg").info["icc_profile"] == profile_of(maker)
 
 
 def test_crop_keeps_what_all_frames_cover(qhosvd):

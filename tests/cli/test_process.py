@@ -46,11 +46,12 @@ def test_the_shell_is_offered_completions():
     assert (result.returncode, result.stdout) == (0, "plain,full\n")
 
 
-def test_libraries_stay_silent():
+def test_libraries_speak_only_through_our_warnings():
     save("a.webp", noisy(), exif=b"II*\0\xff\xff\xff\x7f")
     save("b.png", noisy(), icc_profile=b"\0\0\0\x90".ljust(36) + b"acsp".ljust(108))
     result = call("denoise a.webp b.png --sigma 0 -q")
-    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+    assert (result.returncode, result.stdout) == (0, "")
+    assert result.stderr == "qhosvd: warning: a.webp: its EXIF is broken, and is left out\n"
 
 
 def test_c_libraries_stay_silent():
@@ -87,7 +88,7 @@ def test_a_signal_leaves_the_earlier_file_and_no_draft(number):
         assert len(listing()) == 3
         process.send_signal(number)
         assert "Traceback" not in process.stderr.read()
-    assert process.returncode == 128 + number
+    assert process.returncode == (-number if number == signal.SIGINT else 128 + number)
     assert listing() == ["a.tif", "b.tif"] and Path("b.tif").read_bytes() == b"earlier"
 
 

@@ -22,9 +22,12 @@ def random_samples(shape, dtype="uint8", seed=0):
     return (values * (np.iinfo(dtype).max + 1)).astype(dtype)
 
 
-def read(path):
+def read(path, warnings=None):
+    """Adds what is said of the file to `warnings`."""
+    warnings = [] if warnings is None else warnings
     (page,) = find_pages(path)
-    picture = read_page(page)
+    warnings += page.header.warnings
+    picture = read_page(page, warnings.append)
     assert picture.pixels.shape[1::-1] == page.size
     assert picture.pixels.dtype == page.header.dtype
     return picture

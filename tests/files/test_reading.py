@@ -258,7 +258,7 @@ def test_any_damage_gives_a_picture_or_names_the_file(tmp_path_factory, suffix, 
     data[position] = value
     path.write_bytes(data)
     try:
-        assert read_page(find_pages(path, 10**6)[0]).pixels.size
+        assert read_page(find_pages(path, 10**6)[0], print).pixels.size
     except FileError as error:
         assert str(error).startswith(str(path))
 
@@ -271,7 +271,6 @@ def test_any_damage_gives_a_picture_or_names_the_file(tmp_path_factory, suffix, 
         (np.zeros((4, 4), np.complex64), {}, "complex64"),
         (RGB, {"photometric": "cielab"}, "CIELAB"),
         (np.zeros((4, 4, 6), np.uint8), {"planarconfig": "contig"}, "neither grey nor RGB"),
-        (np.zeros((5, 8, 8), np.uint8), {"imagej": True, "truncate": True}, "one directory"),
     ],
 )
 def test_tiffs_that_cannot_be_used_say_why(tmp_path, samples, settings, cause):

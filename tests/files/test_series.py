@@ -13,7 +13,7 @@ RGB = random_samples((20, 30, 3))
 
 
 def stack_of(*paths):
-    return Series([page for path in paths for page in frames_among(find_pages(path))])
+    return Series([page for path in paths for page in frames_among(find_pages(path))], print)
 
 
 def test_mixed_frames_come_at_the_richest(tmp_path):
@@ -36,9 +36,12 @@ def test_sizes_are_compared_upright(tmp_path):
         stack_of(tmp_path / "a.png", tmp_path / "c.png")
 
 
-def test_no_profile_agrees_with_srgb_only(tmp_path):
-    other = srgb_profile().replace("sRGB".encode("utf-16be"), "Wide".encode("utf-16be"))
-    for name, profile in {"none": None, "srgb": srgb_profile(), "other": other}.items():
+def test_no_profile_agrees_with_srgb_only_whatever_a_profile_is_called(tmp_path):
+    other = srgb_profile().replace(b"rXYZ", b"swap").replace(b"bXYZ", b"rXYZ")
+    other, plain = other.replace(b"swap", b"bXYZ"), srgb_profile()
+    renamed = plain.replace("sRGB".encode("utf-16be"), "Mine".encode("utf-16be"))
+    assert "sRGB".encode("utf-16be") in other and renamed != plain
+    for name, profile in {"none": None, "srgb": renamed, "other": other}.items():
         Image.fromarray(RGB).save(tmp_path / name, "PNG", icc_profile=profile)
     assert not stack_of(tmp_path / "none", tmp_path / "srgb").odd_profile()
     assert stack_of(tmp_path / "none", tmp_path / "other").odd_profile()
@@ -51,10 +54,3 @@ def test_an_unmarked_thumbnail_is_not_a_frame(tmp_path):
             tiff.write(page)
     stack = stack_of(tmp_path / "a.tif")
     assert [stack.name(index)[-8:] for index in range(len(stack.pages))] == ["(page 2)", "(page 3)"]
-
-
-def test_channels_are_not_taken_for_depths(tmp_path):
-    samples = random_samples((3, 2, 8, 8))
-    tifffile.imwrite(tmp_path / "a.tif", samples, imagej=True, metadata={"axes": "ZCYX"})
-    with pytest.raises(FileError, match="channels"):
-        stack_of(tmp_path / "a.tif")

@@ -1,13 +1,13 @@
 """One module for each file format, imported only when such a file turns up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from typing import BinaryIO, Protocol, cast
 
 from qhcli.files.formats import Format
 from qhcli.files.metadata.record import Metadata
-from qhcli.files.picture import Header, Warn
+from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 Pages = Iterator[tuple[Array, Metadata]]
@@ -16,7 +16,8 @@ Pages = Iterator[tuple[Array, Metadata]]
 
 @dataclass(frozen=True)
 class Encoding:
-    warn: Warn
+    lose: Callable[[str], None]
+    """Told the name of each piece of metadata that turns out not to fit."""
     quality: int | None
     """None for the format's default."""
     sizes: list[tuple[int, int]]

@@ -1,5 +1,6 @@
 """BMP, and for reading, GIF."""
 
+import re
 import struct
 from io import SEEK_END
 from typing import BinaryIO
@@ -11,13 +12,16 @@ from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 _V5_HEADER_LENGTH, _FILE_HEADER_LENGTH = 124, 14
+_GIF_BLOCKS = re.compile(b"!\xff\x0b(XMP DataXMP|ICCRGBG1012)")
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
     image = open_still(file)
     channels = 1 if image.mode in ("1", "L") else 3
     if image.format == "GIF":
-        return [Header(*image.size, "uint8", channels)]
+        lost = ["the GIF comment"] if image.info.get("comment") else []
+        lost += ["the GIF's XMP or profile"] * bool(_GIF_BLOCKS.search(_contents(file)))
+        return [Header(*image.size, "uint8", channels, Metadata().losing(*lost))]
     resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
     metadata = Metadata(_embedded_profile(file), resolution=resolution)
     file.seek(2)
@@ -28,8 +32,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
 
 def decode(file: BinaryIO, header: Header) -> Array:
     alpha = "A" if open_still(file).has_transparency_data else ""
-    file.seek(0)
-    return read_samples(file.read(), ("L" if header.channels == 1 else "RGB") + alpha)
+    return read_samples(_contents(file), ("L" if header.channels == 1 else "RGB") + alpha)
 
 
 def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
@@ -37,6 +40,11 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     resolution = metadata.resolution
     dpi = resolution.per_inch() if resolution and resolution.unit != NO_UNIT else (0, 0)
     write_samples(file, samples, ".bmp", dpi=dpi)
+
+
+def _contents(file: BinaryIO) -> bytes:
+    file.seek(0)
+    return file.read()
 
 
 def _embedded_profile(file: BinaryIO) -> bytes | None:

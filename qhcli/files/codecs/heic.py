@@ -4,9 +4,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qhcli.files.depth import rescale
+from qhcli.files.complaints import complain
+from qhcli.files.depth import divide_by_alpha, rescale
 from qhcli.files.errors import Animated, MissingExtra
-from qhcli.files.metadata.exif import parse_exif
+from qhcli.files.metadata.directories import parse_exif
+from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.orientation import turned_back, turned_size
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
@@ -16,8 +19,8 @@ try:
 except ImportError as error:
     raise MissingExtra("HEIC", "heic") from error
 
-# In the numbering of ITU-T H.273: sRGB's, and "unspecified"; then the HDR curves, PQ and HLG.
-_PLAIN_PRIMARIES, _HDR_CURVES = (1, 2), (16, 18)
+# In the numbering of ITU-T H.273: sRGB's and those near to them, and "unspecified".
+_PLAIN_PRIMARIES, _PLAIN_CURVES = (1, 2), (1, 2, 6, 13)
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
@@ -26,21 +29,32 @@ def read_headers(file: BinaryIO) -> list[Header]:
         raise Animated
     info, (width, height) = image.info, image.size
     metadata = Metadata(info.get("icc_profile"), parse_exif(info.get("exif")), info.get("xmp"))
-    colours, warnings = info.get("nclx_profile") or {}, []
+    colours = info.get("nclx_profile") or {}
     if not metadata.profile and (
         colours.get("color_primaries", 1) not in _PLAIN_PRIMARIES
-        or colours.get("transfer_characteristics") in _HDR_CURVES
+        or colours.get("transfer_characteristics", 1) not in _PLAIN_CURVES
     ):
-        warnings.append("it is wide-gamut or HDR with no ICC profile, so the output will look dull")
+        complain("it is wide-gamut or HDR with no ICC profile, so the output will look dull")
+    others = {
+        "the other pictures in the file": len(image) > 1,
+        "the depth map": info.get("depth_images"),
+        "the gain map or other auxiliary pictures": info.get("aux"),
+        "HEIC's other metadata": info.get("metadata"),
+    }
+    metadata = metadata.losing(*(name for name, is_there in others.items() if is_there))
     dtype = "uint16" if info["bit_depth"] > 8 else "uint8"
     channels = 3 if image.mode.startswith("RGB") else 1
-    # libheif turns the picture itself, so the EXIF orientation must not be applied again.
-    return [Header(width, height, dtype, channels, metadata, warnings=tuple(warnings))]
+    size = turned_size(width, height, metadata.orientation)
+    return [Header(*size, dtype, channels, metadata, metadata.orientation)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
     image = _open(file)
-    return rescale(np.array(image), 2 ** image.info["bit_depth"] - 1, header.dtype)
+    samples = rescale(np.array(image), 2 ** image.info["bit_depth"] - 1, header.dtype)
+    if image.premultiplied_alpha:
+        divide_by_alpha(samples)
+    # libheif has turned it already. As the sensor had it, frames that are tagged at random agree.
+    return turned_back(samples, (parse_exif(image.info.get("exif")) or Exif("<", {})).orientation)
 
 
 def _open(file: BinaryIO) -> Any:

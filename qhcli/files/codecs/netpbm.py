@@ -9,6 +9,7 @@ import numpy as np
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.depth import rescale, white_of
 from qhcli.files.errors import Truncated
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -26,11 +27,14 @@ class _Layout(NamedTuple):
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    layout = _layout(file.read(2**16))
+    layout = _layout(start := file.read(2**16))
     dtype, channels = "uint8" if layout.white < 256 else "uint16", 1 if layout.kind % 3 else 3
     row = layout.width * channels * np.dtype(dtype).itemsize
-    whole = layout.kind <= 4 or file.seek(0, SEEK_END) >= layout.start + layout.height * row
-    return [Header(layout.width, layout.height, dtype, channels, whole=whole)]
+    spare = file.seek(0, SEEK_END) - layout.start - layout.height * row if layout.kind > 4 else 0
+    lost = ["the comments in its header"] if b"#" in start[: layout.start] else []
+    lost += ["what follows the first picture"] if spare > len(b"\r\n") else []
+    metadata = Metadata().losing(*lost)
+    return [Header(layout.width, layout.height, dtype, channels, metadata, whole=spare >= 0)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:

@@ -1,8 +1,9 @@
-"""Pillow, through imageio, for the formats that hold 8 bits at most: it would cut deeper ones."""
+"""Pillow, for the formats that hold 8 bits at most: it would cut deeper ones."""
 
+from io import BytesIO
 from typing import Any, BinaryIO
 
-import imageio.v3 as iio
+import numpy as np
 from PIL import Image
 
 from qhcli.files.errors import Animated, Truncated, Unusable
@@ -25,10 +26,14 @@ def open_still(file: BinaryIO) -> Image.Image:
 
 
 def read_samples(data: bytes, mode: str | None = None) -> Array:
-    return iio.imread(data, plugin="pillow", index=0, mode=mode)
+    """Not through imageio, which refuses a picture for its broken EXIF."""
+    image = Image.open(BytesIO(data))
+    return np.array(image.convert(mode) if mode else image)
 
 
 def write_samples(file: BinaryIO, samples: Array, suffix: str, **settings: Any) -> None:
+    import imageio.v3 as iio
+
     file.write(
         iio.imwrite(
             "<bytes>", samples, plugin="pillow", extension=suffix, is_batch=False, **settings

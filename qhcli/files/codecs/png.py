@@ -3,21 +3,38 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
 from io import SEEK_CUR
 from typing import BinaryIO
 
 import imagecodecs
 
 from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.complaints import complain
 from qhcli.files.errors import Animated, Truncated
-from qhcli.files.metadata.exif import parse_exif
-from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_of, resolution_per_metre
+from qhcli.files.metadata.directories import parse_exif
+from qhcli.files.metadata.record import (
+    NO_UNIT,
+    Block,
+    Metadata,
+    resolution_of,
+    resolution_per_metre,
+)
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 _SIGNATURE_LENGTH, _END_OF_HEADER = 8, 33
-_COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+# How the old pixels were stored, and when.
+_STORAGE_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IEND", b"sBIT", b"hIST", b"iDOT", b"tIME")
+_STORAGE_CHUNKS_OF_APNG = (b"acTL", b"fcTL")
+# The values that mean sRGB, which is what a file without them is taken for.
+_AS_SRGB = {
+    b"gAMA": (">I", [45455], 500),
+    b"cHRM": (">8I", [31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000], 500),
+    b"cICP": (">4B", [1, 13, 0, 1], 0),
+    b"sRGB": (">B", [0], 3),
+}
+# Marked as unsafe to copy once the pixels change, but still true.
+_STILL_TRUE = (b"sCAL", b"sPLT", b"mDCV", b"mDCv", b"cLLI", b"cLLi", b"sTER")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # ImageMagick, GIMP and darktable keep metadata as hexadecimal text under this keyword.
@@ -34,7 +51,9 @@ def read_headers(file: BinaryIO) -> list[Header]:
     if len(by_name.get(b"IHDR", b"")) < 13:
         raise Truncated
     width, height, bits, colour_type = struct.unpack_from(">IIBB", by_name[b"IHDR"])
-    metadata = _metadata(chunks)
+    metadata = _metadata(chunks, is_expanded=bits < 8 or colour_type == 3)
+    if file.read(1024).strip(b"\0\r\n"):
+        metadata = metadata.losing("what follows the picture")
     dtype, channels = "uint16" if bits == 16 else "uint8", 3 if colour_type & 2 else 1
     whole = b"IEND" in by_name
     return [Header(width, height, dtype, channels, metadata, metadata.orientation, whole=whole)]
@@ -59,37 +78,65 @@ def _chunks_but_pixels(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
         if name == b"IDAT":
             file.seek(length + 4, SEEK_CUR)
         else:
-            yield name, file.read(length)
-            file.seek(4, SEEK_CUR)
+            data, checksum = file.read(length), file.read(4)
+            is_optional = name[:1].islower()
+            if is_optional and checksum != zlib.crc32(name + data).to_bytes(4):
+                complain(f"its chunk {name.decode('latin-1')} is damaged, and is left out")
+            else:
+                yield name, data
 
 
-def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
-    blocks: dict[str, bytes] = {}
-    resolution, native = None, b""
+def _metadata(chunks: list[tuple[bytes, bytes]], is_expanded: bool) -> Metadata:
+    parts: dict[str, bytes] = {}
+    resolution, blocks, names = None, [], {name for name, _ in chunks}
     for name, data in chunks:
         keyword = data.partition(b"\0")[0]
-        with suppress(zlib.error, struct.error, ValueError, IndexError):  # it is lost alone
+        try:
             if name == b"iCCP":
-                blocks["profile"] = b""  # there, but broken, if it fails to inflate
-                blocks["profile"] = _inflate(data[len(keyword) + 2 :])
+                parts["profile"] = _inflate(data[len(keyword) + 2 :])
             elif name == b"eXIf":
-                blocks["exif"] = data
+                parts["exif"] = data
             elif name == b"pHYs":
                 x, y, in_metres = struct.unpack(">IIB", data)
                 resolution = (
                     resolution_per_metre(x, y) if in_metres else resolution_of(x, y, NO_UNIT)
                 )
             elif name in _TEXT_CHUNKS and keyword == _XMP_KEYWORD:
-                blocks["xmp"] = _text(name, data)
+                parts["xmp"] = _text(name, data)
             elif name in _TEXT_CHUNKS and (kind := _hex_block(keyword)):
                 digits = _text(name, data).split(maxsplit=2)[2]
-                blocks.setdefault(kind, bytes.fromhex(digits.decode()))
-            elif name in _COLOUR_CHUNKS + _TEXT_CHUNKS:
-                native += _chunk(name, data)
-    exif = parse_exif(blocks.get("exif"))
-    return Metadata(
-        blocks.get("profile"), exif, blocks.get("xmp"), None, resolution, {"png": native}
-    )
+                parts.setdefault(kind, bytes.fromhex(digits.decode()))
+            elif name in _AS_SRGB:
+                blocks.append(_colour_block(name, data, bool(names & {b"iCCP", b"sRGB"})))
+            elif name not in _STORAGE_CHUNKS + _STORAGE_CHUNKS_OF_APNG:
+                blocks.append(_block(name, data, is_expanded))
+        except (zlib.error, struct.error, ValueError, IndexError):  # it is lost alone
+            complain(f"its chunk {name.decode('latin-1')} is broken, and is left out")
+    exif = parse_exif(parts.get("exif"))
+    return Metadata(parts.get("profile"), exif, parts.get("xmp"), None, resolution, tuple(blocks))
+
+
+def _colour_block(name: bytes, data: bytes, has_profile: bool) -> Block:
+    """It has no name, and is not missed, if it says sRGB or if a profile overrules it."""
+    layout, usual, tolerance = _AS_SRGB[name]
+    values = zip(struct.unpack(layout, data), usual, strict=True)
+    is_srgb = all(abs(value - other) <= tolerance for value, other in values)
+    is_idle = is_srgb or (has_profile and name != b"cICP")
+    title = f"PNG's colour space ({name.decode()}), so the colours will look different"
+    return Block("" if is_idle else title, "PNG", _chunk(name, data))
+
+
+def _block(name: bytes, data: bytes, is_expanded: bool) -> Block:
+    title, whole = f"the PNG chunk {name.decode('latin-1')}", _chunk(name, data)
+    if name in _TEXT_CHUNKS:
+        keyword = data.partition(b"\0")[0][:79].decode("latin-1")
+        return Block(f"the PNG text {keyword}", "PNG", whole)
+    if name in (b"bKGD", b"pCAL") and not is_expanded:
+        return Block(title, "PNG", whole, "samples")
+    if name == b"oFFs":
+        return Block(title, "PNG", whole, "place")
+    is_safe_to_copy = name[:1].islower() and name[3:].islower()
+    return Block(title, "PNG", whole) if is_safe_to_copy or name in _STILL_TRUE else Block(title)
 
 
 def _metadata_chunks(metadata: Metadata) -> Iterator[bytes]:
@@ -104,7 +151,7 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[bytes]:
         yield _chunk(b"eXIf", metadata.exif.to_bytes())
     if metadata.xmp:
         yield _chunk(b"iTXt", _XMP_KEYWORD + bytes(5) + metadata.xmp)
-    yield metadata.native.get("png", b"")
+    yield metadata.joined("PNG")
 
 
 def _hex_block(keyword: bytes) -> str | None:

@@ -1,21 +1,27 @@
 """WebP, written without loss unless a quality is asked for."""
 
+from collections.abc import Iterator
+from io import SEEK_CUR, SEEK_END
 from typing import BinaryIO
 
 import numpy as np
 
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
-from qhcli.files.metadata.exif import Exif, parse_exif
-from qhcli.files.metadata.record import Metadata
+from qhcli.files.metadata.directories import parse_exif
+from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.record import Block, Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
+
+_UNDERSTOOD = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP ")
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
     image = open_still(file)
     info = image.info
-    metadata = Metadata(info.get("icc_profile"), parse_exif(info.get("exif")), info.get("xmp"))
+    exif, blocks = parse_exif(info.get("exif")), tuple(_other_chunks(file))
+    metadata = Metadata(info.get("icc_profile"), exif, info.get("xmp"), blocks=blocks)
     return [Header(*image.size, "uint8", 3, metadata, metadata.orientation)]
 
 
@@ -27,7 +33,7 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     samples, metadata = next(pages)
     profile, exif = metadata.profile or b"", metadata.exif
     if np.atleast_3d(samples).shape[2] < 3 and profile[16:20] == b"GRAY":
-        encoding.warn("WebP stores grey as RGB, so the grey colour profile is left out")
+        encoding.lose("the grey colour profile, since WebP stores grey as RGB")
         profile = b""
     if metadata.resolution:  # WebP has no other place for it
         exif = (exif or Exif("<", {})).with_resolution(*metadata.resolution)
@@ -42,3 +48,22 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
         exif=exif.to_bytes() if exif else b"",
         xmp=metadata.xmp or b"",
     )
+    if chunks := metadata.joined("WebP"):
+        length = file.tell() + file.write(chunks)
+        file.seek(4)
+        file.write((length - 8).to_bytes(4, "little"))
+
+
+def _other_chunks(file: BinaryIO) -> Iterator[Block]:
+    file.seek(4)
+    end = 8 + int.from_bytes(file.read(4), "little")
+    file.seek(12)
+    while file.tell() < end and len(start := file.read(8)) == 8:
+        length = int.from_bytes(start[4:], "little")
+        if start[:4] in _UNDERSTOOD:
+            file.seek(length + length % 2, SEEK_CUR)
+        else:
+            data = start + file.read(length + length % 2)
+            yield Block(f"the WebP chunk {start[:4].decode('latin-1')}", "WebP", data)
+    if file.seek(0, SEEK_END) > end + 1:
+        yield Block("what follows the picture")

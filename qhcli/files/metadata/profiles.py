@@ -1,6 +1,8 @@
 """ICC profiles, and CMYK to RGB."""
 
 from contextlib import suppress
+from functools import lru_cache
+from itertools import product
 
 import imagecodecs
 import numpy as np
@@ -9,6 +11,7 @@ from qhcli.files.depth import white_of
 from qhcli.runtime.pixels import Array
 
 _HEADER_LENGTH = 128
+_SAME_COLOUR = 2  # levels of 255, by which the many sRGB profiles differ
 
 
 def srgb_profile() -> bytes:
@@ -23,11 +26,29 @@ def is_sound(profile: bytes) -> bool:
 
 
 def same_profile(first: bytes | None, second: bytes | None) -> bool:
-    """Dates in the header aside. A file with no profile is taken for sRGB, as viewers take it."""
-    if first and second:
-        return first[_HEADER_LENGTH:] == second[_HEADER_LENGTH:]
-    only = first or second
-    return not only or b"sRGB" in only.replace(b"\0", b"")  # its name may be in UTF-16
+    """Whether they give the same colours. No profile is taken for sRGB, as viewers take it."""
+    if (first or b"")[_HEADER_LENGTH:] == (second or b"")[_HEADER_LENGTH:]:  # dates aside
+        return True
+    grey = any(profile and profile[16:20] == b"GRAY" for profile in (first, second))
+    try:
+        difference = _shown(first, grey).astype(int) - _shown(second, grey)
+    except (imagecodecs.CmsError, ValueError):
+        return False
+    return bool(np.abs(difference).max() <= _SAME_COLOUR)
+
+
+@lru_cache(maxsize=16)
+def _shown(profile: bytes | None, grey: bool) -> Array:
+    """Some colours, or greys, in sRGB. None is near black, where the curve magnifies rounding."""
+    levels = np.arange(32, 256, 48, dtype=np.uint8)
+    colours = np.array([[(x, x, x) for x in levels] if grey else list(product(levels, repeat=3))])
+    if not profile:
+        return colours
+    space = "gray" if profile[16:20] == b"GRAY" else "rgb"
+    samples = np.ascontiguousarray(colours[..., 0]) if space == "gray" else colours
+    return imagecodecs.cms_transform(
+        samples, profile, srgb_profile(), colorspace=space, outcolorspace="rgb", intent=1
+    )
 
 
 def cmyk_to_rgb(inks: Array, profile: bytes | None) -> tuple[Array, bytes | None]:

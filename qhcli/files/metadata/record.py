@@ -1,10 +1,10 @@
 """What travels with the pixels. It is carried as bytes, so that nothing unknown is dropped."""
 
-import re
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
-from qhcli.files.metadata.exif import ORIENTATION, Exif
+from qhcli.files.metadata.exif import RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, Exif
+from qhcli.files.microscopy.hyperstack import Hyperstack, Samples
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # as TIFF and EXIF number them
 
@@ -21,6 +21,18 @@ class Resolution(NamedTuple):
         return self.x * scale, self.y * scale
 
 
+class Block(NamedTuple):
+    """Anything else that a file holds. A codec lists each, and `carrying` settles its fate."""
+
+    name: str
+    """What a warning calls it; empty if it says only what goes without saying."""
+    kind: str | None = None
+    """What a format must hold to take it; None if no new file can."""
+    data: bytes = b""
+    tied_to: Literal["place", "samples"] | None = None
+    """Whether a turn or a crop, or else another type of sample, would make it untrue."""
+
+
 @dataclass(frozen=True)
 class Metadata:
     profile: bytes | None = None
@@ -28,25 +40,34 @@ class Metadata:
     xmp: bytes | None = None
     iptc: bytes | None = None
     resolution: Resolution | None = None
-    native: dict[str, bytes] = field(default_factory=dict)
-    """By codec, what only a file of the same format can hold, such as PNG's gamma and text."""
+    blocks: tuple[Block, ...] = ()
+    hyperstack: Hyperstack | None = None
+    samples: Samples | None = None
+    """The pixels that all this is true of."""
 
     @property
     def orientation(self) -> int:
         return self.exif.orientation if self.exif else 1
 
-    def upright(self) -> "Metadata":
-        """The same, for pixels that have been turned as the orientation asked."""
-        if not self.exif or ORIENTATION not in self.exif.main:
-            return self
-        resolution = self.resolution
-        if resolution and self.orientation > 4:
-            resolution = Resolution(resolution.y, resolution.x, resolution.unit)
+    def joined(self, kind: str) -> bytes:
+        return b"".join(block.data for block in self.blocks if block.kind == kind)
+
+    def losing(self, *names: str) -> "Metadata":
+        return replace(self, blocks=self.blocks + tuple(map(Block, names)))
+
+    def over(self, other: "Metadata") -> "Metadata":
+        """This, with what only the other has."""
+        exif = self.exif or other.exif
+        if self.exif and other.exif and self.exif.order == other.exif.order:
+            exif = replace(self.exif, main=other.exif.main | self.exif.main)
         return replace(
             self,
-            exif=self.exif.upright(),
-            xmp=self.xmp and re.sub(rb"""(tiff:Orientation(=["']|>))\d""", rb"\g<1>1", self.xmp),
-            resolution=resolution,
+            profile=self.profile or other.profile,
+            exif=exif,
+            xmp=self.xmp or other.xmp,
+            iptc=self.iptc or other.iptc,
+            resolution=self.resolution or other.resolution,
+            blocks=self.blocks + tuple(each for each in other.blocks if each not in self.blocks),
         )
 
 
@@ -57,6 +78,13 @@ def resolution_of(x: float | None, y: float | None, unit: float | None) -> Resol
     if (x, y, unit) == (1, 1, NO_UNIT) or not (1e-6 < x < 1e9 and 1e-6 < y < 1e9):
         return None
     return Resolution(x, y, int(unit))
+
+
+def resolution_in(exif: Exif | None) -> Resolution | None:
+    if not exif:
+        return None
+    x, y, unit = map(exif.number, (X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT))
+    return resolution_of(x, y, unit or INCH)
 
 
 def resolution_per_metre(x: float, y: float) -> Resolution | None:

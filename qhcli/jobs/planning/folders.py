@@ -1,5 +1,6 @@
 """Which files a folder offers, and which of them belong together."""
 
+import glob
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -18,6 +19,14 @@ def images_in(folder: Path) -> list[Path]:
 
 def subfolders_of(folder: Path) -> list[Path]:
     return [path for path in _visible_entries(folder) if path.is_dir()]
+
+
+def matches_of(word: str) -> list[str]:
+    """The names that a word with * or ? stands for; the word itself if there are none."""
+    if word.startswith("-") or not {"*", "?"} & set(word):
+        return [word]
+    paths = map(Path, glob.glob(word.replace("[", "[[]")))  # noqa: PTH207 (it may be absolute)
+    return [str(x) for x in sorted(paths, key=lambda x: (x.parent, natural_key(x)))] or [word]
 
 
 def group_by_name(paths: list[Path]) -> dict[str, list[Path]]:

@@ -140,11 +140,16 @@ def _print_record(job: Job, outcome: Outcome, reporter: Reporter) -> None:
             "inputs": [str(path) for path in job.inputs],
             "output": str(job.output.path),
             "method": job.method,
-            "noise": None if outcome.noise is None else round(outcome.noise, 3),
+            "noise": None if outcome.noise is None else _rounded(outcome.noise),
             "seconds": round(outcome.seconds, 3),
             "error": outcome.error,
         }
     )
+
+
+def _rounded(noise: float) -> float:
+    """To three decimals, or to three digits if that is finer."""
+    return round(noise, 3) if noise >= 0.1 else float(f"{noise:.3g}")
 
 
 def _summarise(written: int, skipped: int, failed: list[Job], reporter: Reporter) -> None:

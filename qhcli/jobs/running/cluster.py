@@ -1,5 +1,6 @@
 """Running jobs on a Dask cluster whose workers see the same files as we do."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from qhcli.files.errors import MissingExtra, one_line
 from qhcli.jobs.job import Job, Outcome
 from qhcli.jobs.messages import Level, Reporter
-from qhcli.runtime.threads import no_progress
+from qhcli.jobs.running.warmup import share_cores
+from qhcli.runtime.threads import chosen_thread_count, no_progress, set_thread_count
 
 try:
     import distributed
@@ -21,11 +23,15 @@ def run_on_cluster(
     weighed: list[tuple[Job, int]], address: str, reporter: Reporter
 ) -> Iterator[tuple[Job, Outcome]]:
     """Yield jobs as they finish. Dask runs a lost worker's jobs again, which is always safe."""
+    threads = chosen_thread_count()
     with _connect(address) as client:
         if not client.nthreads():
             reporter.say("note", f"waiting for a worker to join {address}")
         pending = {
-            client.submit(_attempt, job.with_paths(Path.absolute), pure=False): (job, weight)
+            client.submit(_attempt, job.with_paths(Path.absolute), threads, pure=False): (
+                job,
+                weight,
+            )
             for job, weight in weighed
         }
         for future in distributed.as_completed(list(pending), loop=client.loop):
@@ -43,14 +49,18 @@ def run_on_cluster(
 
 
 def _connect(address: str) -> Any:
+    for name in ("distributed", "tornado"):  # which print their own logs, with tracebacks
+        logging.getLogger(name).handlers = [logging.NullHandler()]
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
-def _attempt(job: Job) -> tuple[Outcome, list[tuple[Level, str]]]:
+def _attempt(job: Job, threads: int | None) -> tuple[Outcome, list[tuple[Level, str]]]:
     """On a worker: run the job, and keep what it says for the user's terminal."""
+    set_thread_count(threads)  # None leaves it to the worker's own cores
+    share_cores(side_by_side=False)
     messages: list[tuple[Level, str]] = []
     outcome = job.attempt(lambda level, message: messages.append((level, message)), no_progress)
     return outcome, messages

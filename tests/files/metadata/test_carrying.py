@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from qhcli.files.metadata.exif import PHOTO, Entry, Exif, parse_exif
+from qhcli.files.metadata.carrying import upright
+from qhcli.files.metadata.directories import parse_exif
+from qhcli.files.metadata.exif import PHOTO, Entry, Exif
 from qhcli.files.metadata.profiles import srgb_profile
 from qhcli.files.metadata.record import Metadata, resolution_per_metre
 from qhcli.files.picture import Picture
@@ -105,12 +107,12 @@ def test_jpeg_splits_a_long_profile_and_warns_of_what_cannot_be_split(tmp_path):
     profile = PROFILE + bytes(range(256)) * 600
     exif = Exif("<", {PHOTO: {MAKER_NOTE: Entry(7, 70_000, bytes(70_000))}})
     metadata = Metadata(profile, exif.with_resolution(72, 72, 2), xmp=b"x" * 70_000)
-    note, xmp = write(tmp_path / "a.jpg", Picture(RGB, None, metadata))
-    assert "maker note" in note and "XMP" in xmp
+    (warning,) = write(tmp_path / "a.jpg", Picture(RGB, None, metadata))
+    assert "maker note" in warning and "XMP" in warning
     image = Image.open(tmp_path / "a.jpg")
     assert image.info["icc_profile"] == profile and image.getexif()[282] == 72
     assert read(tmp_path / "a.jpg").metadata.profile == profile
-    assert "profile" in write(tmp_path / "a.bmp", Picture(RGB, None, metadata))[0]
+    assert "XMP" in write(tmp_path / "a.bmp", Picture(RGB, None, metadata))[0]
 
 
 @pytest.mark.filterwarnings("ignore:Corrupt EXIF")
@@ -131,7 +133,7 @@ def test_any_damage_to_exif_is_survived(tmp_path_factory, suffix, damage):
     block = bytearray(exif.tobytes())
     for position, value in damage:
         block[position % len(block)] = value
-    metadata = Metadata(exif=parse_exif(bytes(block))).upright()
+    metadata = upright(Metadata(exif=parse_exif(bytes(block))))
     write(path := tmp_path_factory.mktemp("exif") / f"a{suffix}", Picture(RGB, None, metadata))
     assert read(path).pixels.shape == RGB.shape
 

@@ -1,0 +1,54 @@
+"""Judging libjpeg's complaints. It makes only its first, fills a hole with grey, and goes on."""
+
+import re
+from io import BytesIO
+
+import numpy as np
+import simplejpeg
+
+from qhcli.files.codecs.jpeg.segments import APP0, APP14, END, SCAN, START, read_segments, segment
+from qhcli.files.complaints import listening, overhearing_c, relay
+from qhcli.files.errors import Truncated
+from qhcli.runtime.pixels import Array
+
+_LOST_PIXELS = re.compile("premature end|bad huffman|bad arithmetic|instead of RST", re.IGNORECASE)
+# Stray bytes may be a camera's padding, or what is left over once the decoder has lost its step.
+_DOUBTFUL = re.compile("corrupt|invalid SOS|inconsistent progression|unknown Adobe", re.IGNORECASE)
+_FILLER = 128
+
+
+def check(data: bytes, samples: Array) -> None:
+    """Refuse a picture that has lost pixels, and pass on any other complaint about it."""
+    _check_once(data)
+    # Once more without the stray bytes and odd segments that could hide a worse fault.
+    file = BytesIO(data)
+    needed = [each for each in read_segments(file) if each[0] < APP0 or each[0] == APP14]
+    tidy = b"".join([START, *(segment(*each) for each in needed), bytes([0xFF, SCAN]), file.read()])
+    # A complaint about the scan itself cannot be removed, but a hole behind it shows as grey.
+    if _check_once(tidy) and (samples[-4:, -4:] == _FILLER).all():
+        raise Truncated
+
+
+def check_strip(data: bytes, tables: bytes | None) -> None:
+    """A strip of a TIFF, which may share its tables and do without its last marker."""
+    _check_once((tables.removesuffix(END) + data.removeprefix(START) if tables else data) + END)
+
+
+def _check_once(data: bytes) -> bool:
+    """Gives whether there was a complaint."""
+    try:
+        simplejpeg.decode_jpeg(data, "gray", min_factor=8, min_width=1, min_height=1)
+        return False
+    except ValueError as error:
+        words = str(error)
+    if "subsampling" in words:  # a rare kind, which simplejpeg does not take
+        import cv2
+
+        with listening() as heard, overhearing_c():
+            cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_REDUCED_GRAYSCALE_8)
+        words = heard[0].split('"')[1] if heard else ""
+    if _LOST_PIXELS.search(words):
+        raise Truncated
+    if is_doubtful := bool(_DOUBTFUL.search(words)):
+        relay(words)
+    return is_doubtful

@@ -1,0 +1,131 @@
+"""A TIFF's pages, each checked for all that can be told without decoding it."""
+
+import struct
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import BinaryIO
+
+from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
+
+from qhcli.files.codecs.tiff.pages import CHANNELS, FAX, has_alpha, is_indexed, open_tiff
+from qhcli.files.codecs.tiff.tags import IPTC, PHOTOSHOP, PROFILE, XMP, descriptions_of, metadata_of
+from qhcli.files.complaints import complain
+from qhcli.files.errors import Truncated, Unusable
+from qhcli.files.metadata.record import CENTIMETRE, resolution_of
+from qhcli.files.microscopy.ome import Ome
+from qhcli.files.microscopy.reading import read_hyperstack, stored_planes
+from qhcli.files.picture import Header
+
+# The tags, of those whose values can lie outside their directory, that the pixels depend on.
+_VITAL = {258, 273, 279, 320, 324, 325, 338, 339, 347}
+_BLOCKS = {PROFILE: "colour profile", XMP: "XMP", IPTC: "IPTC", PHOTOSHOP: "Photoshop record"}
+_BLOCKS[50839] = "ImageJ record"
+
+
+def read_headers(file: BinaryIO) -> list[Header]:
+    with open_tiff(file) as tiff:
+        headers = _full_size_headers(file, tiff)
+        if (count := stored_planes(tiff)) > 1:
+            first = tiff.pages.first
+            if first.dataoffsets[0] + count * first.nbytes > tiff.filehandle.size:
+                raise Truncated
+            headers = [replace(headers[0], index=index, plane=index) for index in range(count)]
+        descriptions, name = descriptions_of(file, tiff.pages.first), Path(file.name).name
+        hyperstack = read_hyperstack(tiff, descriptions, [each.index for each in headers], name)
+    if not hyperstack:
+        return headers
+    scale = hyperstack.pixels_per_centimetre if isinstance(hyperstack, Ome) else None
+    changes = {"hyperstack": hyperstack, "resolution": scale and resolution_of(*scale, CENTIMETRE)}
+    return [
+        replace(header, metadata=replace(header.metadata, **changes), position=position)  # type: ignore[arg-type]
+        for header, position in zip(headers, hyperstack.planes, strict=True)
+    ]
+
+
+def _full_size_headers(file: BinaryIO, tiff: TiffFile) -> list[Header]:
+    headers, has_mask = [], False
+    for page in (each.aspage() for each in tiff.pages):
+        has_mask |= page.is_mask
+        if not (page.is_reduced or page.is_mask):
+            headers.append(_header(file, page))
+    # tifffile stops quietly at the last page that it can reach.
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
+        raise Truncated
+    if headers and has_mask:
+        headers[0] = replace(headers[0], metadata=headers[0].metadata.losing("the mask pages"))
+    return headers or [_header(file, page.aspage()) for page in tiff.pages]
+
+
+def _header(file: BinaryIO, page: TiffPage) -> Header:
+    if (lost_tags := _unreadable_tags(file, page)) & _VITAL:
+        raise Truncated
+    channels, dtype = _sample_form(page)
+    for code in sorted(lost_tags & _BLOCKS.keys()):
+        complain(f"its {_BLOCKS[code]} is cut off or broken, and is left out")
+    metadata = metadata_of(file, page)
+    if page.samplesperpixel > CHANNELS[page.photometric] + has_alpha(page):
+        complain("its extra channels, which are not transparency, are left out")
+    if any(not each.aspage().is_reduced for each in page.pages or ()):
+        metadata = metadata.losing("the layers in its subdirectories")
+    return Header(
+        page.imagewidth,
+        page.imagelength,
+        dtype,
+        channels,
+        metadata,
+        metadata.orientation,
+        page.index,
+        page.offset,
+        whole=_has_every_strip(page),
+    )
+
+
+def _sample_form(page: TiffPage) -> tuple[int, str]:
+    """The channels and the type of the decoded samples."""
+    if page.compression == COMPRESSION.OJPEG and not _starts_as_jpeg(page):
+        raise Unusable("TIFF with old-style JPEG is not supported; save it with LZW or Deflate")
+    if page.compression not in TIFF.DECOMPRESSORS and page.compression not in FAX:
+        method = getattr(page.compression, "name", page.compression)
+        raise Unusable(
+            f"TIFF with {method} compression is not supported; save it with LZW or Deflate"
+        )
+    channels, dtype = CHANNELS.get(page.photometric), page.dtype
+    is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+    if channels is None or (page.photometric == PHOTOMETRIC.YCBCR and not is_jpeg):
+        model = getattr(page.photometric, "name", page.photometric)
+        raise Unusable(f"TIFF in the {model} colour model is not supported; save it as RGB")
+    if dtype is None or not (
+        dtype.kind == "f" or dtype.name in ("bool", "uint8", "uint16", "int16")
+    ):
+        raise Unusable(f"TIFF samples of type {dtype} are not supported; save as uint16 or float")
+    spare = page.samplesperpixel - channels - has_alpha(page)
+    if spare < 0 or (spare > 1 and channels == 1) or page.imagedepth > 1:
+        raise Unusable(f"a TIFF page of shape {page.shape} that is neither grey nor RGB")
+    if is_indexed(page):
+        return 3, "uint8"
+    return channels, {"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name)
+
+
+def _starts_as_jpeg(page: TiffPage) -> bool:
+    page.parent.filehandle.seek(page.dataoffsets[0])
+    return page.parent.filehandle.read(2) == b"\xff\xd8"
+
+
+def _unreadable_tags(file: BinaryIO, page: TiffPage) -> set[int]:
+    """tifffile drops, without a word, a tag whose value lies past the end of the file."""
+    layout = page.parent.tiff
+    file.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    entries = struct.iter_unpack(
+        f"{layout.byteorder}H{layout.tagsize - 2}x", file.read(count * layout.tagsize)
+    )
+    return {code for (code,) in entries if code not in page.tags}
+
+
+def _has_every_strip(page: TiffPage) -> bool:
+    """tifffile fills a missing strip or tile with black."""
+    count, size = prod(page.chunked), page.parent.filehandle.size
+    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))[:count]
+    return len(strips) == count and all(0 < start < start + n <= size for start, n in strips)

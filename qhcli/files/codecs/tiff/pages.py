@@ -1,0 +1,59 @@
+"""Opening a TIFF, and what its pages say of their samples."""
+
+import struct
+from typing import BinaryIO
+
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
+
+from qhcli.files.errors import Truncated
+from qhcli.files.microscopy.reading import look_up_table
+
+CHANNELS: dict[int, int] = {
+    PHOTOMETRIC.MINISWHITE: 1,
+    PHOTOMETRIC.MINISBLACK: 1,
+    PHOTOMETRIC.PALETTE: 1,
+    PHOTOMETRIC.RGB: 3,
+    PHOTOMETRIC.YCBCR: 3,
+    PHOTOMETRIC.SEPARATED: 4,
+}
+FAX = (2, 3, 4)
+"""The CCITT compressions."""
+BUFFER_BYTES = 2**24  # by default, tifffile holds most of a compressed page beside its pixels
+_DNG_VERSION = 50706
+
+
+def open_tiff(file: BinaryIO) -> TiffFile:
+    try:
+        # The name is hidden, as tifffile reads meaning into some. OME is for `microscopy` to read.
+        tiff = TiffFile(file, name="image.tif", offset=0, is_ome=False, is_mmstack=False)
+        tiff.pages.first  # noqa: B018 (it raises if there is no page)
+    except (TiffFileError, IndexError, struct.error) as error:
+        raise Truncated from error
+    return tiff
+
+
+def holds_sensor_data(file: BinaryIO) -> bool:
+    """Whether this is a camera's RAW file, which read as a TIFF would give its thumbnail."""
+    with open_tiff(file) as tiff:
+        first = tiff.pages.first
+        # Two of the three, since a program may copy a DNG's tags into the TIFF that it develops.
+        if (_DNG_VERSION in first.tags) + first.is_reduced + bool(first.subifds) >= 2:
+            return True
+        return sensor_page(tiff) is not None
+
+
+def sensor_page(tiff: TiffFile) -> TiffPage | None:
+    first, models = tiff.pages.first, (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    pages = [first, *(page.aspage() for page in first.pages or ())]
+    found = [page for page in pages if page.photometric in models]
+    return max(found, key=lambda page: page.imagewidth, default=None)
+
+
+def has_alpha(page: TiffPage) -> bool:
+    if page.extrasamples:
+        return page.extrasamples[0] != EXTRASAMPLE.UNSPECIFIED
+    return page.samplesperpixel == CHANNELS[page.photometric] + 1  # as OpenCV writes it
+
+
+def is_indexed(page: TiffPage) -> bool:
+    return page.photometric == PHOTOMETRIC.PALETTE and look_up_table(page) is None

@@ -1,0 +1,128 @@
+"""The one place that decides what is carried over into a new file.
+
+Whatever a file holds is carried, and changed where it would no longer be true; or else it is named,
+for one warning. Only previews, and what tells how the old file was stored, go without a word.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from qhcli.files.formats import Format
+from qhcli.files.metadata import xmp
+from qhcli.files.metadata.exif import POSITION_TAGS
+from qhcli.files.metadata.orientation import turned_size
+from qhcli.files.metadata.profiles import same_profile
+from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution
+from qhcli.files.microscopy.hyperstack import Samples
+
+_REGIONS = "the regions that XMP marks, such as faces"
+
+
+def upright(metadata: Metadata) -> Metadata:
+    """The same, for pixels that have been turned as its orientation asks."""
+    exif, samples, orientation = metadata.exif, metadata.samples, metadata.orientation
+    if not exif or not exif.has_orientation:
+        return metadata
+    metadata = _with_xmp(metadata, lambda packet: packet.turn(orientation), needed=orientation > 1)
+    if orientation == 1 or not samples:
+        return replace(metadata, exif=exif.with_orientation(1))
+    width, height = turned_size(samples.width, samples.height, orientation)
+    old = metadata.resolution
+    metadata = replace(
+        metadata,
+        exif=exif.upright(samples.width, samples.height),
+        resolution=old and Resolution(*turned_size(old.x, old.y, orientation), old.unit),
+        samples=samples._replace(width=width, height=height),
+    )
+    return _moved(metadata)
+
+
+def developed(metadata: Metadata) -> Metadata:
+    """A RAW file's, for the picture made from it. An editor would apply the settings once more."""
+    metadata = replace(metadata, exif=metadata.exif and metadata.exif.in_srgb())
+    return _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
+
+
+def carried(metadata: Metadata, format: Format, samples: Samples) -> tuple[Metadata, list[str]]:
+    """What a file of this format, with these samples, gets; and the names of what it does not."""
+    before = metadata.samples or samples
+    if before.size != samples.size:
+        metadata = _cropped(metadata)
+    if (before.dtype, before.channels) != (samples.dtype, samples.channels):
+        metadata = _untied(metadata, "samples")
+    metadata = _held_by(format, metadata)
+    metadata = _without_xmp(metadata, xmp.APPENDED, "XMP's list of a gain map, depth map or video")
+    metadata = _without_xmp(metadata, xmp.PREVIEWS)
+    media_type = f"image/{format.name.lower()}"
+    metadata = _with_xmp(metadata, lambda packet: packet.describe(*samples.size, media_type))
+    if exif := metadata.exif:
+        metadata = replace(metadata, exif=exif.with_size(*samples.size))
+        metadata = metadata.losing(*(f"the unreadable tag {tag}" for tag in exif.unread))
+    if metadata.hyperstack:
+        hyperstack, lost = metadata.hyperstack.of_samples(before, samples)
+        metadata = replace(metadata, hyperstack=hyperstack).losing(*lost)
+    kept = tuple(block for block in metadata.blocks if block.kind in format.holds)
+    lost = [block.name for block in metadata.blocks if block.name and block not in kept]
+    return replace(metadata, blocks=kept, samples=samples), lost
+
+
+def _held_by(format: Format, metadata: Metadata) -> Metadata:
+    """Less the parts that the format has no place for. Those that say nothing are not named."""
+    exif, resolution, hyperstack = metadata.exif, metadata.resolution, metadata.hyperstack
+    profile = metadata.profile
+    names = {
+        "profile": "profile" not in format.holds
+        and not same_profile(profile, None)
+        and "the colour profile",
+        "exif": exif and exif.is_descriptive and "EXIF",
+        "xmp": metadata.xmp and "XMP",
+        "iptc": metadata.iptc and "IPTC",
+        "resolution": resolution and resolution.unit != NO_UNIT and "the resolution",
+        "hyperstack": hyperstack and hyperstack.name,
+    }
+    for part, name in names.items():
+        if part not in format.holds:
+            metadata = replace(metadata, **{part: None})  # type: ignore[arg-type]
+            metadata = metadata.losing(name) if isinstance(name, str) and name else metadata
+    return metadata
+
+
+def _cropped(metadata: Metadata) -> Metadata:
+    metadata = _without_xmp(_moved(metadata), xmp.REGIONS, _REGIONS)
+    if metadata.exif and (rest := metadata.exif.without_subject_area()) != metadata.exif:
+        return replace(metadata, exif=rest).losing("EXIF's subject area")
+    return metadata
+
+
+def _moved(metadata: Metadata) -> Metadata:
+    """Less all that points at places in the picture, and that we cannot move along with it."""
+    metadata = _without_xmp(_untied(metadata, "place"), xmp.OTHER_PLACES, _REGIONS)
+    if (exif := metadata.exif) and exif.main.keys() & POSITION_TAGS:
+        metadata = replace(metadata, exif=exif.without(*POSITION_TAGS))
+        metadata = metadata.losing("the picture's position on its page or map")
+    if metadata.hyperstack:
+        metadata = replace(metadata, hyperstack=replace(metadata.hyperstack, moved=True))
+    return metadata
+
+
+def _untied(metadata: Metadata, changed: str) -> Metadata:
+    blocks = (Block(each.name) if each.tied_to == changed else each for each in metadata.blocks)
+    return replace(metadata, blocks=tuple(blocks))
+
+
+def _without_xmp(metadata: Metadata, properties: xmp.Names, *name: str) -> Metadata:
+    result = _with_xmp(metadata, lambda packet: packet.remove(properties))
+    return result if result.xmp == metadata.xmp else result.losing(*name)
+
+
+def _with_xmp(
+    metadata: Metadata, change: Callable[[xmp.Packet], object], needed: bool = False
+) -> Metadata:
+    """A packet that cannot be parsed is carried as it is, unless the change is `needed`."""
+    if not metadata.xmp:
+        return metadata
+    try:
+        change(packet := xmp.Packet(metadata.xmp))
+    except ValueError:
+        return replace(metadata, xmp=None).losing("the broken XMP") if needed else metadata
+    return replace(metadata, xmp=packet.to_bytes())

@@ -1,0 +1,183 @@
+"""XMP: finding and changing its properties. A packet that needs no change keeps its bytes."""
+
+from collections.abc import Iterator
+from hashlib import md5
+from xml.dom.minidom import Attr, Element
+
+from qhcli.files.metadata import markup
+from qhcli.files.metadata.orientation import turned_point
+
+_RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+_ADOBE, _GOOGLE = "http://ns.adobe.com/", "http://ns.google.com/photos/"
+_TIFF, _EXIF, _NOTE = _ADOBE + "tiff/1.0/", _ADOBE + "exif/1.0/", _ADOBE + "xmp/note/"
+_AREA, _DIMENSIONS = _ADOBE + "xmp/sType/Area#", _ADOBE + "xap/1.0/sType/Dimensions#"
+_EMPTY = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="%b">
+<rdf:Description rdf:about=""/></rdf:RDF></x:xmpmeta>""" % _RDF.encode()
+
+# Groups of properties, each by the start of its namespace and name.
+Names = tuple[str, ...]
+REGIONS = ("http://www.metadataworkinggroup.com/schemas/regions/",)
+OTHER_PLACES = (
+    "http://ns.microsoft.com/photo/1.2/RegionInfo",
+    "http://iptc.org/std/Iptc4xmpExt/2008-02-29/ImageRegion",
+    "http://ns.acdsee.com/regions/",
+    _EXIF + "SubjectArea",
+    _EXIF + "SubjectLocation",
+    *(f"{_GOOGLE}1.0/{each}/" for each in ("panorama", "depthmap", "image")),
+)
+APPENDED = (
+    _ADOBE + "hdr-gain-map/",
+    "http://ns.apple.com/HDRGainMap/",
+    *(_GOOGLE + each for each in ("1.0/container/", "dd/1.0/")),
+    *(f"{_GOOGLE}1.0/camera/{each}" for each in ("MotionPhoto", "MicroVideo")),
+)
+DEVELOP_SETTINGS = (_ADOBE + "camera-raw", "http://darktable.sf.net/")
+PREVIEWS = (_ADOBE + "xap/1.0/Thumbnails",)
+_EXTENSION = (_NOTE + "HasExtendedXMP",)
+
+Property = Element | Attr
+
+
+class Packet:
+    """Raises ValueError for what is not XML."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._document, self._changed = data, markup.parse(data), False
+
+    def to_bytes(self) -> bytes:
+        if not self._changed:
+            return self._data
+        return "".join(node.toxml() for node in self._document.childNodes).encode()
+
+    def remove(self, names: Names) -> bool:
+        """Gives whether there were any."""
+        found = [each for each in self._properties() if _name(each).startswith(names)]
+        for each in found:
+            self._detach(each)
+        return bool(found)
+
+    def describe(self, width: int, height: int, media_type: str) -> None:
+        """Bring up to date what it says of the file. Nothing is added."""
+        facts = {"http://purl.org/dc/elements/1.1/format": media_type}
+        facts |= dict.fromkeys([_TIFF + "ImageWidth", _EXIF + "PixelXDimension"], str(width))
+        facts |= dict.fromkeys([_TIFF + "ImageLength", _EXIF + "PixelYDimension"], str(height))
+        for each in self._properties():
+            if _name(each) in facts:
+                self._set(each, facts[_name(each)])
+
+    def turn(self, orientation: int) -> None:
+        """Follow pixels that are turned upright. Regions are in fractions of the stored picture."""
+        for element in markup.descendants(self._document):
+            fields = {_name(each): each for each in _fields(element)}
+            if _TIFF + "Orientation" in fields:
+                self._set(fields[_TIFF + "Orientation"], "1")
+            if orientation > 1 and (centre := _pair(fields, _AREA + "x", _AREA + "y")):
+                x, y = (float(_value(each)) for each in centre)
+                for each, value in zip(
+                    centre, turned_point((x, y), (1.0, 1.0), orientation), strict=True
+                ):
+                    self._set(each, f"{value:.6g}")
+            for names in (
+                (_AREA + "w", _AREA + "h"),
+                (_DIMENSIONS + "w", _DIMENSIONS + "h"),
+                (_TIFF + "XResolution", _TIFF + "YResolution"),
+            ):
+                if orientation > 4 and (pair := _pair(fields, *names)):
+                    for each, text in zip(pair, [_value(x) for x in reversed(pair)], strict=True):
+                        self._set(each, text)
+
+    def extension_name(self) -> bytes | None:
+        names = (_value(each) for each in self._properties() if _name(each) in _EXTENSION)
+        return next((name.encode() for name in names), None)
+
+    def extend(self, extension: "Packet | None") -> None:
+        """Take in the part that JPEG stores apart, or stop listing one that is gone."""
+        self.remove(_EXTENSION)
+        for each in extension._properties() if extension else ():
+            self._adopt(each)
+
+    def split(self, room: int) -> tuple[bytes, bytes]:
+        """Move the largest properties out until the rest fits; give their packet, by name."""
+        extension = Packet(_EMPTY)
+        note = self._descriptions()[0]
+        note.setAttribute("xmlns:xmpNote", _NOTE)
+        excess = len(self._rewritten()) + 80 - room  # the note that names the extension is shorter
+        sized = [(len(_text(each).encode()), each) for each in self._properties()]
+        for size, each in sorted(sized, key=lambda pair: -pair[0]):
+            if excess > 0:
+                extension._adopt(each)
+                self._detach(each)
+                excess -= size
+        data = extension.to_bytes()
+        name = md5(data, usedforsecurity=False).hexdigest().upper()
+        note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", name)
+        return name.encode(), data
+
+    def _rewritten(self) -> bytes:
+        self._changed = True
+        return self.to_bytes()
+
+    def _descriptions(self) -> list[Element]:
+        roots = markup.descendants(self._document, "RDF", _RDF)
+        return [each for root in roots for each in markup.children(root)]
+
+    def _properties(self) -> list[Property]:
+        return [field for each in self._descriptions() for field in _fields(each)]
+
+    def _adopt(self, other: Property) -> None:
+        """Copy in another packet's property, under the prefixes that it was written with."""
+        model = self._descriptions()[0]
+        assert model.parentNode
+        holder = self._document.createElementNS(_RDF, model.tagName)
+        holder.setAttributeNS(_RDF, f"{model.prefix}:about", model.getAttributeNS(_RDF, "about"))
+        for node in [other, *(markup.descendants(other) if isinstance(other, Element) else ())]:
+            for each in [node, *(node.attributes.values() if isinstance(node, Element) else ())]:
+                if each.prefix not in (None, "xml", "xmlns"):
+                    holder.setAttribute(f"xmlns:{each.prefix}", each.namespaceURI or "")
+        if isinstance(other, Attr):
+            holder.setAttributeNS(other.namespaceURI, other.name, other.value)
+        else:
+            holder.appendChild(self._document.importNode(other, True))
+        model.parentNode.appendChild(holder)
+        self._changed = True
+
+    def _detach(self, field: Property) -> None:
+        if isinstance(field, Element):
+            markup.remove(field)
+        elif field.ownerElement:
+            field.ownerElement.removeAttributeNode(field)
+        self._changed = True
+
+    def _set(self, field: Property, text: str) -> None:
+        if _value(field) == text:
+            return
+        if isinstance(field, Attr):
+            field.value = text
+        else:
+            del field.childNodes[:]
+            field.appendChild(self._document.createTextNode(text))
+        self._changed = True
+
+
+def _fields(element: Element) -> Iterator[Property]:
+    """RDF lets each be written as an attribute or as a child."""
+    for each in element.attributes.values():
+        if each.namespaceURI not in (None, _RDF) and each.prefix not in ("xml", "xmlns"):
+            yield each
+    yield from markup.children(element)
+
+
+def _pair(fields: dict[str, Property], *names: str) -> list[Property]:
+    return [fields[name] for name in names] if fields.keys() >= set(names) else []
+
+
+def _name(field: Property) -> str:
+    return f"{field.namespaceURI}{field.localName}"
+
+
+def _value(field: Property) -> str:
+    return field.value if isinstance(field, Attr) else markup.text_of(field)
+
+
+def _text(field: Property) -> str:
+    return field.value if isinstance(field, Attr) else field.toxml()

@@ -1,0 +1,82 @@
+"""What a microscope's TIFF says of its pages as a whole: their axes, scale, names and colours."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+Tag = tuple[Any, ...]
+"""As tifffile takes one: code, type, count, value, and whether it is for the first page only."""
+
+
+class Samples(NamedTuple):
+    """The form of a picture's pixels, alpha aside."""
+
+    width: int
+    height: int
+    dtype: str
+    channels: int
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+
+class Position(NamedTuple):
+    """A plane's place on each axis. An OME file may hold several images, each with its own axes."""
+
+    image: int = 0
+    time: int = 0
+    depth: int = 0
+    channel: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperstack(ABC):
+    """Holds the description as it was read, and what has changed since. It is edited only once."""
+
+    name: ClassVar[str]
+    """What a warning calls it."""
+
+    planes: tuple[Position, ...]
+    """Where each page of the new file stood in the old one."""
+    flattened: bool = field(default=False, kw_only=True)
+    """Whether one plane now stands for several."""
+    moved: bool = field(default=False, kw_only=True)
+    """Whether the pixels have been turned or cropped."""
+    revalued: bool = field(default=False, kw_only=True)
+    """Whether they have another type, or show something else."""
+    caveat: str | None = field(default=None, kw_only=True)
+    """Why its depths may not be all depths."""
+
+    def only(self, planes: Iterable[Position]) -> Self:
+        chosen = tuple(planes)
+        return replace(self, planes=chosen, flattened=self.flattened or chosen != self.planes)
+
+    def bare(self) -> Self:
+        """Its axes and scale alone, for a picture of something else, such as a depth map."""
+        return replace(self, revalued=True)
+
+    def of_samples(self, before: Samples, after: Samples) -> tuple[Self, list[str]]:
+        """The same for new samples, and the names of all that is no longer true."""
+        revalued = (before.dtype, before.channels) != (after.dtype, after.channels)
+        result = replace(self, revalued=self.revalued or revalued)
+        return result, result.untrue()
+
+    @abstractmethod
+    def untrue(self) -> list[str]:
+        """The names of the parts that `tags` leaves out."""
+
+    @abstractmethod
+    def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
+        """Those that describe the new file, for its first page."""
+
+
+def ranks(planes: Iterable[Position], axis: str) -> dict[int, int]:
+    """The new number of each place on an axis that is still in use."""
+    used = sorted({getattr(plane, axis) for plane in planes})
+    return {place: rank for rank, place in enumerate(used)}
+
+
+def description_tag(text: bytes) -> Tag:
+    return 270, 2, 0, text, True

@@ -1,0 +1,173 @@
+"""OME-TIFF: XML that gives each page its place, and tells of the microscope and the specimen.
+
+tifffile would write new XML from the few fields that it knows. Here the old is edited, so that all
+else stays. One set of XML may span many files, of which we want this one's planes alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+from xml.dom.minidom import Document, Element
+
+import numpy as np
+
+from qhcli.files.metadata import markup
+from qhcli.files.microscopy.hyperstack import (
+    Hyperstack,
+    Position,
+    Samples,
+    Tag,
+    description_tag,
+    ranks,
+)
+
+_AXES = {"Z": "depth", "C": "channel", "T": "time"}
+_TYPES = {"float32": "float", "float64": "double"}
+_PER_CENTIMETRE = {"m": 1e-2, "cm": 1, "mm": 10, "µm": 1e4, "nm": 1e7, "Å": 1e8, "pm": 1e10}
+
+
+@dataclass(frozen=True, eq=False)
+class Ome(Hyperstack):
+    name = "OME's axes, scale and channel names"
+
+    xml: bytes
+    has_regions: bool
+    pixels_per_centimetre: tuple[float, float] | None
+    """The scale, if all its images have the same, for programs that do not read the XML."""
+
+    def untrue(self) -> list[str]:
+        changed = self.moved or self.flattened
+        return ["OME's regions of interest"] if changed and self.has_regions else []
+
+    def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
+        document = markup.parse(self.xml)
+        root = document.documentElement
+        assert root
+        _discard(root, "UUID")  # the old file's identity
+        if self.untrue():
+            markup.remove(*markup.descendants(root, "ROI"), *markup.descendants(root, "ROIRef"))
+        pages: dict[int, dict[Position, int]] = {}
+        for page, plane in enumerate(self.planes):
+            pages.setdefault(plane.image, {})[plane] = page
+        gone = set()
+        for number, image in enumerate(markup.children(root, "Image")):
+            if number in pages:
+                (pixels,) = markup.children(image, "Pixels")
+                self._describe_samples(pixels, samples, has_alpha)
+                _describe_planes(document, pixels, pages[number])
+            else:
+                gone.add(image.getAttribute("ID"))
+                markup.remove(image)
+        references = markup.descendants(root, "ImageRef")
+        markup.remove(*(each for each in references if each.getAttribute("ID") in gone))
+        text = '<?xml version="1.0" encoding="UTF-8"?>' + root.toxml()
+        return [description_tag(text.encode("ascii", "xmlcharrefreplace"))]
+
+    def _describe_samples(self, pixels: Element, samples: Samples, has_alpha: bool) -> None:
+        _set(pixels, BigEndian="false")
+        if self.moved or len({plane.image for plane in self.planes}) == 1:
+            _set(pixels, SizeX=samples.width, SizeY=samples.height)
+        if self.revalued or len({plane.image for plane in self.planes}) == 1:
+            _set(pixels, Type=_TYPES.get(samples.dtype, samples.dtype))
+            for channel in markup.children(pixels, "Channel"):
+                _set(channel, SamplesPerPixel=samples.channels + has_alpha)
+        if self.revalued:
+            _discard(pixels, "SignificantBits")
+        if _samples_per_pixel(pixels) > 1:
+            _set(pixels, Interleaved="true")
+
+
+def read_ome(xml: bytes, name: str, page_count: int) -> tuple[Ome, dict[int, Position]]:
+    """The description, and the place of each page by its number. Raises ValueError if broken."""
+    root = markup.parse(xml).documentElement
+    assert root
+    files = {
+        markup.text_of(each): each.getAttribute("FileName")
+        for each in markup.descendants(root, "UUID")
+    }
+    own = {uuid for uuid in files if uuid == root.getAttribute("UUID")}
+    own = own or {uuid for uuid, file in files.items() if file == name or len(files) == 1}
+    places = {
+        page: position
+        for number, image in enumerate(markup.children(root, "Image"))
+        for pixels in markup.children(image, "Pixels")
+        for page, position in _places(pixels, number, own, page_count)
+    }
+    planes = tuple(places[page] for page in sorted(places))
+    caveat = "its depths have another axis folded into them, which is fused too"
+    is_folded, has_regions = b"ModuloAlongZ" in xml, bool(markup.children(root, "ROI"))
+    return Ome(planes, xml, has_regions, _scale(root), caveat=caveat if is_folded else None), places
+
+
+def _scale(root: Element) -> tuple[float, float] | None:
+    def along(axis: str, pixels: Element) -> float:
+        size = float(pixels.getAttribute(f"PhysicalSize{axis}") or 0)
+        unit = pixels.getAttribute(f"PhysicalSize{axis}Unit") or "µm"
+        return _PER_CENTIMETRE.get(unit, 0) / size if size else 0
+
+    scales = {(along("X", each), along("Y", each)) for each in markup.descendants(root, "Pixels")}
+    return scales.pop() if len(scales) == 1 else None
+
+
+def _places(
+    pixels: Element, image: int, own: set[str], page_count: int
+) -> Iterator[tuple[int, Position]]:
+    sizes = {axis: int(pixels.getAttribute(f"Size{axis}")) for axis in _AXES}
+    sizes["C"] = max(sizes["C"] // _samples_per_pixel(pixels), 1)
+    order = pixels.getAttribute("DimensionOrder")[:1:-1]  # slowest first
+    if sorted(order) != sorted(_AXES):
+        raise ValueError("the order of its axes is not given")
+    shape = [sizes[axis] for axis in order]
+    for run in markup.children(pixels, "TiffData"):
+        if any(markup.text_of(each) not in own for each in markup.children(run, "UUID")):
+            continue
+        page = int(run.getAttribute("IFD") or 0)
+        start = [int(run.getAttribute(f"First{axis}") or 0) for axis in order]
+        first = int(np.ravel_multi_index(start, shape))
+        stated = run.getAttribute("PlaneCount") or run.getAttribute("NumPlanes")
+        count = int(stated or (1 if run.hasAttribute("IFD") else page_count))
+        for step in range(min(count, prod(shape) - first, page_count + 1)):
+            place = zip(order, np.unravel_index(first + step, shape), strict=True)
+            yield page + step, Position(image, **{_AXES[axis]: int(at) for axis, at in place})
+
+
+def _describe_planes(document: Document, pixels: Element, pages: dict[Position, int]) -> None:
+    """Keep what is said of these planes, number them anew, and say which page holds each."""
+    new = {letter: ranks(pages, axis) for letter, axis in _AXES.items()}
+    per_pixel = _samples_per_pixel(pixels)
+    _set(pixels, SizeZ=len(new["Z"]), SizeC=len(new["C"]) * per_pixel, SizeT=len(new["T"]))
+    channels = enumerate(markup.children(pixels, "Channel"))
+    markup.remove(*(channel for number, channel in channels if number not in new["C"]))
+    for name in "TiffData", "BinData", "MetadataOnly":
+        markup.remove(*markup.children(pixels, name))
+    records = markup.children(pixels, "Plane")
+    markup.remove(*records)
+
+    prefix = f"{pixels.prefix}:" if pixels.prefix else ""
+    for plane, page in pages.items():
+        run = document.createElementNS(pixels.namespaceURI, prefix + "TiffData")
+        _set(run, **{f"First{x}": new[x][getattr(plane, axis)] for x, axis in _AXES.items()})
+        _set(run, IFD=page, PlaneCount=1)
+        pixels.appendChild(run)
+    wanted = {(plane.depth, plane.channel, plane.time) for plane in pages}
+    for record in records:
+        place = {letter: int(record.getAttribute(f"The{letter}") or 0) for letter in _AXES}
+        if tuple(place.values()) in wanted:
+            _set(record, **{f"The{letter}": new[letter][at] for letter, at in place.items()})
+            markup.remove(*markup.children(record, "HashSHA1"))
+            pixels.appendChild(record)
+
+
+def _samples_per_pixel(pixels: Element) -> int:
+    counts = (each.getAttribute("SamplesPerPixel") for each in markup.children(pixels, "Channel"))
+    return max(int(next(counts, "") or 1), 1)
+
+
+def _set(element: Element, **values: object) -> None:
+    for name, value in values.items():
+        element.setAttribute(name, str(value))
+
+
+def _discard(element: Element, attribute: str) -> None:
+    if element.hasAttribute(attribute):
+        element.removeAttribute(attribute)
