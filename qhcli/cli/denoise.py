@@ -55,6 +55,7 @@ Examples:
 )
 @click.option("--iterations", type=click.IntRange(min=1), metavar="N", help="paper: passes.")
 @click.option("--eta", type=Number(min=0), metavar="X", help="paper: scales the threshold.")
+@click.option("--recursive", is_flag=True, help="Also do the subfolders, and keep their tree.")
 @job_options
 @general_options
 @click.pass_obj
@@ -66,6 +67,7 @@ def denoise(
     method: str,
     sigma: float | None,
     strength: float,
+    recursive: bool,
     **others: Any,
 ) -> int:
     """Remove the noise from each INPUT, an image or a folder of images.
@@ -86,7 +88,7 @@ def denoise(
         check_settings(method, paper_settings)
     except ValueError as error:  # which starts with the setting's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
-    folder, plan = plan_denoising(inputs, output, options)
+    folder, plan = plan_denoising(inputs, output, recursive, options, console.say)
     jobs = [
         DenoiseJob(sources, target, options, method, sigma, strength, paper_settings)
         for sources, target in plan

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import JobCommand, Name, general_options, job_options, only_with
+from qhcli.cli.options import JobCommand, Name, Number, general_options, job_options, only_with
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -18,6 +18,7 @@ Examples:
   qhosvd fuse near.jpg far.jpg -o sharp.png
   qhosvd fuse frames/ -o sharp.tif --crop --depth-map depth.png
   qhosvd fuse --batch stacks/ -o fused/ --format png
+  qhosvd fuse --batch card/ -o fused/ --gap 10 --dry-run
   qhosvd fuse a.png b.png -o fused.png --method paper""",
 )
 @click.argument("sources", nargs=-1, required=True, type=Name(), metavar="SOURCE...")
@@ -61,6 +62,18 @@ Examples:
     help="Fuse many sets from a folder: each subfolder, and each group of names that differ only "
     "in their last part.",
 )
+@click.option(
+    "--gap",
+    type=Number(min=0, min_open=True),
+    metavar="SECONDS",
+    help="With --batch: start a new stack after each longer pause between shots.",
+)
+@click.option(
+    "--every",
+    type=click.IntRange(min=2),
+    metavar="N",
+    help="With --batch: start a new stack every N frames.",
+)
 @job_options
 @general_options
 @click.pass_obj
@@ -78,20 +91,25 @@ def fuse(
     reference: Path | None,
     depth_map: Path | None,
     batch: bool,
+    gap: float | None,
+    every: int | None,
     **others: Any,
 ) -> int:
     """Fuse frames that are focused at different depths into one that is sharp everywhere.
 
     Each SOURCE is a frame, a folder of frames, or a multi-page TIFF. Give them in order of focus.
+    An ImageJ or OME-TIFF file is fused along depth, for each channel and time.
     """
     only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
     only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
     only_with(not batch, "on one stack, not with --batch", reference=reference, depth_map=depth_map)
+    only_with(batch, "with --batch", gap=gap, every=every)
     options = SharedOptions(**others)
 
     from qhcli.fusion.paper import PAPER
     from qhcli.jobs.fuse_job import FuseJob
     from qhcli.jobs.outputs import file_identity, named_output
+    from qhcli.jobs.planning.cards import Parting
     from qhcli.jobs.planning.plans import plan_stack, plan_stacks
     from qhcli.jobs.running.batch import run_jobs
 
@@ -101,9 +119,9 @@ def fuse(
         raise click.UsageError(f"-o and --depth-map both name {output}")
     depth_output = named_output(depth_map) if depth_map else None
     if batch:
-        plan = plan_stacks(sources, output, options, console.say)
+        plan = plan_stacks(sources, output, Parting(gap, every), options, console.say)
     else:
-        plan = plan_stack(sources, named_output(output, options.format), depth_map)
+        plan = plan_stack(sources, named_output(output, options.format), depth_map, console.say)
     settings = {"blend": blend, "align": align, "crop": crop}
     patches = {"patch_size": patch_size, "overlap": overlap}
     jobs = [

@@ -47,6 +47,8 @@ class Name(click.Path):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if value == "":  # an unset shell variable, which would pass for the current folder
             self.fail("the name is empty.", param, ctx)
+        if value == "-" and not Path("-").is_file():
+            self.fail("standard input and output cannot be used; name a file.", param, ctx)
         return super().convert(value, param, ctx)
 
 

@@ -1,7 +1,8 @@
 """How jobs speak to the user, without knowing who listens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 from threading import Lock
 from typing import Any, Literal, Protocol
 
@@ -9,6 +10,8 @@ from qhcli.files.errors import FileError, one_line
 
 Level = Literal["error", "warning", "note", "detail"]
 Say = Callable[[Level, str], None]
+
+_NAMED = 3
 
 
 class UsageError(ValueError):
@@ -46,6 +49,11 @@ def without_repeats(say: Say) -> Say:
             say(level, message)
 
     return say_once
+
+
+def some_of(paths: Sequence[Path]) -> str:
+    more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""
+    return ", ".join(map(str, paths[:_NAMED])) + more
 
 
 def explain(error: BaseException) -> str:

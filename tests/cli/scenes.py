@@ -39,6 +39,15 @@ def save_frames(*names):
         save(name, frame)
 
 
+def save_shots(*names, times):
+    """The frames of one stack, taken at these seconds past noon."""
+    for name, frame, time in zip(names, frames(len(names)), times, strict=True):
+        exif = Image.Exif()
+        whole = f"2020:01:02 12:{int(time) // 60:02}:{int(time) % 60:02}"
+        exif[34665] = {36867: whole, 37521: f"{round(time % 1 * 100):02}"}
+        save(name, frame, exif=exif)
+
+
 def load(name):
     return np.asarray(Image.open(name))
 

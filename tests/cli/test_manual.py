@@ -3,10 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 
 from qhcli.cli.app import qhosvd as group
-from tests.cli.scenes import listing, noisy, save, save_frames, sharp
+from tests.cli.scenes import frames, listing, noisy, save, save_frames, save_shots, sharp
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
 COMMANDS = [group, *group.commands.values()]
@@ -36,6 +38,8 @@ def test_example(qhosvd, calls):
         save(name, noisy())
     for name in ("clean.png", "fused.png", "result.png", "denoised.png"):
         save(name, sharp())
+    save_shots("card/IMG_0001.jpg", "card/IMG_0002.jpg", times=[0, 1])
+    tifffile.imwrite("cells.ome.tif", np.stack([frames()] * 2)[..., 1], metadata={"axes": "CZYX"})
     before = listing()
     for call in calls:
         matches = (sorted(Path().glob(word)) if "*" in word else [word] for word in call.split())

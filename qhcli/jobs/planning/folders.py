@@ -1,11 +1,13 @@
 """Which files a folder offers, and which of them belong together."""
 
 import glob
+import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
-from qhcli.files.errors import blaming
+from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import looks_like_image
 
 # The last part of a name follows its last separator. Without one, it is the closing digits, or a
@@ -19,6 +21,25 @@ def images_in(folder: Path) -> list[Path]:
 
 def subfolders_of(folder: Path) -> list[Path]:
     return [path for path in _visible_entries(folder) if path.is_dir()]
+
+
+def images_under(top: Path, results: Path | None) -> Iterator[list[Path]]:
+    """Those of each folder of a tree in turn, but for the folder of results.
+
+    A folder that cannot be listed is given as if it were an image, so that it fails alone.
+    """
+    seen, waiting = {os.path.realpath(results)} if results else set(), [top]
+    while waiting:
+        folder = waiting.pop()
+        if folder == top or os.path.realpath(folder) not in seen:  # links may lead in a circle
+            seen.add(os.path.realpath(folder))
+            try:
+                waiting += reversed(subfolders_of(folder))
+                yield images_in(folder)
+            except FileError:
+                if folder == top:
+                    raise
+                yield [folder]
 
 
 def matches_of(word: str) -> list[str]:
@@ -43,9 +64,14 @@ def natural_key(path: Path) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
+def pattern_of(name: str) -> str:
+    """The same for all the names of a numbered series."""
+    return re.sub(r"\d+", "0", name.casefold())
+
+
 def continues_series(name: str, others: list[Path]) -> bool:
     """Whether one of them has this name but for its numbers: f3.png beside f1.png."""
-    return re.sub(r"\d+", "0", name) in {re.sub(r"\d+", "0", each.name) for each in others}
+    return pattern_of(name) in {pattern_of(each.name) for each in others}
 
 
 def _visible_entries(folder: Path) -> list[Path]:

@@ -6,83 +6,127 @@ from contextlib import suppress
 from pathlib import Path
 
 from qhcli.files.errors import FileError
-from qhcli.files.formats import has_image_name
+from qhcli.files.formats import TIFF, has_image_name
+from qhcli.files.reading import identify
 from qhcli.files.series import frames_among
 from qhcli.jobs.inputs import pages_of
 from qhcli.jobs.messages import Say, UsageError
 from qhcli.jobs.outputs import Output, derived_output, file_identity, named_output
-from qhcli.jobs.planning.folders import continues_series, group_by_name, images_in, subfolders_of
+from qhcli.jobs.planning import frames as choosing
+from qhcli.jobs.planning.cards import Parting, stacks_in_runs
+from qhcli.jobs.planning.folders import (
+    continues_series,
+    group_by_name,
+    images_in,
+    images_under,
+    subfolders_of,
+)
 from qhcli.jobs.settings import SharedOptions
 
 Plan = list[tuple[tuple[Path, ...], Output]]
-
-_DENOISED = "_denoised"
+_Sets = list[tuple[Path, list[Path]]]
+"""Each output's name in the folder of outputs, less its ending, and its frames."""
 
 
 def plan_denoising(
-    inputs: Sequence[Path], output: str | None, options: SharedOptions
+    inputs: Sequence[Path], output: str | None, recursive: bool, options: SharedOptions, say: Say
 ) -> tuple[Path | None, Plan]:
     """The folder to make, if the outputs go to one, and the plan."""
-    files: list[Path] = []
+    target, suffix = Path(output) if output else None, options.format
+    places: dict[Path, tuple[Path, Path]] = {}  # each file once, with its subfolder
     for path in inputs:
-        found = _some_images_in(path) if path.is_dir() else [path]
-        files += found if output else _without_earlier_results(found)
-    files = list({file.absolute(): file for file in files}.values())
+        if not path.is_dir():
+            places[path.absolute()] = path, Path()
+            continue
+        found = _some_images_under(path, target) if recursive else _some_images_in(path)
+        found = found if output else _without_earlier_results(found)
+        if suffix:  # which would give both of a pair one name
+            found = choosing.without_jpeg_twins(found, say)
+        places |= {file.absolute(): (file, file.parent.relative_to(path)) for file in found}
 
-    suffix = options.format
-    if output is None:
+    if not output or not target:
+        files = [file for file, _ in places.values()]
         if options.skip_existing:  # resuming `denoise *.jpg`, which now names the results too
             files = _without_earlier_results(files)
         return None, [
-            ((file,), derived_output(file.parent, file.stem + _DENOISED, file, suffix))
+            ((file,), derived_output(file.parent, file.stem + choosing.DENOISED, file, suffix))
             for file in files
         ]
-    target = Path(output)
     is_folder = target.is_dir() or output.endswith(("/", os.sep)) or not target.suffix
     if not is_folder and len(inputs) == 1 and not inputs[0].is_dir():
         return None, [((inputs[0],), named_output(target, suffix))]
     if not is_folder:
         _refuse_image_name(target)
-    return target, [((file,), derived_output(target, file.stem, file, suffix)) for file in files]
+    return target, [
+        ((file,), derived_output(target / subfolder, file.stem, file, suffix))
+        for file, subfolder in places.values()
+    ]
 
 
-def plan_stack(sources: Sequence[Path], output: Output, depth_map: Path | None) -> Plan:
+def plan_stack(sources: Sequence[Path], output: Output, depth_map: Path | None, say: Say) -> Plan:
     results = [output.path, depth_map] if depth_map else [output.path]
     frames: list[Path] = []
     for source in sources:
-        frames += _frames_in(source, results) if source.is_dir() else [source]
+        is_folder = source.is_dir()
+        frames += choosing.frames_of(_frames_in(source, results), say) if is_folder else [source]
+    if frames == list(sources):
+        frames = choosing.without_jpeg_twins(frames, say)
+        choosing.check_order(frames, say)
     return [(tuple(frames), output)]
 
 
-def plan_stacks(sources: Sequence[Path], folder: Path, options: SharedOptions, say: Say) -> Plan:
+def plan_stacks(
+    sources: Sequence[Path], folder: Path, parting: Parting, options: SharedOptions, say: Say
+) -> Plan:
     _refuse_image_name(folder)
     plan: Plan = []
     for source in sources:
         if source.is_file():
             raise UsageError(f"--batch takes folders, not the file {source}")
-        images = _loose_images(source, folder)
-        stacks = {
-            each: (each.stem, [each]) for each in images if _is_stack(each, options.max_pixels)
-        }
-        sets = [*_subfolder_sets(source, folder), *stacks.values()]
-        groups = group_by_name([image for image in images if image not in stacks])
-        if sets and all(len(group) == 1 for group in groups.values()):
-            # Among groups, a lone image has lost its partner, and fails. Here it is just a picture.
-            for (image,) in groups.values():
-                say("warning", f"{image}: it belongs to no set, and is passed over")
+        if parting:
+            sets = _sets_on_card(source, folder, parting, options.max_pixels, say)
         else:
-            sets += [(name or source.resolve().name, group) for name, group in groups.items()]
+            sets = _sets_by_name(source, folder, options.max_pixels, say)
         if not sets:
-            raise FileError(source, "there are no images in this folder or its subfolders")
+            wanted = "stacks" if parting else "images"
+            raise FileError(source, f"there are no {wanted} in this folder or its subfolders")
         for name, frames in sets:
-            middle = frames[len(frames) // 2]
-            plan.append((tuple(frames), derived_output(folder, name, middle, options.format)))
+            place, middle = folder / name.parent, frames[len(frames) // 2]
+            plan.append((tuple(frames), derived_output(place, name.name, middle, options.format)))
     return plan
 
 
+def _sets_by_name(source: Path, results: Path, max_pixels: float, say: Say) -> _Sets:
+    images = _loose_images(source, results)
+    stacks = [image for image in images if _is_stack(image, max_pixels)]
+    sets = [*_subfolder_sets(source, results, say), *((Path(x.stem), [x]) for x in stacks)]
+    images = choosing.one_of_each_shot([image for image in images if image not in stacks], say)
+    partnered = {x for group in group_by_name(images).values() if len(group) > 1 for x in group}
+    if sets and not partnered:
+        # Among groups, a lone image has lost its partner, and fails. Here it is just a picture.
+        for image in images:
+            say("warning", f"{image}: it belongs to no set, and is passed over")
+        return sets
+    strays = [image for image in choosing.strays_among(images) if image not in partnered]
+    for name, group in group_by_name(choosing.passing_over(strays, images, say)).items():
+        sets.append((Path(name or source.resolve().name), choosing.in_shooting_order(group, say)))
+    return sets
+
+
+def _sets_on_card(
+    source: Path, results: Path, parting: Parting, max_pixels: float, say: Say
+) -> _Sets:
+    sets, frames = [], []
+    for images in images_under(source, results):
+        whole = [image for image in images if image.is_dir() or _is_stack(image, max_pixels)]
+        sets += [(each.relative_to(source).with_name(each.stem), [each]) for each in whole]
+        frames += choosing.frames_of([image for image in images if image not in whole], say)
+    return [*stacks_in_runs(source, frames, parting, say), *sets]
+
+
 def _without_earlier_results(files: list[Path]) -> list[Path]:
-    results = {(file.parent, file.stem + _DENOISED) for file in files}
-    return [file for file in files if (file.parent, file.stem) not in results]
+    results = set(choosing.earlier_results_among(files))
+    return [file for file in files if file not in results]
 
 
 def _frames_in(folder: Path, results: list[Path]) -> list[Path]:
@@ -95,14 +139,14 @@ def _frames_in(folder: Path, results: list[Path]) -> list[Path]:
     return [image for image in images if image.name not in names] or images
 
 
-def _subfolder_sets(source: Path, results: Path) -> Iterator[tuple[str, list[Path]]]:
+def _subfolder_sets(source: Path, results: Path, say: Say) -> Iterator[tuple[Path, list[Path]]]:
     for subfolder in subfolders_of(source):
         try:
             frames = images_in(subfolder)
         except FileError:  # as its own input, it fails alone
             frames = [subfolder]
         if frames and file_identity(subfolder) != file_identity(results):
-            yield subfolder.name, frames
+            yield Path(subfolder.name), choosing.frames_of(frames, say)
 
 
 def _loose_images(source: Path, results: Path) -> list[Path]:
@@ -117,14 +161,23 @@ def _loose_images(source: Path, results: Path) -> list[Path]:
 
 def _is_stack(path: Path, max_pixels: float) -> bool:
     with suppress(FileError):
-        return len(frames_among(pages_of(path, max_pixels))) > 1
+        return identify(path) is TIFF and len(frames_among(pages_of(path, max_pixels))) > 1
     return False
 
 
 def _some_images_in(folder: Path) -> list[Path]:
     if images := images_in(folder):
         return images
-    raise FileError(folder, "there are no images in this folder; its subfolders are not searched")
+    hint = "; denoise --recursive and fuse --batch look in its subfolders"
+    raise FileError(
+        folder, "there are no images in this folder" + hint * bool(subfolders_of(folder))
+    )
+
+
+def _some_images_under(top: Path, results: Path | None) -> list[Path]:
+    if images := [image for found in images_under(top, results) for image in found]:
+        return images
+    raise FileError(top, "there are no images in this folder or its subfolders")
 
 
 def _refuse_image_name(folder: Path) -> None:

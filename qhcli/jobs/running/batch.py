@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
@@ -40,6 +41,9 @@ def run_jobs(
         with blaming(folder, "be made into a folder"):
             folder.mkdir(parents=True, exist_ok=True)
         check_writable(folder / ".qhosvd")
+        for subfolder in {job.output.path.parent for job in ready}:
+            with suppress(OSError):  # the jobs that need it fail alone
+                subfolder.mkdir(parents=True, exist_ok=True)
     for job, outcome in _run(ready, options, reporter):
         _report(job, outcome, reporter)
         if outcome.error:

@@ -1,0 +1,126 @@
+"""Which of a folder's images are the frames of a stack, and in what order."""
+
+import re
+from collections import Counter, defaultdict
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+
+from qhcli.files.formats import PNG, RAW, TIFF
+from qhcli.jobs.messages import Say, some_of
+from qhcli.jobs.planning.folders import natural_key, pattern_of
+
+DENOISED = "_denoised"
+
+_COUNTER = re.compile(r"(\d{3,})\D*$")
+_FEWEST_IN_A_SERIES = 3  # of another kind than the main one
+
+
+def frames_of(images: list[Path], say: Say) -> list[Path]:
+    """`images` are those of one folder, in natural order."""
+    images = one_of_each_shot(images, say)
+    return in_shooting_order(passing_over(strays_among(images), images, say), say)
+
+
+def one_of_each_shot(images: list[Path], say: Say) -> list[Path]:
+    """Of files that differ only in their ending: the kind that most shots have, or the richest."""
+    shots = defaultdict(list)
+    for image in images:
+        shots[image.parent, image.stem].append(image)
+    counts = Counter(_kind(image) for image in images)
+    richest = [*(RAW.suffixes if find_spec("rawpy") else ()), *TIFF.suffixes, *PNG.suffixes]
+
+    def merit(image: Path) -> tuple[bool, int, int]:
+        kind = _kind(image)
+        is_readable = kind in richest or kind not in RAW.suffixes
+        return is_readable, counts[kind], -[*richest, kind].index(kind)
+
+    chosen = {shot: max(files, key=merit) for shot, files in shots.items()}
+    spare = [x for x in images if _kind(x) != _kind(chosen[x.parent, x.stem])]
+    if len(shots) < 2 or not spare:
+        return images
+    used = sorted({chosen[image.parent, image.stem].suffix for image in spare})
+    say("note", f"using the {' and '.join(used)} of each pair, and not {some_of(spare)}")
+    return _without(spare, images)
+
+
+def without_jpeg_twins(files: list[Path], say: Say) -> list[Path]:
+    """For files that the user named: only a camera's RAW+JPEG pairs are thinned out."""
+    has_raw = any(_kind(file) in RAW.suffixes for file in files)
+    return one_of_each_shot(files, say) if has_raw else files
+
+
+def earlier_results_among(files: list[Path]) -> list[Path]:
+    results = {(file.parent, file.stem + DENOISED) for file in files}
+    return [file for file in files if (file.parent, file.stem) in results]
+
+
+def strays_among(images: list[Path]) -> list[Path]:
+    """Those that stand outside a numbered series, as an earlier result does."""
+    results = earlier_results_among(images)
+    images = _without(results, images)
+    counts = Counter(pattern_of(image.stem) for image in images)
+    series, length = max(counts.items(), key=lambda item: item[1], default=("", 0))
+    if length < 2 or "0" not in series:
+        return results
+    kinds = {_kind(image) for image in images if pattern_of(image.stem) == series}
+
+    def is_stray(image: Path) -> bool:
+        pattern = pattern_of(image.stem)
+        if pattern == series or counts[pattern] >= min(length, _FEWEST_IN_A_SERIES):
+            return False
+        # A file manager leaves the first of its numbered names bare: fly, fly (2), fly (3).
+        return _kind(image) not in kinds or ("0" not in pattern and f"{pattern} (0)" != series)
+
+    strays = list(filter(is_stray, images))
+    return results + strays if len(strays) <= length else results
+
+
+def passing_over(strays: list[Path], images: list[Path], say: Say) -> list[Path]:
+    if strays:
+        say("note", f"passing over {some_of(strays)}: not named like the frames")
+    return _without(strays, images)
+
+
+def in_shooting_order(frames: list[Path], say: Say) -> list[Path]:
+    """From natural order, in which a counter that has rolled over puts 0001 before 9999."""
+    if start := _start_of_count(frames):
+        say("note", f"the counter rolls over, so {frames[start]} comes first")
+    return frames[start:] + frames[:start]
+
+
+def check_order(frames: list[Path], say: Say) -> None:
+    """Named files are taken as they come, but a shell puts 10 before 2."""
+    if len({(frame.parent, pattern_of(frame.name)) for frame in frames}) > 1:
+        return
+    given, natural = list(dict.fromkeys(frames)), sorted(set(frames), key=natural_key)
+    start = _start_of_count(natural)
+    expected = natural[start:] + natural[:start]
+    if given not in (expected, expected[::-1]):
+        found, wanted = next(
+            pair for pair in zip(given, expected, strict=True) if pair[0] != pair[1]
+        )
+        say(
+            "warning",
+            f"the frames seem out of order, with {found} before {wanted}; "
+            "give their folder to have them sorted",
+        )
+
+
+def _start_of_count(frames: list[Path]) -> int:
+    """Where the numbers jump by over half their range, so that the short way is through zero."""
+    counters = [found[1] for frame in frames if (found := _COUNTER.search(frame.stem))]
+    forms = {_COUNTER.sub("", frame.stem).casefold() for frame in frames}
+    if len(counters) < len(frames) or len(forms) > 1 or len(set(map(len, counters))) > 1:
+        return 0
+    steps = enumerate(pairwise(counters), 1)
+    return next((index for index, (a, b) in steps if 2 * (int(b) - int(a)) > 10 ** len(a)), 0)
+
+
+def _without(unwanted: list[Path], images: list[Path]) -> list[Path]:
+    names = set(unwanted)
+    return [image for image in images if image not in names]
+
+
+def _kind(image: Path) -> str:
+    return image.suffix.lower()
