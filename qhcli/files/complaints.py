@@ -15,9 +15,9 @@ from threading import Lock
 from typing import Any
 
 _LIBRARIES = ("imagecodecs", "imageio", "PIL", "pillow_heif", "rawpy", "tifffile")
-# About the way that a library is called, or about tags and profiles, which we read for ourselves.
+# About the way that a library is called, or about tags and chunks, which we read for ourselves.
 _IRRELEVANT = re.compile(
-    "Interlace handling|iCCP: |CRC error|TiffTag|Unknown field with tag|[Cc]orrupt EXIF"
+    r"Interlace handling|PNG warning: (?!tRNS)[a-z]\w{3}: |TiffTag|Unknown field|Corrupt EXIF"
 )
 _SHOWN = 3
 

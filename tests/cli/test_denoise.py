@@ -55,6 +55,20 @@ def test_a_dark_picture_is_not_taken_for_12_bit_data(qhosvd, rng):
     assert qhosvd("denoise a.tif --sigma 1 --json").records[0]["noise"] == 1
 
 
+def test_floats_in_counts_are_told_which_sigma_to_give(qhosvd, rng):
+    tifffile.imwrite("a.tif", rng.normal(2000, 15, (48, 48)).astype(np.float32))
+    (warning,) = qhosvd("denoise a.tif -o b.tif --sigma 15 --strength 0").complaints
+    assert "--sigma 3825" in warning
+    assert not qhosvd("denoise a.tif -o b.tif --sigma 3825 --strength 0").complaints
+
+
+def test_faint_noise_is_reported_in_significant_digits(qhosvd, rng):
+    tifffile.imwrite("a.tif", rng.normal(1e-4, 1e-6, (64, 64)).astype(np.float32))
+    result = qhosvd("denoise a.tif --strength 0 --json")
+    assert result.records[0]["noise"] == pytest.approx(255e-6, rel=0.15)
+    assert "sigma 0.0002" in result.err
+
+
 def test_grey_stays_grey_and_alpha_is_untouched(qhosvd):
     save("a.png", pixels := noisy()[..., :2])
     qhosvd("denoise a.png -o b.png --sigma 15")

@@ -92,6 +92,35 @@ def test_a_signal_leaves_the_earlier_file_and_no_draft(number):
     assert listing() == ["a.tif", "b.tif"] and Path("b.tif").read_bytes() == b"earlier"
 
 
+def test_ctrl_c_ends_a_shell_loop():
+    save("a.png", noisy())
+    loop = 'for n in 1 2; do "$@"; echo went on; done'
+    endless = [
+        "denoise",
+        "a.png",
+        "-v",
+        "--sigma",
+        "15",
+        "--method",
+        "paper",
+        "--iterations",
+        "999",
+    ]
+    with subprocess.Popen(
+        ["bash", "-c", loop, "bash", *COMMAND, *endless],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as shell:
+        shell.stderr.readline()
+        os.killpg(shell.pid, signal.SIGINT)  # as a terminal does
+        went_on = shell.stdout.readline()
+        if went_on:
+            os.killpg(shell.pid, signal.SIGKILL)
+    assert not went_on and shell.returncode == -signal.SIGINT
+
+
 @pytest.mark.parametrize("output", ["b.png", "b.tif"])
 def test_a_full_disk_leaves_the_earlier_file(output):
     save("a.png", noisy())

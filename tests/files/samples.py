@@ -61,7 +61,18 @@ def with_png_chunk(path, name, data):
     path.write_bytes(png[:33] + png_chunk(name, data) + png[33:])
 
 
-def write_dng(path, colour=(0.5, 0.25, 0.1), orientation=1):
+def with_jpeg_segment(path, marker, data):
+    jpeg = path.read_bytes()
+    path.write_bytes(jpeg[:2] + struct.pack(">BBH", 255, marker, len(data) + 2) + data + jpeg[2:])
+
+
+def copy(source, name, **settings):
+    """Returns the new file beside the old, and all the warnings."""
+    picture = read(source, warnings := [])
+    return source.with_name(name), warnings + write(source.with_name(name), picture, **settings)
+
+
+def write_dng(path, colour=(0.5, 0.25, 0.1), orientation=1, main_tags=(), sensor_tags=()):
     """A flat colour on a 96x64 Bayer sensor, behind a blue thumbnail."""
     red, green, blue = colour
     mosaic = np.tile(np.array([[red, green], [green, blue]]) * 4095, (32, 48)).astype(np.uint16)
@@ -74,12 +85,13 @@ def write_dng(path, colour=(0.5, 0.25, 0.1), orientation=1):
         (50706, "B", 4, (1, 4, 0, 0)),
         (50721, "2i", 9, matrix),
         (50728, "2I", 3, (1,) * 6),
+        *main_tags,
     ]
     sensor = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2)), (50717, "H", 1, 4095)]
     with tifffile.TiffWriter(path) as tiff:
         thumbnail = np.full((16, 24, 3), (0, 0, 255), np.uint8)
         tiff.write(thumbnail, subfiletype=1, subifds=1, extratags=camera, metadata=None)
-        tiff.write(mosaic, photometric="cfa", extratags=sensor, metadata=None)
+        tiff.write(mosaic, photometric="cfa", extratags=[*sensor, *sensor_tags], metadata=None)
 
 
 def cmyk_profile():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from qhcli.runtime.threads import thread_count
 from tests.cli.scenes import COMMAND, listing, load, noisy, save, save_frames
 
 distributed = pytest.importorskip("distributed")
@@ -69,6 +70,10 @@ def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(qhosvd, cluster):
         f"fuse a.png b.png -o there.png --reference a.png --depth-map d.png --scheduler {address}"
     )
     assert np.array_equal(load("here.png"), load("there.png")) and Path("d.png").exists()
+
+    qhosvd(f"denoise a.png --sigma 0 --threads 7 --scheduler {address}")
+    with distributed.Client(address, set_as_default=False) as client:
+        assert list(client.run(thread_count).values()) == [7]
 
 
 def test_without_the_extra_the_message_says_how_to_install_it(qhosvd, monkeypatch):

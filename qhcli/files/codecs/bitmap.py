@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import replace
 from io import SEEK_END
 from typing import BinaryIO
 
@@ -11,7 +12,7 @@ from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_per_metre
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
-_V5_HEADER_LENGTH, _FILE_HEADER_LENGTH = 124, 14
+_V4_HEADER_LENGTH, _V5_HEADER_LENGTH, _FILE_HEADER_LENGTH = 108, 124, 14
 _GIF_BLOCKS = re.compile(b"!\xff\x0b(XMP DataXMP|ICCRGBG1012)")
 
 
@@ -23,7 +24,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
         lost += ["the GIF's XMP or profile"] * bool(_GIF_BLOCKS.search(_contents(file)))
         return [Header(*image.size, "uint8", channels, Metadata().losing(*lost))]
     resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
-    metadata = Metadata(_embedded_profile(file), resolution=resolution)
+    metadata = replace(_colour_space(file), resolution=resolution)
     file.seek(2)
     stated_length = int.from_bytes(file.read(4), "little")
     whole = stated_length <= file.seek(0, SEEK_END)
@@ -47,12 +48,13 @@ def _contents(file: BinaryIO) -> bytes:
     return file.read()
 
 
-def _embedded_profile(file: BinaryIO) -> bytes | None:
+def _colour_space(file: BinaryIO) -> Metadata:
     """Pillow passes over it."""
     file.seek(_FILE_HEADER_LENGTH)
     header = file.read(_V5_HEADER_LENGTH).ljust(_V5_HEADER_LENGTH)
-    length, colour_space, offset, size = struct.unpack_from("<I52x4s52xII", header)
-    if (length, colour_space) != (_V5_HEADER_LENGTH, b"DEBM"):
-        return None
-    file.seek(_FILE_HEADER_LENGTH + offset)
-    return file.read(size)
+    length, kind, primaries, offset, size = struct.unpack_from("<I52x4s36s16xII", header)
+    if (length, kind) == (_V5_HEADER_LENGTH, b"DEBM"):
+        file.seek(_FILE_HEADER_LENGTH + offset)
+        return Metadata(file.read(size))
+    is_own = length >= _V4_HEADER_LENGTH and (kind == b"KNIL" or (not any(kind) and any(primaries)))
+    return Metadata().losing("BMP's linked or calibrated colour space") if is_own else Metadata()

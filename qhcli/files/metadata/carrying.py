@@ -4,6 +4,7 @@ Whatever a file holds is carried, and changed where it would no longer be true; 
 for one warning. Only previews, and what tells how the old file was stored, go without a word.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,7 +24,8 @@ def upright(metadata: Metadata) -> Metadata:
     exif, samples, orientation = metadata.exif, metadata.samples, metadata.orientation
     if not exif or not exif.has_orientation:
         return metadata
-    metadata = _with_xmp(metadata, lambda packet: packet.turn(orientation), needed=orientation > 1)
+    needed = orientation > 1 and bool(re.search(b"Orientation|Region", metadata.xmp or b""))
+    metadata = _with_xmp(metadata, lambda packet: packet.turn(orientation), needed)
     if orientation == 1 or not samples:
         return replace(metadata, exif=exif.with_orientation(1))
     width, height = turned_size(samples.width, samples.height, orientation)

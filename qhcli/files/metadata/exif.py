@@ -152,7 +152,7 @@ class Exif:
         entries = (self.main | self.photo).items()
         sizes = {tag: len(entry.data) for tag, entry in entries if isinstance(entry, Entry)}
         rest, names = self, []
-        for tag in sorted(sizes, key=lambda tag: (tag != MAKER_NOTE, -sizes[tag])):
+        for tag in sorted(sizes, key=lambda tag: -sizes[tag]):
             if len(rest.to_bytes()) <= room:
                 break
             rest = rest.without(tag)

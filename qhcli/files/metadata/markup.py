@@ -1,5 +1,6 @@
 """XML, as XMP and OME use it. A DOM keeps the prefixes, comments and order that a file had."""
 
+import re
 from xml.dom.minidom import Document, Element, parseString
 from xml.parsers.expat import ExpatError
 
@@ -8,8 +9,13 @@ def parse(text: bytes) -> Document:
     """Raises ValueError for what is not XML, or declares entities: neither standard does."""
     if b"<!DOCTYPE" in text:
         raise ValueError("it has a document type")
+    text = text[: text.rfind(b">") + 1].lstrip()
     try:
-        return parseString(text.strip(b"\0 \t\r\n"))
+        text.decode()
+    except UnicodeDecodeError:  # microscopes write µm in Windows' code page, whatever they declare
+        text = re.sub(rb"^<\?xml .*?\?>", b"", text).decode("cp1252").encode()
+    try:
+        return parseString(text)
     except (ExpatError, LookupError) as error:
         raise ValueError(str(error)) from error
 

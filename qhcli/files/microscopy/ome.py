@@ -5,7 +5,7 @@ else stays. One set of XML may span many files, of which we want this one's plan
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from xml.dom.minidom import Document, Element
 
@@ -34,17 +34,33 @@ class Ome(Hyperstack):
     has_regions: bool
     pixels_per_centimetre: tuple[float, float] | None
     """The scale, if all its images have the same, for programs that do not read the XML."""
+    imagej: Hyperstack | None = None
+    """Micro-Manager also describes its files to ImageJ, and keeps their colours there."""
+
+    def bare(self) -> "Ome":
+        return replace(super().bare(), imagej=None)
 
     def untrue(self) -> list[str]:
-        changed = self.moved or self.flattened
-        return ["OME's regions of interest"] if changed and self.has_regions else []
+        regions = ["OME's regions of interest"] if self._regions_are_untrue() else []
+        return regions + [name for each in self._companions() for name in each.untrue()]
 
     def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
+        more = [tag for each in self._companions() for tag in each.tags(samples, has_alpha)]
+        return [description_tag(self._edited(samples, has_alpha)), *more]
+
+    def _companions(self) -> Iterator[Hyperstack]:
+        if self.imagej:
+            yield replace(self.imagej.only(self.planes), moved=self.moved, revalued=self.revalued)
+
+    def _regions_are_untrue(self) -> bool:
+        return self.has_regions and (self.moved or self.flattened)
+
+    def _edited(self, samples: Samples, has_alpha: bool) -> bytes:
         document = markup.parse(self.xml)
         root = document.documentElement
         assert root
         _discard(root, "UUID")  # the old file's identity
-        if self.untrue():
+        if self._regions_are_untrue():
             markup.remove(*markup.descendants(root, "ROI"), *markup.descendants(root, "ROIRef"))
         pages: dict[int, dict[Position, int]] = {}
         for page, plane in enumerate(self.planes):
@@ -61,7 +77,7 @@ class Ome(Hyperstack):
         references = markup.descendants(root, "ImageRef")
         markup.remove(*(each for each in references if each.getAttribute("ID") in gone))
         text = '<?xml version="1.0" encoding="UTF-8"?>' + root.toxml()
-        return [description_tag(text.encode("ascii", "xmlcharrefreplace"))]
+        return text.encode("ascii", "xmlcharrefreplace")
 
     def _describe_samples(self, pixels: Element, samples: Samples, has_alpha: bool) -> None:
         _set(pixels, BigEndian="false")

@@ -1,6 +1,7 @@
 """Finding out, by tifffile, which axes a TIFF's pages run over."""
 
 import json
+from dataclasses import replace
 from itertools import product
 from math import prod
 from typing import Any
@@ -12,7 +13,7 @@ from qhcli.files.complaints import complain, listening
 from qhcli.files.errors import Truncated
 from qhcli.files.microscopy.hyperstack import Hyperstack, Position
 from qhcli.files.microscopy.imagej import ImageJ
-from qhcli.files.microscopy.ome import read_ome
+from qhcli.files.microscopy.ome import Ome, read_ome
 from qhcli.files.microscopy.shaped import AXES, Shaped
 
 _IMAGEJ_LISTS = 50839
@@ -20,31 +21,35 @@ _LARGEST_STEP = 8 * 256  # between the colours of neighbouring values, on averag
 
 
 def stored_planes(tiff: TiffFile) -> int:
-    """How many follow a lone directory: ImageJ writes no others above 4 GB."""
+    """How many should follow a lone directory: ImageJ writes no others above 4 GB."""
     if tiff.pages.is_multipage or not (tiff.is_imagej or tiff.is_stk or tiff.is_shaped):
         return 1
     with listening():  # `read_hyperstack` says it better
         series = tiff.series[0]
-    return series.size // tiff.pages.first.size if series.is_truncated else 1
+    first = tiff.pages.first
+    if series.is_truncated:
+        return series.size // first.size
+    is_cut = first.is_final and tiff.filehandle.size >= first.dataoffsets[0] + 2 * first.nbytes
+    return int((tiff.imagej_metadata or {}).get("images", 1)) if is_cut else 1
 
 
 def read_hyperstack(
     tiff: TiffFile, descriptions: list[bytes], pages: list[int], name: str
 ) -> Hyperstack | None:
     """The description of the full-size `pages`, which are given by their numbers."""
-    for text in descriptions:
-        if text.rstrip().endswith(b"OME>") and (ome := _ome(text, pages, name)):
-            return ome
-    for text in descriptions:
-        if text.startswith((b"ImageJ=", b"SCIFIO=")):
-            return _imagej(tiff, text, len(pages))
+    xml = next(filter(_is_ome, descriptions), None)
+    lines = next(filter(_is_imagej, descriptions), None)
+    if xml and (ome := _ome(xml, pages, name)):
+        return replace(ome, imagej=_imagej(tiff, lines, ome.planes)) if lines else ome
+    if lines:
+        return _imagej(tiff, lines, _imagej_planes(tiff, len(pages)))
     return _shaped(tiff, len(pages))
 
 
 def describes_layout(text: bytes) -> bool:
     """Whether a description tells how its file is laid out, and so would mislead in another."""
     is_shaped = text.startswith(b"shape=") or (text.startswith(b"{") and b'"shape":' in text)
-    return is_shaped or text.startswith((b"ImageJ=", b"SCIFIO=")) or text.rstrip().endswith(b"OME>")
+    return is_shaped or _is_imagej(text) or _is_ome(text)
 
 
 def look_up_table(page: TiffPage) -> tuple[int, ...] | None:
@@ -55,7 +60,15 @@ def look_up_table(page: TiffPage) -> tuple[int, ...] | None:
     return tuple(page.colormap.ravel().tolist()) if is_gradient else None
 
 
-def _ome(text: bytes, pages: list[int], name: str) -> Hyperstack | None:
+def _is_ome(text: bytes) -> bool:
+    return text.rstrip().endswith(b"OME>")
+
+
+def _is_imagej(text: bytes) -> bool:
+    return text.startswith((b"ImageJ=", b"SCIFIO="))
+
+
+def _ome(text: bytes, pages: list[int], name: str) -> Ome | None:
     try:
         ome, places = read_ome(text, name, pages[-1] + 1)
     except ValueError as error:
@@ -71,15 +84,19 @@ def _ome(text: bytes, pages: list[int], name: str) -> Hyperstack | None:
     return ome
 
 
-def _imagej(tiff: TiffFile, text: bytes, count: int) -> ImageJ:
-    first = tiff.pages.first
+def _imagej_planes(tiff: TiffFile, count: int) -> tuple[Position, ...]:
     with listening():
         planes = _positions(*_axes(tiff)) if count > 1 else (Position(),)
     stated = (tiff.imagej_metadata or {}).get("images", count)
-    if len(planes) != count or (count > 1 and stated != count):
+    if len(planes) != count or stated != count:
         complain(f"ImageJ lists {stated} pages in it, but it has {count}, so its axes are ignored")
-    if len(planes) != count or any(plane.image for plane in planes):
-        planes = tuple(Position(depth=depth) for depth in range(count))
+    elif not any(plane.image for plane in planes):
+        return planes
+    return tuple(Position(depth=depth) for depth in range(count))
+
+
+def _imagej(tiff: TiffFile, text: bytes, planes: tuple[Position, ...]) -> ImageJ:
+    first = tiff.pages.first
     extras: Any = first.tags.valueof(_IMAGEJ_LISTS, {})
     if not isinstance(extras, dict):
         extras = {"unreadable": extras}
@@ -99,13 +116,14 @@ def _shaped(tiff: TiffFile, count: int) -> Shaped | None:
         except ValueError:
             complain("its description is broken, and is left out")
     letters, lengths = "", tuple[int, ...]()
-    if count > 1 and (tiff.is_shaped or tiff.is_stk or tiff.is_lsm or tiff.is_fluoview):
+    has_series = tiff.is_shaped or tiff.is_stk or tiff.is_lsm or tiff.is_fluoview
+    if has_series and (count > 1 or "axes" in notes):
         with listening():
             letters, lengths = _axes(tiff)
     named = "axes" in notes or bool(set(letters) & AXES.keys())
     notes = {key: notes[key] for key in notes if key not in ("shape", "axes", "truncated")}
     if prod(lengths) != count:
-        if notes:
+        if notes or (named and lengths) or len(lengths) > 1:
             complain("its description is of other pages, and is left out")
         return None
     if not (named or notes or len(lengths) > 1):
@@ -121,7 +139,9 @@ def _axes(tiff: TiffFile) -> tuple[str, tuple[int, ...]]:
     """The letters and lengths of those that the pages run over, slowest first."""
     series = tiff.series[0]
     count, leading = series.size // tiff.pages.first.size, 0
-    while leading < len(series.shape) and prod(series.shape[:leading]) < count:
+    for letter, length in zip(series.axes, series.shape, strict=True):
+        if prod(series.shape[:leading]) >= count and not (length == 1 and letter in AXES):
+            break
         leading += 1
     return series.axes[:leading], tuple(series.shape[:leading])
 

@@ -9,10 +9,19 @@ from typing import BinaryIO
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
 from qhcli.files.codecs.tiff.pages import CHANNELS, FAX, has_alpha, is_indexed, open_tiff
-from qhcli.files.codecs.tiff.tags import IPTC, PHOTOSHOP, PROFILE, XMP, descriptions_of, metadata_of
+from qhcli.files.codecs.tiff.tags import (
+    BOUND_TO_THE_FILE,
+    IPTC,
+    PHOTOSHOP,
+    PROFILE,
+    XMP,
+    descriptions_of,
+    metadata_of,
+)
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Truncated, Unusable
-from qhcli.files.metadata.record import CENTIMETRE, resolution_of
+from qhcli.files.metadata.record import CENTIMETRE, resolution_in, resolution_of
+from qhcli.files.microscopy.hyperstack import Hyperstack, Position
 from qhcli.files.microscopy.ome import Ome
 from qhcli.files.microscopy.reading import read_hyperstack, stored_planes
 from qhcli.files.picture import Header
@@ -35,12 +44,18 @@ def read_headers(file: BinaryIO) -> list[Header]:
         hyperstack = read_hyperstack(tiff, descriptions, [each.index for each in headers], name)
     if not hyperstack:
         return headers
-    scale = hyperstack.pixels_per_centimetre if isinstance(hyperstack, Ome) else None
-    changes = {"hyperstack": hyperstack, "resolution": scale and resolution_of(*scale, CENTIMETRE)}
-    return [
-        replace(header, metadata=replace(header.metadata, **changes), position=position)  # type: ignore[arg-type]
-        for header, position in zip(headers, hyperstack.planes, strict=True)
-    ]
+    planes = zip(headers, hyperstack.planes, strict=True)
+    return [_placed(header, position, hyperstack) for header, position in planes]
+
+
+def _placed(header: Header, position: Position, hyperstack: Hyperstack) -> Header:
+    metadata = replace(header.metadata, hyperstack=hyperstack)
+    scale = (
+        isinstance(hyperstack, Ome) and not hyperstack.imagej and hyperstack.pixels_per_centimetre
+    )
+    if scale and not resolution_in(metadata.exif):
+        metadata = replace(metadata, resolution=resolution_of(*scale, CENTIMETRE))
+    return replace(header, metadata=metadata, position=position)
 
 
 def _full_size_headers(file: BinaryIO, tiff: TiffFile) -> list[Header]:
@@ -59,12 +74,16 @@ def _full_size_headers(file: BinaryIO, tiff: TiffFile) -> list[Header]:
 
 
 def _header(file: BinaryIO, page: TiffPage) -> Header:
-    if (lost_tags := _unreadable_tags(file, page)) & _VITAL:
+    codes = _tag_codes(file, page)
+    if (lost_tags := {code for code in codes if code not in page.tags}) & _VITAL:
         raise Truncated
     channels, dtype = _sample_form(page)
     for code in sorted(lost_tags & _BLOCKS.keys()):
         complain(f"its {_BLOCKS[code]} is cut off or broken, and is left out")
-    metadata = metadata_of(file, page)
+    bound = sorted(codes & BOUND_TO_THE_FILE)
+    metadata = metadata_of(file, page).losing(
+        *(f"the TIFF tag {TIFF.TAGS.get(x, str(x))}" for x in bound)
+    )
     if page.samplesperpixel > CHANNELS[page.photometric] + has_alpha(page):
         complain("its extra channels, which are not transparency, are left out")
     if any(not each.aspage().is_reduced for each in page.pages or ()):
@@ -113,15 +132,15 @@ def _starts_as_jpeg(page: TiffPage) -> bool:
     return page.parent.filehandle.read(2) == b"\xff\xd8"
 
 
-def _unreadable_tags(file: BinaryIO, page: TiffPage) -> set[int]:
-    """tifffile drops, without a word, a tag whose value lies past the end of the file."""
+def _tag_codes(file: BinaryIO, page: TiffPage) -> set[int]:
+    """All of them: tifffile drops a tag whose value lies past the end of the file."""
     layout = page.parent.tiff
     file.seek(page.offset)
     (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
     entries = struct.iter_unpack(
         f"{layout.byteorder}H{layout.tagsize - 2}x", file.read(count * layout.tagsize)
     )
-    return {code for (code,) in entries if code not in page.tags}
+    return {code for (code,) in entries}
 
 
 def _has_every_strip(page: TiffPage) -> bool:

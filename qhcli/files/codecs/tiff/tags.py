@@ -19,9 +19,9 @@ STORAGE |= {*range(32995, 32999), *_IMAGEJ_LISTS}
 # Makers' tags that point into the file or lay out its pages, and that no other file can hold: the
 # layers of Photoshop; MetaMorph, Olympus, FluoView, Zeiss LSM, TVIPS and Hamamatsu;
 # and the marks of a DNG.
-_BOUND_TO_THE_FILE = {37724, 400, *range(33628, 33632), 33471, 33560, 34361, 34362, 34412, 37706}
-_BOUND_TO_THE_FILE |= {*range(65420, 65460), 50706, 50707, 50740}
-_NOT_EXIF = STORAGE | _BOUND_TO_THE_FILE | {XMP, IPTC, PHOTOSHOP, PROFILE}
+BOUND_TO_THE_FILE = {37724, 400, *range(33628, 33632), 33471, 33560, 34361, 34362, 34412, 37706}
+BOUND_TO_THE_FILE |= {*range(65420, 65460), 50706, 50707, 50740}
+_NOT_EXIF = STORAGE | BOUND_TO_THE_FILE | {XMP, IPTC, PHOTOSHOP, PROFILE}
 
 
 def stored(file: BinaryIO, page: TiffPage, code: int) -> list[bytes]:
@@ -43,8 +43,6 @@ def metadata_of(file: BinaryIO, page: TiffPage) -> Metadata:
         next(iter(stored(file, page, code)), None) for code in (PROFILE, XMP, IPTC, PHOTOSHOP)
     )
     spare_iptc, blocks = read_resources(resources or b"")
-    bound = (tag for tag in page.tags if tag.code in _BOUND_TO_THE_FILE)
-    blocks += [Block(f"the TIFF tag {tag.name}") for tag in bound]
 
     texts = descriptions_of(file, page)
     is_caption = [not describes_layout(text) for text in texts]
