@@ -69,6 +69,13 @@ def test_stray_bytes_do_not_hide_a_hole(tmp_path, before):
         read(path)
 
 
+def test_a_hole_is_seen_in_cmyk(tmp_path):
+    Image.fromarray(RGB).convert("CMYK").save(path := tmp_path / "a.jpg")
+    path.write_bytes(path.read_bytes()[:2000] + END)
+    with pytest.raises(FileError, match="truncated or damaged"):
+        read(path)
+
+
 def test_a_hole_is_seen_with_rare_subsampling(tmp_path):
     data = jpeg(path := tmp_path / "a.jpg").replace(b"\x03\x01\x22\x00", b"\x03\x01\x32\x00")
     path.write_bytes(data[: data.index(SCAN) + 60] + END)

@@ -231,6 +231,14 @@ def test_axes_in_doubt_are_not_fused_in_silence(qhosvd):
     assert "no depths" in qhosvd("fuse flat.tif -o b.tif", code=1).err
 
 
+def test_a_description_that_does_not_fit_is_not_believed(qhosvd):
+    lines = "ImageJ=1.53c\nimages=3\nslices=2000000000\nunit=um\n"
+    settings = {"photometric": "minisblack", "description": lines, "metadata": None}
+    tifffile.imwrite("a.tif", random_samples((3, 5, 6)), **settings)
+    assert "axes are ignored" in qhosvd("denoise a.tif -o b.tif --sigma 0").complaints[0]
+    assert np.array_equal(tifffile.imread("b.tif"), random_samples((3, 5, 6)))
+
+
 def test_signed_samples_stay_signed(qhosvd, rng):
     samples, truth = (x[0].astype(np.int16) - 128 for x in hyperstack(1))
     write_ome("a.tif", samples, "ZCYX")

@@ -86,12 +86,13 @@ def _ome(text: bytes, pages: list[int], name: str) -> Ome | None:
 
 def _imagej_planes(tiff: TiffFile, count: int) -> tuple[Position, ...]:
     with listening():
-        planes = _positions(*_axes(tiff)) if count > 1 else (Position(),)
+        letters, lengths = _axes(tiff) if count > 1 else ("", ())
+        is_understood = count == 1 or tiff.series[0].kind == "imagej"
     stated = (tiff.imagej_metadata or {}).get("images", count)
-    if len(planes) != count or stated != count:
-        complain(f"ImageJ lists {stated} pages in it, but it has {count}, so its axes are ignored")
-    elif not any(plane.image for plane in planes):
-        return planes
+    if not is_understood or prod(lengths) != count or stated != count:
+        complain(f"ImageJ's description does not fit its {count} page(s), so its axes are ignored")
+    elif set(letters) <= AXES.keys():
+        return _positions(letters, lengths)
     return tuple(Position(depth=depth) for depth in range(count))
 
 

@@ -13,7 +13,7 @@ from qhcli.runtime.pixels import Array
 
 _LOST_PIXELS = re.compile("premature end|bad huffman|bad arithmetic|instead of RST", re.IGNORECASE)
 # Stray bytes may be a camera's padding, or what is left over once the decoder has lost its step.
-_DOUBTFUL = re.compile("corrupt|invalid SOS|inconsistent progression|unknown Adobe", re.IGNORECASE)
+_DOUBTFUL = re.compile("corrupt|invalid SOS|inconsistent|unknown (Adobe|JFIF)", re.IGNORECASE)
 _FILLER = 128
 
 
@@ -36,11 +36,9 @@ def check_strip(data: bytes, tables: bytes | None) -> None:
 
 def _check_once(data: bytes) -> bool:
     """Gives whether there was a complaint."""
-    try:
-        simplejpeg.decode_jpeg(data, "gray", min_factor=8, min_width=1, min_height=1)
-        return False
-    except ValueError as error:
-        words = str(error)
+    words = _complaint(data, "gray")
+    if "color conversion" in words:
+        words = _complaint(data, "cmyk")
     if "subsampling" in words:  # a rare kind, which simplejpeg does not take
         import cv2
 
@@ -52,3 +50,11 @@ def _check_once(data: bytes) -> bool:
     if is_doubtful := bool(_DOUBTFUL.search(words)):
         relay(words)
     return is_doubtful
+
+
+def _complaint(data: bytes, colours: str) -> str:
+    try:  # at an eighth of the size, which is quick
+        simplejpeg.decode_jpeg(data, colours, min_factor=8, min_width=1, min_height=1)
+    except ValueError as error:
+        return str(error)
+    return ""

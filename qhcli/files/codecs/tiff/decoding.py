@@ -59,11 +59,9 @@ def _page_of(tiff: TiffFile, header: Header) -> TiffPage:
 def _planes(page: TiffPage, header: Header) -> Array:
     """The samples in tifffile's five axes: plane, depth, row, column and sample."""
     if header.plane:
-        tiff, dtype = page.parent, np.dtype(header.dtype if page.dtype is None else page.dtype)
-        tiff.filehandle.seek(page.dataoffsets[0] + header.plane * page.nbytes)
-        return tiff.filehandle.read_array(tiff.byteorder + dtype.char, page.size).reshape(
-            page.shaped
-        )
+        handle, dtype = page.parent.filehandle, page.parent.byteorder + np.dtype(page.dtype).char
+        handle.seek(page.dataoffsets[0] + header.plane * page.nbytes)
+        return handle.read_array(dtype, page.size).reshape(page.shaped)
     decode_strip, doubts = page.decode, list[str]()
 
     def decode_strictly(data: bytes | None, *rest: Any, **settings: Any) -> Any:

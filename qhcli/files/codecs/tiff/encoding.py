@@ -33,10 +33,9 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     with TiffWriter(file, byteorder="<", bigtiff=big, ome=False) as writer:
         own, shared = _own_tags(metadata), _hyperstack_tags(samples, metadata, encoding)
         # ImageJ takes a stack for its own, with labels, only if the planes lie raw and end to end.
-        is_raw = bool(shared) and isinstance(metadata.hyperstack, ImageJ)
-        storage: dict[str, Any] = {"contiguous": True} if is_raw else dict(_DEFLATE)
-        if isinstance(metadata.hyperstack, ImageJ) and is_raw:
-            storage |= metadata.hyperstack.palette(samples)
+        is_raw, storage = False, dict[str, Any](_DEFLATE)
+        if shared and isinstance(metadata.hyperstack, ImageJ):
+            is_raw, storage = True, {"contiguous": True, **metadata.hyperstack.palette(samples)}
         if shared and exif.DESCRIPTION in own:
             del own[exif.DESCRIPTION]
             encoding.lose("a second description")
@@ -73,7 +72,8 @@ def _write_page(
 
 
 def _own_tags(metadata: Metadata) -> dict[int, Tag]:
-    return {tag[0]: tag for tag in [*_exif_tags(metadata.exif), *_block_tags(metadata)]}
+    described = _exif_tags(metadata.exif) if metadata.exif else ()
+    return {tag[0]: tag for tag in [*described, *_block_tags(metadata)]}
 
 
 def _hyperstack_tags(samples: Array, metadata: Metadata, encoding: Encoding) -> list[Tag]:
@@ -104,14 +104,9 @@ def _write_directories(
     return [(TIFF.TAGS[code], exif.LONG, 1, entry.data, False) for code, entry in entries.items()]
 
 
-def _exif_tags(record: exif.Exif | None) -> Iterator[Tag]:
-    for code, entry in record.main.items() if record else ():
-        if (
-            record
-            and isinstance(entry, exif.Entry)
-            and entry.length
-            and code not in _WRITTEN_BY_TIFFFILE
-        ):
+def _exif_tags(record: exif.Exif) -> Iterator[Tag]:
+    for code, entry in record.main.items():
+        if isinstance(entry, exif.Entry) and entry.length and code not in _WRITTEN_BY_TIFFFILE:
             # TIFF has no type for UTF-8, and its readers expect that in the one for ASCII.
             type = exif.ASCII if entry.type == exif.UTF_8 else entry.type
             is_bytes = exif.LAYOUTS[type] == "B"
