@@ -4,8 +4,8 @@ A scene is a pile of layers. Each is blurred with its own outline before it is l
 behind, so a blurred foreground spills over a sharp background as it does through a lens.
 """
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -18,6 +18,10 @@ TUNING_SEEDS = range(16)
 REPORT_SEEDS = range(1000, 1016)
 
 _FRAME_COUNTS = (2, 3, 5, 8, 2, 12, 20, 30)
+_SHOOT_FRAMES, _SHOOT_BLUR, _GAMMA = 15, 10, 2.2
+_PARALLAX = 8  # pixels, in the first and last frames
+
+MISHAPS = ("flash", "misfire", "dust", "warp", "parallax", "shuffle", "light")
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Scene:
     """From 0, the first frame's plane of focus, to 1, the last's."""
     motions: list[Array]
     """For each frame, the 2×3 map from a pixel (x, y) of the truth to its place in the frame."""
+    regions: dict[str, Array] | None = None
+    """Masks of the parts that are scored by themselves."""
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,7 @@ def make_scene(
     motions = _motions(camera, shape, count) if drift else [np.eye(2, 3)] * count
 
     def photograph(radii: list[Array], motion: Array, gain: Array | float) -> Array:
-        light = np.zeros_like(layers[0].colour)
-        for layer, radius in zip(layers, radii, strict=True):
-            solid = np.dstack([layer.colour ** float(gamma), np.ones_like(layer.outline)])
-            seen = _defocused(solid * layer.outline[..., None], radius, disc)
-            light = seen[..., :3] + (1 - seen[..., 3:]) * light
-        picture: Array = 255 * np.maximum(light, 0) ** float(1 / gamma)
+        picture = _rendered(layers, radii, disc, float(gamma))
         if drift:
             cropping = motion @ [[1, 0, -margin], [0, 1, -margin], [0, 0, 1]]
             picture = cv2.warpAffine(picture, cropping, shape[::-1], flags=cv2.INTER_LANCZOS4)
@@ -82,11 +83,158 @@ def make_scene(
 
     # What lies beyond the last plane of focus is at its best in the last frame.
     truth = photograph([widest * np.maximum(x.depth - 1, 0) for x in layers], np.eye(2, 3), 1)
+    depth = np.minimum(_depth(layers), 1)[margin : margin + shape[0], margin : margin + shape[1]]
+    return Scene(frames, to_dtype(truth, np.uint8), depth, motions)
+
+
+def make_shoot(
+    seed: int,
+    mishap: str | None = None,
+    shape: tuple[int, int] = (512, 768),
+    *,
+    drift: bool = False,
+    noise: float = 2,
+) -> Scene:
+    """A subject on receding ground, before a plain backdrop, with one of the `MISHAPS`.
+
+    flash: one frame is a stop brighter, and clips.
+    misfire: the middle frame is 2.5 stops darker.
+    dust: the sensor has 40 specks and 100 hot pixels.
+    warp: a smooth warp grows towards both ends of the stack.
+    parallax: the camera moves sideways, so that near things slide over far ones.
+    shuffle: the frames come in any order, but for the middle one.
+    light: in each frame but the middle one, the light varies across the picture by 0.2 stop.
+    """
+    margin, middle = max(shape) // 24, _SHOOT_FRAMES // 2
+    layers, pictures = _studio(seed, shape, margin, sideways=mishap == "parallax")
+    grain, camera, rng = (np.random.default_rng([seed, stream]) for stream in (1, 2, 3))
+    motions = _motions(camera, shape, _SHOOT_FRAMES) if drift else [np.eye(2, 3)] * _SHOOT_FRAMES
+    warp = _PARALLAX * np.dstack([_undulation(rng, shape), _undulation(rng, shape)])
+    shadows, hot = _dirt(rng, shape) if mishap == "dust" else (1, 0)
+    pixels = np.dstack([*np.indices(shape)[::-1], np.ones(shape)])
+
+    frames = []
+    for index, (picture, motion) in enumerate(zip(pictures, motions, strict=True)):
+        places = pixels @ cv2.invertAffineTransform(motion).T + margin
+        places += warp * (index / middle - 1) * (mishap == "warp")
+        picture = cv2.remap(picture, places.astype(np.float32), None, cv2.INTER_LANCZOS4)
+        stops = {("flash", middle - 3): 1.0, ("misfire", middle): -2.5}.get((mishap, index), 0.0)
+        if mishap == "light" and index != middle:
+            stops = 0.2 * _undulation(rng, shape)[..., None]
+        picture = picture * 2 ** (stops / _GAMMA) * shadows + hot
+        frames.append(to_dtype(picture + grain.normal(0, noise, picture.shape), np.uint8))
+    if mishap == "shuffle":
+        order = np.insert(rng.permutation(np.delete(range(len(frames)), middle)), middle, middle)
+        frames, motions = ([each[index] for index in order] for each in (frames, motions))
+
+    inside = np.s_[margin:-margin, margin:-margin]
+    truth = _rendered(layers, [0 * layer.depth for layer in layers], True, _GAMMA)
+    backdrop, ground, subject = (layer.outline > 0.5 for layer in layers)
+    parts = {"backdrop": backdrop & ~ground & ~subject, "slope": ground & ~subject}
+    regions = {name: _interior(part)[inside] for name, part in parts.items()}
+    return Scene(
+        frames, to_dtype(truth[inside], np.uint8), _depth(layers)[inside], motions, regions
+    )
+
+
+def make_strip(seed: int, shape: tuple[int, int] = (512, 768)) -> Scene:
+    """A strip of an eighth of the contrast recedes through all the frames, before bold ground."""
+    rng = np.random.default_rng(seed)
+    flat, outline = np.ones(shape, np.float32), np.zeros(shape, np.float32)
+    outline[shape[0] // 2 - 32 : shape[0] // 2 + 32] = 1
+    bold = np.pad(
+        _photograph("immunohistochemistry"), ((0, shape[0]), (0, shape[1]), (0, 0)), "reflect"
+    )
+    ground, strip = (
+        np.roll(bold, rng.integers(512, size=2), (0, 1))[: shape[0], : shape[1]] for _ in range(2)
+    )
+    layers = [
+        _Layer(ground, flat, flat),
+        _Layer(
+            0.5 + (strip - strip.mean()) / 8, outline, flat * np.linspace(0, 1, shape[1], dtype="f")
+        ),
+    ]
+    frames = [to_dtype(x + rng.normal(0, 1, x.shape), np.uint8) for x in _focused(layers)]
+    truth = to_dtype(_rendered(layers, [0 * flat] * 2, True, _GAMMA), np.uint8)
+    regions = {"strip": _interior(outline > 0), "strip and rim": outline > 0}
+    return Scene(frames, truth, _depth(layers), [np.eye(2, 3)] * len(frames), regions)
+
+
+@lru_cache(maxsize=2)
+def _studio(
+    seed: int, shape: tuple[int, int], margin: int, sideways: bool
+) -> tuple[list[_Layer], list[Array]]:
+    """A shoot's layers, and its frames before the camera has had its say."""
+    rng, (height, width) = np.random.default_rng(seed), np.add(shape, 2 * margin)
+    down = (np.indices((height, width), np.float32)[0] - margin) / shape[0]
+    flat = np.ones_like(down)
+    paper = rng.uniform(0.5, 0.8, 3).astype(np.float32) * (1 - 0.2 * down[..., None])
+    subject = _blobs(rng, down.shape, 1, 0.22)
+    layers = [
+        _Layer(paper, flat, flat),
+        _Layer(_texture(rng, down.shape), flat * (down > 0.3), np.clip((1 - down) / 0.7, 0, 1)),
+        _Layer(_texture(rng, down.shape), subject, 0.15 * np.clip(1 - down, 0, 1)),
+    ]
+    return layers, _focused(layers, _PARALLAX * sideways)
+
+
+def _focused(layers: list[_Layer], parallax: float = 0) -> list[Array]:
+    """A shoot's frames. The nearest and farthest things slide by `parallax` in opposite ways."""
+
+    def slid(layer: _Layer, pixels: float) -> _Layer:
+        y, x = np.indices(layer.depth.shape, np.float32)
+        x += pixels * (2 * layer.depth - 1)
+        colour, outline = (
+            cv2.remap(plane, x, y, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT).clip(0, 1)
+            for plane in (layer.colour, layer.outline)
+        )
+        return replace(layer, colour=colour, outline=outline)
+
+    frames = []
+    for focus in np.linspace(0, 1, _SHOOT_FRAMES):
+        seen = [slid(x, parallax * (2 * focus - 1)) for x in layers] if parallax else layers
+        radii = [_SHOOT_BLUR * np.abs(layer.depth - focus) for layer in layers]
+        frames.append(_rendered(seen, radii, True, _GAMMA))
+    return frames
+
+
+def _undulation(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """A smooth random surface of a few hills, which reaches 1 or -1."""
+    surface = cv2.resize(rng.normal(size=(3, 4)), shape[::-1], interpolation=cv2.INTER_CUBIC)
+    return np.asarray(surface / np.abs(surface).max())
+
+
+def _dirt(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """The share of the light that dust lets through, and what hot pixels add."""
+    (y, x), shadows, hot = np.indices(shape), np.ones(shape), np.zeros((*shape, 3))
+    for row, column in rng.random((40, 2)) * shape:
+        distance = np.hypot(y - row, x - column) / rng.uniform(1.5, 4)
+        shadows *= 1 - rng.uniform(0.15, 0.5) * np.exp(-(distance**2) / 2)
+    hot[*rng.integers(shape, size=(100, 2)).T] = rng.uniform(60, 255, (100, 1)) * (
+        rng.permuted(np.tile([1, 0.5, 0], (100, 1)), axis=1)
+    )
+    return shadows[..., None], hot
+
+
+def _interior(mask: Array) -> Array:
+    """Beyond the reach of the blur of whatever borders it."""
+    return cv2.erode(mask.view(np.uint8), np.ones((2 * _SHOOT_BLUR + 1,) * 2)) > 0
+
+
+def _rendered(layers: list[_Layer], radii: list[Array], disc: bool, gamma: float) -> Array:
+    light = np.zeros_like(layers[0].colour)
+    for layer, radius in zip(layers, radii, strict=True):
+        solid = np.dstack([layer.colour**gamma, np.ones_like(layer.outline)])
+        seen = _defocused(solid * layer.outline[..., None], radius, disc)
+        light = seen[..., :3] + (1 - seen[..., 3:]) * light
+    return np.asarray(255 * np.maximum(light, 0) ** (1 / gamma))
+
+
+def _depth(layers: list[_Layer]) -> Array:
     depth = layers[0].depth
     for layer in layers[1:]:
         depth = np.where(layer.outline > 0.5, layer.depth, depth)
-    depth = np.minimum(depth, 1)[margin : margin + shape[0], margin : margin + shape[1]]
-    return Scene(frames, to_dtype(truth, np.uint8), depth, motions)
+    return depth
 
 
 def _layers(rng: np.random.Generator, shape: tuple[int, int], count: int) -> list[_Layer]:

@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from qhcli import metrics
     from qhcli.algebra import qhosvd, qsvd, reconstruct
     from qhcli.denoising import denoise, estimate_noise
-    from qhcli.fusion import fuse
+    from qhcli.stacking import fuse
 else:
     _HOMES = {
         "denoise": "denoising",
         "estimate_noise": "denoising",
-        "fuse": "fusion",
+        "fuse": "stacking",
         "qhosvd": "algebra",
         "qsvd": "algebra",
         "reconstruct": "algebra",

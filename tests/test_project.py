@@ -10,16 +10,25 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("qhcli/*/**/*.py"))}
+MODULES = sorted([*ROOT.glob("qhcli/[a-z]*.py"), *ROOT.glob("qhcli/*/**/*.py")])
+SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": ["runtime", "algebra", "patches", "denoising fusion metrics", "files", "jobs", "cli"],
+    "qhcli": [
+        "runtime",
+        "algebra",
+        "patches",
+        "denoising fusion metrics",
+        "files stacking",
+        "jobs",
+        "cli",
+    ],
     "qhcli.denoising": ["opponent scales", "noise", "passes paper", "pipeline"],
-    "qhcli.fusion": ["stack", "alignment refined paper", "pipeline"],
+    "qhcli.fusion": ["stack", "alignment refined paper", "result", "pipeline"],
     "qhcli.jobs": [
         "messages",
         "settings inputs outputs channels",
-        "job",
+        "job layers",
         "denoise_job fuse_job scoring",
         "planning running",
     ],

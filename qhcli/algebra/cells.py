@@ -1,60 +1,42 @@
-"""The QHOSVD of small square matrices, inside a kernel: one matrix in each lane.
+"""The QHOSVD of 2×2 matrices in closed form, inside a kernel: one matrix in each lane.
 
-A picture has far too many cells to call `hosvd.decompose` for each pack of them, so its two steps
-are inlined here, with the same solver.
+A picture has far too many to call a solver for each, and one Jacobi rotation is exact at this size.
 """
 
-from qhcli.algebra.eigen import eigh, unit
-from qhcli.algebra.entries import add_product, conj, dot, from_real, get, put
+from math import sqrt
+
+from qhcli.algebra.entries import Entry, add_product, conj, dot
 from qhcli.runtime.jit import inlined
-from qhcli.runtime.lanes import empty, where
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.lanes import where
 
-CELL = 4
+Matrix = tuple[Entry, Entry, Entry, Entry]
+"""Row by row."""
 
-
-def workspace() -> tuple[Array, Array]:
-    """The scratch space of `to_core`: quaternion matrices, and real ones."""
-    return empty((3, CELL, CELL, 4)), empty((CELL + 2, CELL))
+_TINY = 1e-30
 
 
 @inlined
-def to_core(cells: Array, matrices: Array, reals: Array) -> None:
-    """Replace Aᵀ (CELL, CELL, 4, lanes) by Sᵀ, where S = A ×₂ U₂ᴴ ×₁ U₁ᴴ is the core of A.
+def core(a: Entry, b: Entry, c: Entry, d: Entry) -> Matrix:
+    """S = A ×₂ U₂ᴴ ×₁ U₁ᴴ for A = [[a, b], [c, d]], its rows and columns in either order."""
+    a, c, b, d = _rotated(a, c, b, d)
+    return _rotated(a, b, c, d)
 
-    The rows and columns of S come in no particular order.
+
+@inlined
+def _rotated(a: Entry, b: Entry, c: Entry, d: Entry) -> Matrix:
+    """Uᴴ·A, where U holds the eigenvectors of A·Aᴴ = [[m + δ, q], [q̄, m − δ]].
+
+    Uᴴ = [[1, t], [−t̄, 1]] / √(1 + |t|²), with t = q / (δ ± √(δ² + |q|²)) and the sign of δ. Then
+    |t| ≤ 1, so each vector's largest entry is real and positive, as the phase convention asks.
     """
-    halfway, gram, vectors = matrices[0], matrices[1], matrices[2]
-    # Each step transposes, so that the next mode's fibres are columns in their turn.
-    for source, target in (cells, halfway), (halfway, cells):
-        _gram(source, gram)
-        eigh(gram, reals[0], vectors, reals[1:], 0.0)
-        _project(vectors, source, target)
-
-
-@inlined
-def _gram(a: Array, gram: Array) -> None:
-    """The lower triangle of a·aᴴ."""
-    for i in range(CELL):
-        for j in range(i + 1):
-            total = from_real(a, 0)
-            for k in range(CELL):
-                total = add_product(total, get(a, i, k), conj(get(a, j, k)))
-            put(gram, i, j, total)
-
-
-@inlined
-def _project(vectors: Array, a: Array, result: Array) -> None:
-    """The transpose of Uᴴ·a, where U's columns are `vectors`, their largest entries made real."""
-    for r in range(CELL):
-        peak = get(vectors, r, 0)
-        for i in range(1, CELL):
-            entry = get(vectors, r, i)
-            larger = where(dot(entry, entry) > dot(peak, peak), 1, 0)
-            peak = entry * larger + peak * (1 - larger)
-        phase = unit(a, peak)
-        for j in range(CELL):
-            total = from_real(a, 0)
-            for i in range(CELL):
-                total = add_product(total, conj(get(vectors, r, i)), get(a, i, j))
-            put(result, j, r, phase * total)
+    q = add_product(a * conj(c), b, conj(d))
+    delta = 0.5 * (dot(a, a) + dot(b, b) - dot(c, c) - dot(d, d))
+    root = sqrt(delta * delta + dot(q, q) + _TINY)
+    t = q * (1 / (delta + where(delta < 0, -root, root)))
+    cosine = 1 / sqrt(1 + dot(t, t))
+    return (
+        add_product(a, t, c) * cosine,
+        add_product(b, t, d) * cosine,
+        (c - conj(t) * a) * cosine,
+        (d - conj(t) * b) * cosine,
+    )

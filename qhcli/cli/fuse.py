@@ -17,6 +17,7 @@ from qhcli.jobs.settings import SharedOptions
 Examples:
   qhosvd fuse near.jpg far.jpg -o sharp.png
   qhosvd fuse frames/ -o sharp.tif --crop --depth-map depth.png
+  qhosvd fuse frames/ -o sharp.tif --denoise --aligned layers/
   qhosvd fuse --batch stacks/ -o fused/ --format png
   qhosvd fuse --batch card/ -o fused/ --gap 10 --dry-run
   qhosvd fuse a.png b.png -o fused.png --method paper""",
@@ -39,8 +40,14 @@ Examples:
 @click.option(
     "--align/--no-align",
     default=None,
-    help="Match position, scale and exposure; on by default, except for paper.",
+    help="Match position, scale and parallax; on by default, except for paper.",
 )
+@click.option(
+    "--exposure/--no-exposure",
+    default=None,
+    help="Match exposure, white balance and lighting; by default, as --align.",
+)
+@click.option("--no-dust", is_flag=True, help="Leave sensor dust and hot pixels in.")
 @click.option(
     "--reference",
     type=Name(),
@@ -52,8 +59,15 @@ Examples:
     "--depth-map",
     type=Name(),
     metavar="FILE",
-    help="Also write which frame is sharpest: 16-bit grey, black for the first.",
+    help="Also write the depth: 16-bit grey, from black for the first frame to white.",
 )
+@click.option(
+    "--aligned",
+    type=Name(),
+    metavar="DIR",
+    help="Also write each frame as it was aligned and matched, to be loaded as layers.",
+)
+@click.option("--denoise", is_flag=True, help="Measure the result's noise, and remove it.")
 @click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
 @click.option("--overlap", type=click.IntRange(min=0), metavar="N", help="paper: patch overlap.")
 @click.option(
@@ -85,11 +99,15 @@ def fuse(
     method: str,
     blend: str,
     align: bool | None,
+    exposure: bool | None,
+    no_dust: bool,
     crop: bool,
     patch_size: int | None,
     overlap: int | None,
     reference: Path | None,
     depth_map: Path | None,
+    aligned: Path | None,
+    denoise: bool,
     batch: bool,
     gap: float | None,
     every: int | None,
@@ -102,7 +120,8 @@ def fuse(
     """
     only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
     only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
-    only_with(not batch, "on one stack, not with --batch", reference=reference, depth_map=depth_map)
+    of_one_stack = {"reference": reference, "depth_map": depth_map, "aligned": aligned}
+    only_with(not batch, "on one stack, not with --batch", **of_one_stack)
     only_with(batch, "with --batch", gap=gap, every=every)
     options = SharedOptions(**others)
 
@@ -122,10 +141,17 @@ def fuse(
         plan = plan_stacks(sources, output, Parting(gap, every), options, console.say)
     else:
         plan = plan_stack(sources, named_output(output, options.format), depth_map, console.say)
-    settings = {"blend": blend, "align": align, "crop": crop}
-    patches = {"patch_size": patch_size, "overlap": overlap}
+    settings: dict[str, Any] = {
+        "blend": blend,
+        "align": align,
+        "exposure": exposure,
+        "dust": not no_dust,
+    }
+    settings |= {"crop": crop, "patch_size": patch_size, "overlap": overlap}
     jobs = [
-        FuseJob(frames, target, options, method, reference, depth_output, settings | patches)
+        FuseJob(
+            frames, target, options, method, reference, depth_output, settings, aligned, denoise
+        )
         for frames, target in plan
     ]
     return run_jobs(jobs, options, console, output if batch else None)

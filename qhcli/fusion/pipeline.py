@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qhcli.fusion.alignment import chain
+from qhcli.fusion.alignment.corrections import Wanted, correct
 from qhcli.fusion.paper import PAPER, Patches, fuse_paper
 from qhcli.fusion.refined.method import fuse_refined
+from qhcli.fusion.result import Fused, aligned_frames, frame_facts
+from qhcli.fusion.stack.areas import whole
 from qhcli.fusion.stack.coverage import common_rectangle, coverage
 from qhcli.fusion.stack.frames import Frame, Placement
-from qhcli.fusion.stack.motion import Motion
 from qhcli.fusion.stack.stack import Stack
-from qhcli.runtime.pixels import Array, as_image
+from qhcli.runtime.pixels import as_image
 from qhcli.runtime.threads import Progress, no_progress
 
 __all__ = ["AlignmentError", "Frame", "Fused", "Registration", "fuse_stack", "register_stack"]
@@ -26,21 +27,9 @@ class Registration:
     """Where a stack's frames lie. It can serve other stacks that were taken along with it."""
 
     reference: int
-    motions: Mapping[int, Motion | None]
+    placements: Mapping[int, Placement]
     """By index, without the frames that could not be aligned."""
-
-
-@dataclass(frozen=True)
-class Fused:
-    pixels: Array
-    """Floats in the frames' units, not rounded."""
-    alpha: Array | None
-    """None if the reference has none, since the result is then opaque."""
-    depth: Array | None
-    """From 0 where the first frame used is sharpest to 1 where the last is."""
-    left_out: list[int]
-    """The frames that could not be aligned."""
-    reference: int
+    unfollowed: list[int]
 
 
 class AlignmentError(ValueError):
@@ -60,6 +49,8 @@ def fuse_stack(
     method: str = "refined",
     blend: str = "auto",
     align: bool | None = None,
+    exposure: bool | None = None,
+    dust: bool = True,
     reference: int | None = None,
     crop: bool = False,
     depth: bool = False,
@@ -78,32 +69,42 @@ def fuse_stack(
     patches = _patches(method, patch_size, overlap)
 
     stack, shape = _open(frames, registration.reference if registration else reference, progress)
-    read, placements = stack.read, stack.placements
     if registration:
-        placements = {index: Placement(motion) for index, motion in registration.motions.items()}
-        stack = replace(stack, placements=placements)
-    elif method == "refined" if align is None else align:
-        chosen, placements = chain.align(stack.part(0, 0.2), may_move=reference is None)
-        stack = replace(stack.part(0.2, 1), placements=placements, reference=chosen)
-    left_out = [index for index in range(count) if index not in placements]
-    if len(placements) < 2:
+        stack = replace(stack, placements=registration.placements)
+    align = registration is None and (method == "refined" if align is None else align)
+    wanted = Wanted(
+        motion=align,
+        exposure=align if exposure is None else exposure,
+        dust=dust and method == "refined" and blend != "none",
+        any_reference=reference is None and registration is None,
+    )
+    corrected = correct(stack.part(0, 0.2), wanted)
+    stack = replace(corrected.stack, progress=progress).part(0.2, 1)
+    left_out = [index for index in range(count) if index not in stack.placements]
+    if len(stack.placements) < 2:
         raise AlignmentError(left_out)
 
-    alpha, area = read(stack.reference).alpha, (slice(None), slice(None))
+    alpha, area = stack.read(stack.reference).alpha, whole(shape)
     if crop or alpha is not None:
         alpha, common = coverage(stack.part(0, 0.1))
         area = common_rectangle(common) if crop else area
         stack = stack.part(0.1, 1)
-    pixels, positions = (
-        fuse_paper(stack, patches) if method == "paper" else fuse_refined(stack, blend)
-    )
+    if method == "paper":
+        (pixels, positions), between = fuse_paper(stack, patches), None
+    else:
+        pixels, positions, between = fuse_refined(stack, blend, depth)
     progress("done", 1)
+    last = len(stack.placements) - 1
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
-        depth=positions[area] / (len(placements) - 1) if depth else None,
+        depth=(positions if between is None else between)[area] / last if depth else None,
         left_out=left_out,
         reference=stack.reference,
+        unfollowed=(registration or corrected).unfollowed,
+        dust=corrected.dust,
+        facts=frame_facts(stack, positions[area]),
+        aligned=lambda: aligned_frames(stack, area, len(shape)),
     )
 
 
@@ -112,8 +113,9 @@ def register_stack(
 ) -> Registration:
     """Only find the frames' motion, for `fuse_stack` to use on stacks of their size and number."""
     _check_options(len(frames), "refined", "auto", reference)
-    chosen, placements = chain.align(_open(frames, reference, progress)[0], reference is None)
-    return Registration(chosen, {index: each.motion for index, each in placements.items()})
+    wanted = Wanted(motion=True, exposure=False, dust=False, any_reference=reference is None)
+    found = correct(_open(frames, reference, progress)[0], wanted)
+    return Registration(found.stack.reference, found.stack.placements, found.unfollowed)
 
 
 def _open(

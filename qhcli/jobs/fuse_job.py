@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import starmap
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,9 +15,11 @@ from qhcli.fusion.pipeline import AlignmentError, Fused, fuse_stack, register_st
 from qhcli.jobs.channels import DepthMaps, Frames
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
-from qhcli.jobs.messages import Say, warner
+from qhcli.jobs.layers import Layers
+from qhcli.jobs.messages import Level, Say, some_of, warner
 from qhcli.jobs.outputs import Output, file_identity
 from qhcli.runtime.threads import Progress
+from qhcli.stacking import UNFOLLOWED, denoised
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,19 @@ class FuseJob(Job):
     depth_map: Output | None
     settings: dict[str, Any]
     """Passed on to `fuse_stack`."""
+    aligned: Path | None = None
+    denoise: bool = False
 
     @property
     def destinations(self) -> list[Path]:
-        return [self.output.path, *([self.depth_map.path] if self.depth_map else [])]
+        extras = self.depth_map.path if self.depth_map else None, self.aligned
+        return [self.output.path, *filter(None, extras)]
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
         return replace(
             super().with_paths(change),
             reference=self.reference and change(self.reference),
+            aligned=self.aligned and change(self.aligned),
             depth_map=self.depth_map and replace(self.depth_map, path=change(self.depth_map.path)),
         )
 
@@ -46,6 +52,9 @@ class FuseJob(Job):
         depth_maps = self.depth_map and DepthMaps(
             Writer(self.depth_map.path, self.depth_map.format, sizes, writer.warn, "uint16")
         )
+        layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.options)
+        if layers:
+            layers.prepare(self.inputs, self.destinations)
         axes = None
 
         def fitted(stack: Series, fused: Fused) -> Picture:
@@ -54,7 +63,10 @@ class FuseJob(Job):
             metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
             if depth_maps and fused.depth is not None:
                 depth_maps.add(fused.depth, metadata)
-            return writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
+            picture = writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
+            if layers:
+                layers.write(stack, fused, picture.pixels.dtype.name, writer.warn)
+            return picture
 
         writer.write(starmap(fitted, self._fuse_scenes(scenes, say, progress)))
         if depth_maps:
@@ -83,7 +95,7 @@ class FuseJob(Job):
                 Frames([stack]),
                 method=self.method,
                 depth=self.depth_map is not None,
-                progress=progress,
+                progress=_part_of(progress, 0, 1 + self.denoise),
                 **start,
                 **self.settings,
             )
@@ -98,7 +110,15 @@ class FuseJob(Job):
         if len(fused.left_out) > 1 and self.output.derived:
             hint = "if its frames are of several stacks, --gap or --every parts them"
             say("warning", f"{self.output.path}: {hint}")
-        say("detail", f"the reference frame is {stack.name(fused.reference)}")
+        if fused.unfollowed:
+            say("warning", f"{some_of(list(map(stack.name, fused.unfollowed)))}: {UNFOLLOWED}")
+        if fused.dust:
+            say("note", f"{self.output.path}: removed {fused.dust}")
+        is_expected = self.reference or fused.reference == len(stack.pages) // 2
+        level: Level = "detail" if is_expected else "note"
+        say(level, f"the reference frame is {stack.name(fused.reference)}")
+        if self.denoise:
+            fused = denoised(fused, _part_of(progress, 1, 2))
         progress("writing", 1)
         return fused
 

@@ -51,7 +51,7 @@ def without_repeats(say: Say) -> Say:
     return say_once
 
 
-def some_of(paths: Sequence[Path]) -> str:
+def some_of(paths: Sequence[Path | str]) -> str:
     more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""
     return ", ".join(map(str, paths[:_NAMED])) + more
 

@@ -1,22 +1,25 @@
 import numba
 import numpy as np
 
-from qhcli.algebra.cells import CELL, to_core, workspace
+from qhcli.algebra.cells import core
+from qhcli.algebra.entries import get, put
 from qhcli.algebra.hosvd import ADJOINT, decompose
 from qhcli.runtime import lanes
 
 
 @numba.njit
-def _to_core(cells, matrices, reals):
-    to_core(cells, matrices, reals)
+def _to_core(cells):
+    entries = core(get(cells, 0, 0), get(cells, 0, 1), get(cells, 1, 0), get(cells, 1, 1))
+    for index in range(4):
+        put(cells, index // 2, index % 2, entries[index])
 
 
 def test_a_cells_core_is_that_of_the_reference(rng):
-    cells = lanes.empty((CELL, CELL, 4))
+    cells = lanes.empty((2, 2, 4))
     cells[...] = rng.normal(size=cells.shape)
-    expected = decompose(cells.swapaxes(0, 1).astype(float), (0, 1), ADJOINT).core
-    _to_core(cells, *workspace())
+    expected = decompose(cells.astype(float), (0, 1), ADJOINT).core
+    _to_core(cells)
     for lane in range(cells.shape[-1]):
-        core = cells[..., lane].swapaxes(0, 1)
-        rows, columns = (np.argsort(-np.square(core).sum((axis, 2))) for axis in (1, 0))
-        np.testing.assert_allclose(core[rows][:, columns], expected[..., lane], atol=2e-3)
+        found = cells[..., lane]
+        rows, columns = (np.argsort(-np.square(found).sum((axis, 2))) for axis in (1, 0))
+        np.testing.assert_allclose(found[rows][:, columns], expected[..., lane], atol=1e-4)

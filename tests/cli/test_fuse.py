@@ -16,6 +16,7 @@ from tests.cli.scenes import frames, listing, load, psnr, save, save_frames, sha
     [
         ("", {}),
         ("--blend full --no-align", {"blend": "full", "align": False}),
+        ("--no-exposure --no-dust --denoise", {"exposure": False, "dust": False, "denoise": True}),
         ("--method paper", {"method": "paper"}),
     ],
 )
@@ -96,6 +97,32 @@ def test_crop_keeps_what_all_frames_cover(qhosvd):
     assert load("out.png").shape[1] == pytest.approx(sharp().shape[1] - 12, abs=3)
 
 
+def test_aligned_frames_lie_as_the_result_does(qhosvd):
+    near, far = frames()
+    save("a.png", (0.8 * near[:, 6:]).round().astype(np.uint8))
+    save("b.png", far[:, :-6])
+    line = "fuse a.png b.png -o out.tif --depth 16 --aligned new/layers"
+    qhosvd(line)
+    first, second = (tifffile.imread(f"new/layers/{name}.tif") for name in ("001-a", "002-b"))
+    np.testing.assert_array_equal(second, far[:, :-6].astype(np.uint16) * 257)
+    assert not first[:, :5, 3].any() and first[1:-1, 7:, 3].all()
+    assert np.abs(first[:, 7:, :3] / 257 - near[:, 7:-6]).mean() < 2
+    assert "001-a.tif: it exists already" in qhosvd(line, code=1).err
+    qhosvd(f"{line} --crop --overwrite")
+    assert tifffile.imread("new/layers/002-b.tif").shape == tifffile.imread("out.tif").shape
+
+
+def test_dust_and_a_change_of_reference_are_noted(qhosvd):
+    for index in range(5):
+        frame = np.roll(sharp(), 3 * index, axis=1) // (1 + (index == 2))
+        frame[:40], frame[20, 80] = frame.mean(), 255
+        save(f"s/{index}.png", frame)
+    notes = qhosvd("fuse s -o out.png").err
+    assert "out.png: removed 1 hot pixel" in notes
+    assert "the reference frame is s/1.png" in notes
+    assert "removed" not in qhosvd("fuse s -o out.png --no-dust").err
+
+
 def test_a_stray_frame_is_named(qhosvd):
     save_frames("a.png", "b.png", "c.png")
     save("stray.png", data.coffee()[100:228, 200:360])
@@ -119,6 +146,10 @@ def test_a_stray_frame_is_named(qhosvd):
         ("a.png b.png --method paper --patch-size 9 --overlap 9", 2, "overlap"),
         ("a.png b.png --method paper --overlap 25", 2, "overlap"),
         ("--batch . --depth-map d.png", 2, "--batch"),
+        ("--batch . --aligned layers", 2, "--batch"),
+        ("a.png b.png --aligned .", 1, "it holds the frames"),
+        ("a.png b.png --aligned small.png", 1, "small.png: cannot be made into a folder"),
+        ("a.png b.png --aligned a.png", 1, "also an input"),
         ("--batch .", 2, "must name a folder"),
     ],
 )

@@ -6,10 +6,13 @@ import cv2
 import numpy as np
 from skimage import data
 
-from benchmarks.scenes import make_scene
-from qhcli.fusion.alignment.chain import align
+from benchmarks.scenes import make_scene, make_shoot
+from qhcli import fuse
+from qhcli.fusion.alignment.corrections import Wanted, correct
+from qhcli.fusion.pipeline import fuse_stack
 from qhcli.fusion.stack.frames import Frame, Placement
 from qhcli.fusion.stack.stack import Stack
+from qhcli.metrics import psnr
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import no_progress
 
@@ -19,6 +22,26 @@ SHAPE = 160, 208
 @cache
 def scene(seed, count, **options):
     return make_scene(seed, count, SHAPE, **options)
+
+
+@cache
+def shoot(mishap=None, drift=False):
+    return make_shoot(1, mishap, (256, 384), drift=drift)
+
+
+def loss(mishap, drift=False, **options):
+    """In dB, away from the edges, beside the same shoot without the mishap."""
+    return _quality(None, drift) - _quality(mishap, drift, **options)
+
+
+@cache
+def _quality(mishap, drift, **options):
+    stack, inner = shoot(mishap, drift), np.s_[16:-16, 16:-16]
+    return psnr(fuse(stack.frames, **options)[inner], stack.truth[inner])
+
+
+def fused(frames, **options):
+    return fuse_stack([Frame(frame) for frame in frames], **options)
 
 
 @cache
@@ -61,7 +84,7 @@ def placements(frames):
     count, shape = len(frames), np.atleast_3d(frames[0]).shape
     unplaced = dict.fromkeys(range(count), Placement())
     stack = Stack(lambda i: Frame(frames[i]), unplaced, count, shape, count // 2, no_progress)
-    return align(stack, may_move=False)[1]
+    return correct(stack, Wanted(True, True, True, any_reference=False)).stack.placements
 
 
 def corner_error(placement, matrix, shape=SHAPE):

@@ -147,6 +147,21 @@ def test_one_registration_serves_another_channel():
     assert psnr(shared / 255, truth) > psnr(unaligned / 255, truth) + 5
 
 
+def test_the_facts_tell_what_became_of_each_frame():
+    first, second, third = in_strips(photograph("immunohistochemistry") / 1.0, 3, sigma=2)
+    frames = moved(first, [[1, 0, 3], [0, 1, -2]]), second, 0.8 * third
+    facts = fuse_stack([Frame(frame) for frame in frames]).facts
+    assert [each.share for each in facts.values()] == pytest.approx([1 / 3] * 3, abs=0.05)
+    assert [each.shift for each in facts.values()] == pytest.approx([3 - 2j, 0, 0], abs=0.2)
+    assert [each.brightening for each in facts.values()] == pytest.approx([1, 1, 1.25], abs=0.01)
+
+
+def test_denoising_comes_before_rounding_and_gains():
+    stack = scene(1, 3, noise=10)
+    plain, denoised = (psnr(fuse(stack.frames, denoise=x), stack.truth) for x in (False, True))
+    assert denoised > plain + 0.9
+
+
 def test_only_a_few_frames_are_held_at_once():
     sources, alive, counts = in_strips(photograph(), 16), [], []
 

@@ -6,10 +6,11 @@ Each block of the picture is explained, with m = (fixed + moved)/2, as
 
 The first four unknowns are the block's own and are eliminated, so that neither exposure nor focus
 passes for motion. (Glow is what blur adds in gamma-coded pixels: bright areas grow.) The shifts of
-all blocks are then fitted by one similarity.
+all blocks are then fitted by one similarity, or by a smooth flow.
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,14 +22,43 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _NUISANCES, _TERMS = 4, 7
+_FAINT = 0.02**2  # a variance in which no mismatch would be seen
 _BLOCK = 8  # a block's side is a multiple of this
 
 
-def motion_step(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) -> tuple[Motion, float]:
-    """One Gauss-Newton step, and how far in pixels the blocks' own shifts scatter.
+class Blocks(NamedTuple):
+    """The normal equations, structure·shift = pull, of a grid of blocks; 0 where one is unknown."""
 
-    A block counts for less the worse it fits. Where one picture is much the sharper, the model
-    holds only after blurring it: each block takes whichever of `blurs` fits best.
+    y: Array
+    x: Array
+    """Of their centres."""
+    structure: Array
+    """(rows, columns, 2, 2), for shifts along x and y."""
+    pull: Array
+    """(rows, columns, 2, 1)."""
+    mismatch: Array
+    """What neither focus nor light explains of a block, over its contrast: 4 if it is unrelated."""
+
+    def scaled(self, scale: float) -> "Blocks":
+        """The same, in pictures `scale` times as large."""
+        return self._replace(y=self.y * scale, x=self.x * scale, pull=self.pull * scale)
+
+    def less(self, shifts: Array) -> "Blocks":
+        """What is left to explain after these shifts (rows, columns, 2)."""
+        return self._replace(pull=self.pull - self.structure @ shifts[..., None])
+
+    def scatter(self) -> float:
+        """The root mean square of the blocks' own shifts, in pixels."""
+        unexplained = max((self.pull * _solve(self.structure, self.pull)).sum(), 0)
+        certainty = np.abs(self.structure.diagonal(0, -2, -1)).sum()
+        return float(np.sqrt(2 * unexplained / (certainty + 1e-9)))
+
+
+def compare_blocks(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) -> Blocks:
+    """A block counts for less the worse it fits.
+
+    Where one picture is much the sharper, the model holds only after blurring it: each block takes
+    whichever of `blurs` fits best.
     """
     side = _BLOCK * int(np.clip(min(fixed.shape) // 64, 1, 3))
     moments = block_moments(fixed, moved, side)
@@ -42,26 +72,29 @@ def motion_step(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) -> tu
         as_full = rival[..., 0, 0] > 0.9 * moments[..., 0, 0]
         better = as_full & (rival[..., -1, -1] < moments[..., -1, -1])
         moments[better] = rival[better]
-    row, column = np.nonzero(moments[..., 0, 0] > side**2 / 2)
-    if len(row) < 3:
-        return Motion(), 0.0
-    blocks = moments[row, column, _NUISANCES:, _NUISANCES:]
-    misfit = np.maximum(blocks[:, 2, 2], 0)
-    blocks /= (misfit + 0.2 * np.median(misfit) + 1e-3 * misfit.mean() + 1e-9)[:, None, None]
-    structure, pull = blocks[:, :2, :2], blocks[:, :2, 2:]
+    is_known = moments[..., 0, 0] > side**2 / 2
+    blocks = moments[..., _NUISANCES:, _NUISANCES:] * is_known[..., None, None]
+    misfit = np.maximum(blocks[..., 2, 2], 0)
+    known = misfit[is_known] if is_known.sum() >= 3 else np.array([np.inf])
+    usual = np.median(known) + 5e-3 * known.mean() + 5e-9
+    blocks /= (misfit + 0.2 * usual)[..., None, None]
+    contrast = np.abs(moments[..., 1, 1]) + 10 * usual + _FAINT * side**2
+    y, x = (np.arange(count) * side + (side + 1) / 2 for count in is_known.shape)
+    return Blocks(y, x, blocks[..., :2, :2], blocks[..., :2, 2:], misfit / contrast)
 
+
+def motion_step(blocks: Blocks, shape: tuple[int, ...]) -> Motion:
+    """The similarity that best explains the shifts of a picture's blocks."""
     # The unknowns are all in pixels: a shift, and the zoom and turn that the corners feel.
-    centre = complex(fixed.shape[1], len(fixed)) / 2
-    z = ((column + 1j * row) * side + (side + 1) * (0.5 + 0.5j) - centre) / abs(centre)
+    centre = complex(shape[1], shape[0]) / 2
+    z = (blocks.x + 1j * blocks.y[:, None] - centre).ravel() / abs(centre)
     effect = np.stack([z**0, 1j * z**0, z, 1j * z], axis=1)
     jacobian = np.stack([effect.real, effect.imag], axis=1)
-    hessian = (jacobian.mT @ structure @ jacobian).sum(0)
-    dx, dy, zoom, turn = _solve(hessian, (jacobian.mT @ pull).sum(0)).ravel()
+    hessian = (jacobian.mT @ blocks.structure.reshape(-1, 2, 2) @ jacobian).sum(0)
+    gradient = (jacobian.mT @ blocks.pull.reshape(-1, 2, 1)).sum(0)
+    dx, dy, zoom, turn = _solve(hessian, gradient).ravel()
     change = complex(zoom, turn) / abs(centre)
-
-    unexplained = max((pull * _solve(structure, pull)).sum(), 0)
-    scatter = np.sqrt(2 * unexplained / (np.abs(structure[:, (0, 1), (0, 1)]).sum() + 1e-9))
-    return Motion(1 + change, complex(dx, dy) - change * centre), float(scatter)
+    return Motion(1 + change, complex(dx, dy) - change * centre)
 
 
 def _solve(matrix: Array, vector: Array) -> Array:

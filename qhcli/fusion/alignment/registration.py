@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.fusion.alignment.gauss_newton import motion_step
+from qhcli.fusion.alignment.gauss_newton import Blocks, compare_blocks, motion_step
 from qhcli.fusion.alignment.settings import ALIGNMENT
 from qhcli.fusion.alignment.similarity import detail, misfit, similarity
 from qhcli.fusion.stack.motion import Motion
@@ -19,6 +19,12 @@ class Fit(NamedTuple):
     motion: Motion
     scatter: float
     """How far the parts of the picture disagree with the motion, in pixels."""
+    blocks: Blocks | None = None
+    """How each part does."""
+
+    def scaled(self, scale: float) -> "Fit":
+        blocks = self.blocks and self.blocks.scaled(scale)
+        return Fit(self.motion.scaled(scale), self.scatter * scale, blocks)
 
 
 _STILL = Fit(Motion(), 0)
@@ -68,9 +74,9 @@ def register(fixed: GaussianPyramid, moving: GaussianPyramid) -> Fit | None:
     """Where the pixels of `fixed` lie in `moving`, or None if the two do not show one scene."""
     pairs = list(zip(fixed.levels, moving.levels, strict=True))
     rough = _search(pairs[:2])
-    motion, scatter = _polish(pairs, rough or Motion())
-    fit = Fit(motion.scaled(fixed.scale), scatter * fixed.scale)
-    coarse, motion = fixed.coarse, motion.scaled(1 / 2 ** len(pairs[2:]))
+    fit = _polish(pairs, rough or Motion())
+    coarse, motion = fixed.coarse, fit.motion.scaled(1 / 2 ** len(pairs[2:]))
+    fit = fit.scaled(fixed.scale)
     if rough and pairs[2:] and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
         return fit
 
@@ -106,7 +112,7 @@ def _polish(pairs: list[tuple[Array, Array]], motion: Motion) -> Fit:
     """Carry a motion from the coarse levels to the finest."""
     fit = Fit(motion.scaled(1 / len(pairs[:2])), np.inf)
     for level, pair in enumerate(pairs):
-        fit = Fit(fit.motion.scaled(2), 2 * fit.scatter) if level else fit
+        fit = fit.scaled(2) if level else fit
         if level >= len(pairs) - 2:
             finer = _refine(*pair, fit.motion, ALIGNMENT.blurs)
             # Where the frames differ by much blur, a finer level fits worse.
@@ -137,11 +143,12 @@ def _starts(fixed: Array, moving: Array) -> Iterator[Motion]:
 
 def _refine(fixed: Array, moving: Array, motion: Motion, blurs: tuple[float, ...] = ()) -> Fit:
     for _ in range(ALIGNMENT.iterations // (1 + 2 * len(blurs))):
-        step, scatter = motion_step(fixed, motion.undo(moving), blurs)
+        blocks = compare_blocks(fixed, motion.undo(moving), blurs)
+        step, scatter = motion_step(blocks, fixed.shape), blocks.scatter()
         motion = step.then(motion)
         if step.reach(fixed.shape) < max(ALIGNMENT.converged, scatter / 4):
             break
-    return Fit(motion, scatter)
+    return Fit(motion, scatter, blocks.less(step.shifts(blocks.y, blocks.x)))
 
 
 def _is_plausible(motion: Motion) -> bool:

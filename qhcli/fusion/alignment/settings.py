@@ -51,6 +51,22 @@ class Alignment:
     spare_references: int = 3
     """How many others are tried when most frames do not match the middle one."""
 
+    flow_intervals: int = 12
+    """Of the flow's spline, along the longer side."""
+    trial_intervals: int = 6
+    """And of the one that tells whether there is any."""
+    flow_stiffness: float = 0.005
+    flow_pixels: int = 500_000
+    """Flow is found on levels no larger than this."""
+    flow_merit: float = 1.0
+    """Flow is followed if it explains this many times the scatter that it leaves,"""
+    least_flow: float = 0.45
+    """and adds up to this root mean square between the reference and an end of the stack."""
+    mismatch: float = 0.5
+    """A block with more shows different things in the two frames."""
+    most_mismatched: float = 0.015
+    """The share of such blocks above which something has moved that was not followed."""
+
     thumbnail_pixels: int = 20_000
     """Exposure is matched on pictures no larger than this."""
     least_exposure_change: float = 0.004
@@ -59,6 +75,27 @@ class Alignment:
     """An offset or a bend is fitted beside the gain if it cuts the error to this share."""
     blown_margin: float = 0.01
     """What is this near to a channel's greatest value says nothing about exposure."""
+    light_intervals: int = 6
+    """Of the lighting's spline, along the longer side."""
+    light_stiffness: float = 0.01
+    light_merit: float = 0.65
+    """Lighting is matched place by place if that cuts the error to this share."""
+    odd_exposure: float = 1.2
+    """A middle frame that is this many times too bright or too dark gives way to a neighbour."""
+
+    dust_frames: int = 5
+    """With fewer, chance could put a speck of the scene on the same pixels of them all."""
+    dust_octaves: int = 4
+    """Of the sizes that are searched."""
+    faintest_dust: float = 0.015
+    """The share of the light that a speck must take."""
+    dust_variance: float = 0.7
+    """A speck varies from frame to frame by less than this share of its own square,"""
+    dust_stillness: float = 0.1
+    """and of the square of its slope times the scene's travel, for which detail gives 0.35."""
+    dust_isolation: float = 2.0
+    """Its depth is at least this many times the unevenness of a ring around it."""
+    faintest_hot_pixel: float = 0.05
 
 
 ALIGNMENT = Alignment()

@@ -3,52 +3,52 @@
 import cv2
 import numpy as np
 
-from qhcli.algebra.cells import CELL
-from qhcli.fusion.refined.choice import Choice, enlarged
-from qhcli.fusion.stack.areas import Area, in_tiles
+from qhcli.fusion.refined.focus import FocusCurves
+from qhcli.fusion.refined.grid import CELL, enlarged
+from qhcli.fusion.stack.areas import Area, in_tiles, whole
 from qhcli.fusion.stack.frames import View
 from qhcli.fusion.stack.units import float_type
 from qhcli.runtime.pixels import Array
 
-_UNCLAIMED = -np.inf
+_UNFILLED = -np.inf
 
 
 class Composite:
-    """Each pixel from the visible frame with the best claim so far, in the frames' own units."""
+    """Each pixel from the visible frame with the best score so far, in the frames' own units."""
 
-    def __init__(self, reference: View, position: int, choice: Choice) -> None:
+    def __init__(self, reference: View, position: int, curves: FocusCurves) -> None:
         """Starts as the reference, which is at this position in the stack."""
         shape = reference.source.shape[:2]
         self.pixels = reference.source.astype(float_type(reference.source), order="C")
         self.positions = np.full(shape, position, np.float32)
-        self._claims = enlarged(choice.claim(position), CELL, np.s_[0 : shape[0], 0 : shape[1]])
+        self._scores = enlarged(curves.score(position), CELL, whole(shape))
         self._has_gaps = reference.visible is not None
         if reference.visible is not None:
-            self._claims[~reference.visible] = _UNCLAIMED
-        self._choice, self._first = choice, position
+            self._scores[~reference.visible] = _UNFILLED
+        self._curves, self._first = curves, position
 
     def offer(self, view: View, position: int) -> None:
-        """Take a frame's pixels where its claim is the best yet.
+        """Take a frame's pixels where its score is the best yet.
 
         Only the surroundings of the cells that it won are looked at, and so resampled.
         """
         if position == self._first:
             return
-        claim, won = self._choice.claim(position), self._choice.labels == position
+        score, won = self._curves.score(position), self._curves.labels == position
         near = cv2.dilate(won.view(np.uint8), np.ones((3, 3)))
 
         def offer_tile(tile: Area) -> None:
-            is_open = self._has_gaps and self._claims[tile].min() == _UNCLAIMED
+            is_open = self._has_gaps and self._scores[tile].min() == _UNFILLED
             if not (area := tile if is_open else _around(near, tile)):
                 return
-            claims = enlarged(claim, CELL, area)
-            wins = claims > self._claims[area]
+            scores = enlarged(score, CELL, area)
+            wins = scores > self._scores[area]
             if view.visible is not None:
                 wins &= view.visible[area]
             pixels = view[area].astype(self.pixels.dtype, order="C", copy=False)
             cv2.copyTo(pixels, wins.view(np.uint8), self.pixels[area])
             np.copyto(self.positions[area], position, where=wins)
-            np.copyto(self._claims[area], claims, where=wins)
+            np.copyto(self._scores[area], scores, where=wins)
 
         in_tiles(offer_tile, self.pixels.shape)
 

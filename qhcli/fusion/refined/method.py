@@ -9,10 +9,11 @@ from functools import partial
 import cv2
 import numpy as np
 
-from qhcli.algebra.cells import CELL
-from qhcli.fusion.refined.choice import Choice, FocusVolume, at_cells, enlarged
 from qhcli.fusion.refined.composite import Composite
-from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, split
+from qhcli.fusion.refined.depth import depth_map
+from qhcli.fusion.refined.focus import FocusCurves, sharpness
+from qhcli.fusion.refined.grid import CELL, enlarged
+from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
 from qhcli.fusion.refined.settings import REFINED
 from qhcli.fusion.stack.areas import Area, in_bands, in_tiles
 from qhcli.fusion.stack.frames import View
@@ -20,24 +21,32 @@ from qhcli.fusion.stack.stack import Stack
 from qhcli.fusion.stack.units import Units
 from qhcli.runtime.pixels import Array, to_dtype
 
+_NOISE_SAMPLE = 250_000  # pixels
 
-def fuse_refined(stack: Stack, blend: str) -> tuple[Array, Array]:
-    """The fused pixels (H, W, C), and the position in the stack of each one's sharpest frame."""
+
+def fuse_refined(stack: Stack, blend: str, depth: bool) -> tuple[Array, Array, Array | None]:
+    """The fused pixels (H, W, C), the position in the stack of each one's sharpest frame, and if
+    asked for and `blend` allows, its depth between the frames.
+    """
     reference = stack.view(stack.reference)
     units = Units.of(reference.source, reference.visible)
     envelope = None if blend == "none" else _Envelope(reference.source)
-    volume, blended = _measure(stack.part(0, 0.75), units, envelope)
-    choice = Choice(volume, lambda done: stack.progress("choosing frames", 0.75 + 0.05 * done))
-    composite = Composite(reference, list(stack.placements).index(stack.reference), choice)
+    volume, blended = _measure(stack.part(0, 0.75), reference, units, envelope)
+    stack.progress("choosing frames", 0.75)
+    curves = FocusCurves(volume)
+    composite = Composite(reference, list(stack.placements).index(stack.reference), curves)
     for position, view in enumerate(stack.part(0.8, 0.97).views("fusing")):
         composite.offer(view, position)
-    if envelope and blended is not None:
-        stack.progress("blending", 0.97)
-        change, squares = _change(composite.pixels, blended, envelope, units)
-        del blended, envelope
-        gate = _gate(squares, composite.positions, choice) if blend == "auto" else None
-        in_bands(partial(_add, composite.pixels, change, gate), stack.shape)
-    return composite.pixels, composite.positions
+    pixels, positions = composite.pixels, composite.positions
+    if envelope is None or blended is None:
+        return pixels, positions, None
+    stack.progress("blending", 0.97)
+    change, squares = _change(pixels, blended, envelope, units)
+    del blended, envelope, composite
+    share = _blend_share(squares, curves.width) if blend == "auto" else None
+    in_bands(partial(_add, pixels, change, share), stack.shape)
+    del change, squares, share
+    return pixels, positions, depth_map(curves, pixels, units) if depth else None
 
 
 class _Envelope:
@@ -59,12 +68,11 @@ class _Envelope:
 
 
 def _measure(
-    stack: Stack, units: Units, envelope: _Envelope | None
-) -> tuple[FocusVolume, Array | None]:
-    """The focus volume and, given an envelope to fill, the planes of their blend."""
+    stack: Stack, reference: View, units: Units, envelope: _Envelope | None
+) -> tuple[list[Array], Array | None]:
+    """The focus volume and, given an envelope to fill, the planes of the frames' blend."""
     height, width, channels = stack.shape
-    levels, volume = empty_pyramid(channels, height, width), FocusVolume(height, width)
-    blend = Blend(channels, height, width) if envelope else None
+    levels, volume, blend = empty_pyramid(channels, height, width), [], None
 
     def take_in(view: View, area: Area) -> None:
         pixels = view[area]
@@ -73,13 +81,23 @@ def _measure(
             envelope.widen(area, pixels, view.visible)
 
     for view in stack.views("measuring"):
+        if envelope and not blend:  # one of the two may be sharp all over, but hardly both
+            blend = Blend(channels, height, width, min(_noise(x, units) for x in (view, reference)))
         in_tiles(partial(take_in, view), stack.shape)
-        grey = np.mean([at_cells(plane) for plane in levels[0]], axis=0)
         split(levels)
-        volume.add(levels, grey, view.visible)
+        exposure = view.placement.exposure
+        gain = max(exposure.brightening / REFINED.free_gain, 1) if exposure else 1
+        volume.append(sharpness(levels, view.visible, gain))
         if blend:
-            blend.add(levels, view.visible)
+            blend.add(levels, view.visible, gain)
     return volume, collapse(blend.levels) if blend else None
+
+
+def _noise(view: View, units: Units) -> float:
+    """The energy of a frame's noise, from bands of rows that are spread over it."""
+    height, width, _ = view.source.shape
+    is_sampled = np.arange(height) // 32 % (1 + height * width // _NOISE_SAMPLE) == 0
+    return noise_energy(units.planes(view.source[is_sampled]))
 
 
 def _change(copy: Array, blended: Array, envelope: _Envelope, units: Units) -> tuple[Array, Array]:
@@ -104,30 +122,25 @@ def _change(copy: Array, blended: Array, envelope: _Envelope, units: Units) -> t
     return change, squares
 
 
-def _gate(squares: Array, positions: Array, choice: Choice) -> Array:
-    """How far each pixel goes from the copy, 0, to the blend, 1."""
-    difference = np.sqrt(cv2.GaussianBlur(squares, (7, 7), REFINED.gate_window))
+def _blend_share(squares: Array, peak_width: Array) -> Array:
+    """How far each pixel goes from the copy, 0, to the blend, 1.
 
-    # At a seam between two frames the eye catches a much smaller step than elsewhere.
-    seams = cv2.morphologyEx(positions[::CELL, ::CELL], cv2.MORPH_GRADIENT, np.ones((3, 3))) > 0
-    nearness = 2 * cv2.GaussianBlur(seams.astype(np.float32), (0, 0), REFINED.seam_window)
-    contrast = np.interp(nearness, (0, 1), (REFINED.gate_contrast, REFINED.seam_contrast))
+    The copy stands where one frame is right: it agrees with the blend, and has few equals.
+    """
+    share = np.sqrt(cv2.GaussianBlur(squares, (7, 7), REFINED.difference_window))
     # Noise makes copy and blend differ everywhere; only what exceeds it counts.
-    threshold = (contrast + np.median(difference[::7, ::7])).astype(np.float32)
-    # Many frames are equally right, or the chosen one is plainly not the sharpest.
-    doubt = np.maximum(choice.crowd - REFINED.gate_crowd, choice.regret() / REFINED.gate_regret - 1)
-    np.minimum(doubt, 1.5, out=doubt)  # so that it still fades over a cell when enlarged
+    tolerance = REFINED.tolerance + np.median(share[::7, ::7])
+    equals = np.minimum(peak_width - REFINED.widest_peak, 1.5)  # so that it fades over a cell
 
-    def open_band(rows: slice) -> None:
-        area = rows, slice(0, difference.shape[1])
-        none_is_right = difference[rows] / enlarged(threshold, CELL, area) - 1
-        np.clip(np.maximum(none_is_right, enlarged(doubt, CELL, area)), 0, 1, out=difference[rows])
+    def fade(rows: slice) -> None:
+        wide = enlarged(equals, CELL, (rows, slice(0, share.shape[1])))
+        np.clip(np.maximum(share[rows] / tolerance - 1, wide), 0, 1, out=share[rows])
 
-    in_bands(open_band, difference.shape)
-    return np.asarray(difference)
+    in_bands(fade, share.shape)
+    return np.asarray(share)
 
 
-def _add(copy: Array, change: Array, gate: Array | None, rows: slice) -> None:
-    if gate is not None:
-        change[rows] *= np.atleast_3d(cv2.merge([gate[rows]] * copy.shape[2]))
+def _add(copy: Array, change: Array, share: Array | None, rows: slice) -> None:
+    if share is not None:
+        change[rows] *= np.atleast_3d(cv2.merge([share[rows]] * copy.shape[2]))
     copy[rows] += change[rows]

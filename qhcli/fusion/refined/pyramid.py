@@ -5,22 +5,25 @@ A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brigh
 
 from functools import partial
 from itertools import pairwise
-from math import sqrt
+from math import log2, sqrt
 
 import cv2
 import numpy as np
 
+from qhcli.fusion.refined.grid import reduced
 from qhcli.fusion.refined.settings import REFINED
 from qhcli.fusion.stack.areas import in_bands
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 
-_HALO = 3  # rows that a band's smoothing reads beyond it
+_HALO = 2  # rows that a band's smoothing reads beyond it
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
 def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
-    sizes = ((-(-height >> level), -(-width >> level)) for level in range(REFINED.levels + 1))
+    """Blur that is the same share of a picture is wider in a larger one, which gets more levels."""
+    count = max(round(log2(sqrt(height * width) / REFINED.coarsest_side)), REFINED.fewest_levels)
+    sizes = ((-(-height >> level), -(-width >> level)) for level in range(count + 1))
     return [np.zeros((channels, *size), np.float32) for size in sizes]
 
 
@@ -46,42 +49,57 @@ def _combine(operation: np.ufunc, fine: Array, coarse: Array, rows: slice) -> No
         operation(plane, doubled[: len(plane), : plane.shape[1]], out=plane)
 
 
+def noise_energy(planes: Array) -> float:
+    """The mean square of the finest detail of planes (C, H, W), where they have least of it."""
+    levels = empty_pyramid(*planes.shape)[:2]
+    levels[0][...] = planes
+    split(levels)
+    return float(np.quantile(reduced(np.square(levels[0]).mean(0), 8), 0.1))
+
+
 class Blend:
-    """The mean of pyramids, each entry weighted by the fourth power of the energy around it.
+    """The mean of pyramids, each entry weighted by (the energy around it + a floor)⁸.
 
     A level inherits the energy of the finer ones. Coarse detail is much alike in all frames, so it
-    then comes from the frame that is sharp there, instead of bringing the others' halos.
+    then comes from the frame that is sharp there, instead of bringing the others' halos. Frames
+    that show only noise are all near the floor, and so are averaged.
     """
 
-    def __init__(self, channels: int, height: int, width: int) -> None:
+    def __init__(self, channels: int, height: int, width: int, noise: float) -> None:
         self.levels = empty_pyramid(channels, height, width)
+        self._floor = np.float32(REFINED.noise_floor * noise + _SILENCE)
         self._energies = [plane for (plane,) in empty_pyramid(1, height, width)]
-        # The 4-norm of the energies so far; the sum of their fourth powers would overflow.
+        # The 8-norm of the energies so far; the sum of their eighth powers would overflow.
         self._norms = [plane for (plane,) in empty_pyramid(1, height, width)]
 
-    def add(self, levels: list[Array], visible: Array | None) -> None:
+    def add(self, levels: list[Array], visible: Array | None, gain: float) -> None:
+        """Take in a frame whose noise was amplified by `gain`, at least 1."""
         for index, level in enumerate(levels):
             if index:
                 cv2.pyrDown(self._energies[index - 1], self._energies[index])
                 visible = None if visible is None else visible[::2, ::2]
-            in_bands(partial(self._add_band, index, level, visible), level.shape[1:])
+            in_bands(partial(self._add_band, index, level, visible, gain), level.shape[1:])
 
-    def _add_band(self, index: int, level: Array, visible: Array | None, rows: slice) -> None:
-        energy = self._energies[index][rows]
-        energy[...] = energy * REFINED.inheritance if index else _SILENCE
-        if index < REFINED.levels:  # brightness says nothing of focus
-            top = max(rows.start - _HALO, 0)
-            local = _local_energy(level[:, top : rows.stop + _HALO])
-            energy += local[rows.start - top : rows.stop - top]
-        if visible is not None:
-            energy *= visible[rows]
+    def _add_band(
+        self, index: int, level: Array, visible: Array | None, gain: float, rows: slice
+    ) -> None:
+        energy, top = self._energies[index][rows], max(rows.start - _HALO, 0)
+        local = _local_energy(level[:, top : rows.stop + _HALO])[rows.start - top : rows.stop - top]
+        if index == 0:
+            if gain > 1:  # it must not win by its noise, but may by its detail
+                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor / 2)
+            np.add(local, self._floor, out=energy)
+        elif index < len(self.levels) - 1:  # brightness says nothing of focus
+            cv2.scaleAdd(energy, REFINED.inheritance, local, energy)
+        if visible is not None and not visible[rows].all():
+            np.copyto(energy, 0, where=~visible[rows])
         _weigh_in(level, rows.start, energy, self.levels[index], self._norms[index][rows])
 
 
 def _local_energy(planes: Array) -> Array:
     """The mean square of planes (C, H, W) around each pixel."""
     squares = np.einsum("chw,chw->hw", planes, planes)
-    taps = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / np.sqrt(len(planes))
+    taps: Array = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / sqrt(len(planes))
     return np.asarray(cv2.sepFilter2D(squares, -1, taps, taps))
 
 
@@ -89,9 +107,9 @@ def _local_energy(planes: Array) -> Array:
 def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -> None:
     """Take a band of `level`, from row `top`, into the running weighted `mean`.
 
-    mean += (level − mean)·energy⁴ / (energy⁴ + norm⁴), and norm⁴ += energy⁴.
+    mean += (level − mean)·energy⁸ / (energy⁸ + norm⁸), and norm⁸ += energy⁸.
     """
-    tiny, least = np.float32(1e-30), np.float32(1e-6)  # subnormal numbers are slow
+    tiny, least = np.float32(1e-30), np.float32(1e-4)  # subnormal numbers are slow
     shares = np.empty(energy.shape[1], np.float32)
     for y in range(len(energy)):
         energies, norms = energy[y], norm[y]
@@ -99,9 +117,10 @@ def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -
             new, old = max(energies[x], tiny), norms[x]
             larger = max(new, old)
             new, old = max(new / larger, least), max(old / larger, least)
-            new, old = (new * new) * (new * new), (old * old) * (old * old)
+            for _ in range(3):
+                new, old = new * new, old * old
             shares[x] = new / (new + old)
-            norms[x] = larger * sqrt(sqrt(new + old))
+            norms[x] = larger * sqrt(sqrt(sqrt(new + old)))
         for c in range(len(level)):
             values, means = level[c, top + y], mean[c, top + y]
             for x in range(len(shares)):

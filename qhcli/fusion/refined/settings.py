@@ -10,42 +10,48 @@ from dataclasses import dataclass
 class Refined:
     """Windows are the σs of Gaussians: in cells, unless they are said to be in pixels."""
 
-    levels: int = 4
-    """Of detail in the blend's pyramid."""
-    energy_window: float = 1.0
+    coarsest_side: int = 28
+    """About which the blend's pyramid ends."""
+    fewest_levels: int = 4
+    energy_window: float = 0.7
     """Over which a level's energy is taken, in its own pixels."""
     inheritance: float = 1.5
     """The weight of the finer levels' energy in a level's own."""
+    noise_floor: float = 6.0
+    """Added to every frame's energy, in units of the noise's."""
+    free_gain: float = 1.1
+    """A frame that is brightened by more than this has its detail discounted by the excess."""
 
-    measured_levels: int = 3
-    """Whose activities add up to a cell's sharpness."""
-    evidence_window: float = 1.0
-    """Over which evidence is pooled: wider steadies the edges, narrower keeps thinner strands."""
-    vote_radii: tuple[int, ...] = (38, 28, 19, 14, 9, 7, 4, 3, 2)
-    """In cells, one for each round: the first fill plain areas, and the last find the edges."""
-    vote_weight: float = 0.25
-    """What all the votes around a cell are worth, beside evidence of at most 1."""
-    vote_edge: float = 0.15
-    """Votes hardly cross an edge of more contrast than this."""
+    faintest: float = 0.08
+    """Detail under this share of the picture's usual sharpness begins to count as plain."""
+    glow: float = 0.15
+    """So does detail under this share of the boldest nearby, whose blur may be all that it is."""
+    glow_reach: float = 0.02
+    """How near, as a share of the picture's side."""
+    least_peak: float = 0.27
+    """The height at which a focus curve's peak is half believed, at the finest scale."""
+    steadying: float = 0.6
+    """By which that height is multiplied at each coarser scale."""
+    near_scales: int = 2
+    """Depth that only coarser scales than these can tell is filled in smoothly instead."""
+    boldness: float = 6.0
+    """What the boldest detail adds to its frame's score, beside a pooled peak of 1."""
+    bold_window: float = 0.8
+    """Over which that is pooled: wider steadies the edges, narrower keeps thinner strands."""
 
-    gate_window: float = 1.5
+    difference_window: float = 1.5
     """Over which the copy and the blend are compared, in pixels."""
-    gate_contrast: float = 0.045
+    tolerance: float = 0.013
     """The difference, beyond noise, at which the blend fades in. At twice this it takes over."""
-    seam_contrast: float = 0.01
-    """The same, where two frames meet."""
-    seam_window: float = 1.5
-    """How far a seam's lower threshold reaches."""
-    gate_crowd: float = 2.0
+    widest_peak: float = 2.0
     """The blend also fades in where more frames than this are about as sharp as the sharpest."""
-    crowd_window: float = 1.0
+    width_window: float = 1.0
     """Over which their sharpness is compared."""
-    gate_regret: float = 2.0
-    """It fades in too where an outvoted frame has this many times the evidence of the winner."""
-    regret_window: float = 1.5
-    """Over which their evidence is compared."""
-    regret_width: int = 5
-    """In cells. A narrower strip is the glow of a blurred edge, which was rightly outvoted."""
+
+    depth_radius: int = 3
+    """In cells: how far an edge of the depth map may move to meet one of the picture."""
+    depth_edge: float = 0.08
+    """The difference of colour at which it begins to."""
 
 
 REFINED = Refined()

@@ -15,6 +15,10 @@ _TILE = 128, 768  # the source of a tile stays small however it is turned
 _GRAIN = 16  # pieces start at multiples of this, so they never cut a cell
 
 
+def whole(shape: tuple[int, ...]) -> Area:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
 def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:
     """Do `work` for each band of rows of a picture of this shape."""
     _do(work, _cut(shape[0], max(_BAND_PIXELS // shape[1], 64)))

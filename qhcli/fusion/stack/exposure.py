@@ -1,63 +1,60 @@
-"""The change of exposure and white balance between two frames.
+"""The change of exposure, white balance and lighting between a frame and the reference.
 
 In linear data it is a gain. Behind a camera's tone curve it is greatest in the midtones and fades
-towards white, so the gain may bend. The curves are ratios of lines, because those chain exactly.
+towards white, so the gain may bend. All channels bend alike, so that grey stays grey.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.spline import Spline
 from qhcli.fusion.stack.units import float_type
 from qhcli.runtime.pixels import Array
 
-_SHOULDER = 0.04  # how far below a frame's brightest value its highlights may be blown out
+_SHOULDER = 0.04  # how far below a frame's brightest value its highlights may be clipped
 _LEAST_DIVISOR = 0.25  # keeps a glint far beyond the fitted values away from the curve's pole
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """Takes each channel's value v to (gain·v + offset) / (1 + bend·v)."""
+    """Takes each channel's value v to exp(light)·(gain·v + offset) / (1 + bend·v)."""
 
-    gain: Array = field(default_factory=lambda: np.ones(1))
-    offset: Array = field(default_factory=lambda: np.zeros(1))
-    bend: Array = field(default_factory=lambda: np.zeros(1))
-    highlights: tuple[float, float] | None = None
-    """The level at which the frame may be blown out, and the reference's brightest."""
+    gain: Array
+    """One for each channel."""
+    offset: float = 0.0
+    bend: float = 0.0
+    light: Spline | None = None
+    """Over the reference."""
+    ceiling: float | None = None
+    """The value at which the frame may be clipped, if the reference can show more."""
+    brightening: float = 1.0
+    """By which all this multiplies the frame's mean."""
 
-    def then(self, other: "Exposure") -> "Exposure":
-        divisor = 1 + other.bend * self.offset
-        return Exposure(
-            (other.gain * self.gain + other.offset * self.bend) / divisor,
-            (other.gain * self.offset + other.offset) / divisor,
-            (other.bend * self.gain + self.bend) / divisor,
+    def apply(self, pixels: Array, area: Area, reference: Array) -> Array:
+        """An area's corrected pixels (h, w, C), as floats.
+
+        A clipped value says only that the scene is at least so bright. Where the whole `reference`
+        (H, W, C) shows more, that is taken instead, so that clipping leaves no edge and no tint.
+        """
+        result = self.curve(pixels)
+        if self.light:
+            result *= np.atleast_3d(cv2.merge([np.exp(self.light.over(area)[0])] * pixels.shape[2]))
+        if self.ceiling and pixels.max() > (1 - _SHOULDER) * self.ceiling:
+            clipped = 2 + (pixels / result.dtype.type(self.ceiling) - 1) * (2 / _SHOULDER)
+            result += clipped.clip(0, 1) * np.maximum(reference[area] - result, 0)
+        return result
+
+    def curve(self, pixels: Array) -> Array:
+        # A whole row of gains: NumPy broadcasts slowly along a short last axis.
+        real = float_type(pixels)
+        result: Array = pixels * np.broadcast_to(self.gain, pixels.shape[1:]).astype(
+            real, order="C"
         )
-
-    def apply(self, pixels: Array) -> Array:
-        """The corrected pixels (H, W, C), as floats. What was blown out stays white."""
-        result = self._curve(pixels)
-        if self.highlights:
-            ceiling, white = self.highlights
-            lift = np.maximum(white - self._curve(np.full((1, 1, pixels.shape[2]), ceiling)), 0)
-            if lift.any() and pixels.max() > (1 - _SHOULDER) * ceiling:
-                blown = 1 + (pixels / result.dtype.type(ceiling) - 1) / _SHOULDER
-                result += _as_row(lift[0], pixels) * np.maximum(blown, 0)
+        if self.offset:
+            result += self.offset
+        if self.bend:
+            result /= np.maximum(1 + pixels * real.type(self.bend), _LEAST_DIVISOR)
         return result
-
-    def change(self, pixels: Array) -> float:
-        """The root mean square by which the channel that changes most changes."""
-        changes = np.nan_to_num(self._curve(pixels) - pixels)
-        largest = np.abs(changes).max() or 1.0  # keeps the squares in range
-        return float(largest * np.sqrt(((changes / largest) ** 2).mean((0, 1)).max()))
-
-    def _curve(self, pixels: Array) -> Array:
-        result: Array = pixels * _as_row(self.gain, pixels)
-        result += _as_row(self.offset, pixels)
-        if self.bend.any():
-            result /= np.maximum(1 + pixels * _as_row(self.bend, pixels), _LEAST_DIVISOR)
-        return result
-
-
-def _as_row(values: Array, pixels: Array) -> Array:
-    """One value for each channel, repeated: NumPy broadcasts slowly along a short last axis."""
-    return np.broadcast_to(values, pixels.shape[1:]).astype(float_type(pixels), order="C")

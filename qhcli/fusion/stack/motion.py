@@ -18,6 +18,9 @@ class Motion:
     def then(self, other: "Motion") -> "Motion":
         return Motion(other.factor * self.factor, other.factor * self.shift + other.shift)
 
+    def inverse(self) -> "Motion":
+        return Motion(1 / self.factor, -self.shift / self.factor)
+
     def scaled(self, scale: float) -> "Motion":
         """The same motion, between pictures `scale` times as large."""
         return Motion(self.factor, self.shift * scale)
@@ -30,6 +33,11 @@ class Motion:
         """Where the corner pixels go."""
         corners = (complex(x, y) for x in (0, shape[1] - 1) for y in (0, shape[0] - 1))
         return [self.factor * z + self.shift for z in corners]
+
+    def shifts(self, y: Array, x: Array) -> Array:
+        """How far each point of a grid moves along x and y, (len(y), len(x), 2)."""
+        shift = (self.factor - 1) * (x + 1j * y[:, None]) + self.shift
+        return np.dstack([shift.real, shift.imag])
 
     def reach(self, shape: tuple[int, ...]) -> float:
         """How far the pixel that moves most moves."""

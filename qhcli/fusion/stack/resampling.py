@@ -1,4 +1,4 @@
-"""Lanczos resampling under a shift, a turn and a zoom."""
+"""Lanczos resampling under a shift, a turn, a zoom and a smooth flow."""
 
 from functools import cache
 
@@ -7,6 +7,7 @@ import numpy as np
 
 from qhcli.fusion.stack.areas import Area
 from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.spline import Spline
 from qhcli.fusion.stack.units import float_type
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import load, splat, store, width
@@ -17,18 +18,32 @@ _BEFORE = _TAPS // 2 - 1
 _PHASES = 256
 
 
-def resampled(pixels: Array, motion: Motion, area: Area, limits: tuple[float, float]) -> Array:
-    """The pixels (H, W, C) at the places where `motion` takes those of `area`, as floats.
+def places(motion: Motion, flow: Spline, area: Area, scale: int = 1) -> tuple[Array, Array]:
+    """The x and y to which an area's pixels go, in pictures that are `scale` times too small."""
+    y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
+    across, down = flow.at(y, x)
+    for plane, (a, b, c) in zip((across, down), motion.matrix().tolist(), strict=True):
+        plane += a * x + c
+        plane += b * y[:, None]
+    return across / scale, down / scale
+
+
+def resampled(
+    pixels: Array, motion: Motion, flow: Spline | None, area: Area, limits: tuple[float, float]
+) -> Array:
+    """The pixels (H, W, C) at the places where those of `area` go, as floats.
 
     Those at the edge repeat outwards. Ringing is cut off at `limits`.
     """
     rows, columns = area
     size = rows.stop - rows.start, columns.stop - columns.start
     to_frame = Motion(1, complex(columns.start, rows.start)).then(motion)
-    source, origin = _surroundings(pixels, np.array(to_frame.corners(size)))
+    offsets = flow.over(area) if flow else np.zeros((2, 1, size[1]), np.float32)
+    extremes = [complex(*pick(offsets, axis=(1, 2))) for pick in (np.min, np.max)]
+    source, origin = _surroundings(pixels, np.add.outer(to_frame.corners(size), extremes))
     matrix = to_frame.then(Motion(1, -origin)).matrix()
-    lines = _lanczos(source, matrix, _weights(pixels.shape[2], source.dtype), limits, size)
-    return lines.reshape(*size, -1)
+    table = _weights(pixels.shape[2], source.dtype)
+    return _lanczos(source, matrix, offsets, table, limits, size[0]).reshape(*size, -1)
 
 
 @cache
@@ -43,9 +58,9 @@ def _weights(channels: int, dtype: np.dtype[np.floating]) -> Array:
 def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
     """Every tap of the places between these corners, as floats, and where the first lies."""
     firsts, inside, margins = [], [], []
-    for places, length in zip((corners.imag, corners.real), pixels.shape, strict=False):
-        first, stop = int(np.floor(places.min())) - _TAPS // 2, int(places.max()) + _TAPS
-        low, high = (min(max(end, 0), length - 1) for end in (first, stop - 1))
+    for ends, length in zip((corners.imag, corners.real), pixels.shape, strict=False):
+        first, stop = int(np.floor(ends.min())) - _TAPS // 2, int(ends.max()) + _TAPS
+        low, high = (min(max(tap, 0), length - 1) for tap in (first, stop - 1))
         missing = stop - first - (high + 1 - low)
         before = min(max(-first, 0), missing)
         firsts.append(first)
@@ -59,22 +74,30 @@ def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
 
 @kernel
 def _lanczos(
-    source: Array, matrix: Array, table: Array, limits: tuple[float, float], size: tuple[int, int]
+    source: Array,
+    matrix: Array,
+    offsets: Array,
+    table: Array,
+    limits: tuple[float, float],
+    height: int,
 ) -> Array:
     """Lines of interleaved pixels, from a source that holds every tap.
 
-    out(p) = Σᵢⱼ L(y − i)·L(x − j)·source[i, j], with (x, y) = matrix·p and L(t) = sinc t·sinc t/4.
+    out(p) = Σᵢⱼ L(y − i)·L(x − j)·source[i, j], with (x, y) = matrix·p + offsets(p) and
+    L(t) = sinc t·sinc t/4. A single row of offsets serves for all.
     """
-    (height, length), channels = size, source.shape[2]
+    length, channels = offsets.shape[2], source.shape[2]
     flat, stride = source.ravel(), source.shape[1] * channels
     lines = np.empty(height * length * channels + _TAPS, source.dtype)  # with room for a vector
-    places = np.empty((3, length), np.uint32)
-    starts, across, down = places[0], places[1], places[2]
+    indices = np.empty((3, length), np.uint32)
+    starts, across, down = indices[0], indices[1], indices[2]
     products = np.zeros((length + 1) * _TAPS * channels, source.dtype)
     for y in range(height):
+        right, below = offsets[0, y % offsets.shape[1]], offsets[1, y % offsets.shape[1]]
         for x in range(length):
-            column = np.int32((matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2]) * _PHASES + 0.5)
-            row = np.int32((matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2]) * _PHASES + 0.5)
+            u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + right[x]
+            v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + below[x]
+            column, row = np.int32(u * _PHASES + 0.5), np.int32(v * _PHASES + 0.5)
             top, left = row // _PHASES - _BEFORE, column // _PHASES - _BEFORE
             starts[x] = top * stride + left * channels
             down[x] = row % _PHASES * _TAPS * (1 + channels)
@@ -94,12 +117,12 @@ def _weigh_taps(
     flat: Array,
     stride: int,
     channels: int,
-    places: tuple[Array, ...],
+    indices: tuple[Array, ...],
     table: Array,
     products: Array,
 ) -> None:
     """Sum down each column of each pixel's taps, and weigh the sums for their place across."""
-    starts, across, down = places
+    starts, across, down = indices
     for x in range(len(starts)):
         start, weights, side_weights = starts[x], down[x], across[x]
         for part in range(0, _TAPS * channels, width(flat)):

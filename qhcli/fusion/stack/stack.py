@@ -29,8 +29,15 @@ class Stack:
         progress = self.progress
         return replace(self, progress=lambda stage, x: progress(stage, start + x * (stop - start)))
 
+    def around(self, reference: int) -> "Stack":
+        """The same frames with this reference, which is read once and then held."""
+        read, held = self.read, self.read(reference)
+        return replace(
+            self, reference=reference, read=lambda i: held if i == reference else read(i)
+        )
+
     def view(self, index: int) -> View:
-        return View(self.read(index), self.placements[index])
+        return View(self.read(index), self.placements[index], self.read(self.reference))
 
     def views(self, verb: str) -> Iterator[View]:
         return (view for _, view in self.stream(verb, self.view))

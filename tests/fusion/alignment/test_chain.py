@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from qhcli import fuse
 from qhcli.fusion.pipeline import AlignmentError, Frame, fuse_stack
-from qhcli.fusion.stack.exposure import Exposure
 from qhcli.fusion.stack.frames import Placement
 from qhcli.fusion.stack.motion import Motion
 from qhcli.metrics import psnr
@@ -131,35 +130,10 @@ def test_the_reference_sets_the_framing_and_the_colour(reference):
     assert psnr(fused[:, 8:-8], expected[:, 8:-8]) > 38
 
 
-def test_exposure_behind_a_tone_curve_does_not_blow_the_highlights():
-    dark, other = in_strips(photograph(), sigma=2)
-
-    def brighter(picture):
-        return to_dtype(255 * (1 - (1 - picture / 255) ** 1.5), np.uint8)
-
-    assert psnr(fuse([dark, brighter(other)]), brighter(photograph())) > 37
-
-
-def test_what_was_blown_out_in_a_brighter_frame_stays_white():
-    sharp = photograph().copy()
-    sharp[20:60, 20:60] = 255
-    first, second = in_strips(sharp, sigma=2)
-    assert fuse([to_dtype(first * 1.25, np.uint8), second])[25:55, 25:55].min() >= 253
-
-
-def test_a_texture_that_fades_as_a_whole_keeps_its_exposure(rng):
-    sharp = 128 + 150 * blurred(rng.normal(size=(128, 128, 3)), 1.5)
-    frames = [noisy(blurred(sharp, sigma), 1, rng) for sigma in (0.1, 1.5, 3)]
-    assert all(placement.exposure is None for placement in placements(frames).values())
-
-
 motions = st.builds(
     Motion,
     st.complex_numbers(min_magnitude=0.5, max_magnitude=2),
     st.complex_numbers(max_magnitude=100),
-)
-exposures = st.builds(
-    Exposure, *(st.floats(*ends).map(np.atleast_1d) for ends in [(0.5, 2), (-0.1, 0.1), (-0.2, 1)])
 )
 
 
@@ -167,10 +141,3 @@ exposures = st.builds(
 def test_motions_chain_as_their_matrices_do(first, second):
     expected = second.matrix() @ np.vstack([first.matrix(), [0, 0, 1]])
     np.testing.assert_allclose(first.then(second).matrix(), expected, atol=1e-9)
-
-
-@given(exposures, exposures)
-def test_exposures_chain_as_their_curves_do(first, second):
-    ramp = np.linspace(0, 1, 9).reshape(1, 9, 1)
-    expected = second.apply(first.apply(ramp))
-    np.testing.assert_allclose(first.then(second).apply(ramp), expected, atol=1e-9)

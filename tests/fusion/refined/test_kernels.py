@@ -4,30 +4,30 @@ import cv2
 import numpy as np
 import pytest
 
-from qhcli.algebra.cells import CELL
 from qhcli.fusion.refined import pyramid
 from qhcli.fusion.refined.activity import activity
-from qhcli.fusion.refined.choice import enlarged
+from qhcli.fusion.refined.depth import joint_upsample, weighted_median
+from qhcli.fusion.refined.grid import enlarged, reduced
 from qhcli.fusion.refined.settings import REFINED
 from tests import naive
 
 
 @pytest.mark.parametrize("shape", [(3, 9, 38), (1, 4, 5), (3, 1, 1)])
-def test_activity_is_the_l1_norm_of_each_cells_core(rng, shape):
+def test_activity_is_the_l1_norm_of_each_blocks_core(rng, shape):
     detail = rng.normal(size=shape).astype(np.float32)
-    padding = [(0, -length % CELL) for length in shape[1:]]
+    padding = [(0, -length % 2) for length in shape[1:]]
     pixels = np.pad(np.moveaxis(detail, 0, 2), [*padding, (0, 0)], mode="edge")
     pixels = naive.pure(np.pad(pixels, [(0, 0), (0, 0), (0, 3 - shape[0])]))
     expected = [
         [
             naive.modulus(naive.qhosvd(cell)[0]).sum()
-            for cell in np.split(row, row.shape[1] // CELL, axis=1)
+            for cell in np.split(row, row.shape[1] // 2, axis=1)
         ]
-        for row in np.split(pixels, len(pixels) // CELL)
+        for row in np.split(pixels, len(pixels) // 2)
     ]
     # Repeated pixels make cells of low rank, whose phases are partly free.
     np.testing.assert_allclose(activity(detail), expected, rtol=0.05)
-    whole = np.s_[: shape[1] // CELL, : shape[2] // CELL]
+    whole = np.s_[: shape[1] // 2, : shape[2] // 2]
     np.testing.assert_allclose(activity(detail)[whole], np.array(expected)[whole], rtol=1e-3)
 
 
@@ -54,17 +54,45 @@ def test_a_pyramid_holds_the_detail_and_collapses_to_its_picture(rng, shape):
 @pytest.mark.parametrize("shape", [(3, 37, 50), (1, 130, 2100)])
 def test_the_running_blend_is_a_weighted_mean(rng, shape):
     pyramids = [pyramid_of(rng.random(shape, np.float32)) for _ in range(3)]
-    blend, energies = pyramid.Blend(*shape), None
+    blend, energies = pyramid.Blend(*shape, noise=0.01), None
     for levels in pyramids:
-        blend.add(levels, None)
+        blend.add(levels, None, 1)
     for index, levels in enumerate(zip(*pyramids, strict=True)):
-        squares = np.square(levels, dtype=float).mean(1) * (index < REFINED.levels)
-        own = np.array([cv2.GaussianBlur(x, (7, 7), REFINED.energy_window) for x in squares])
+        squares = np.square(levels, dtype=float).mean(1) * (index < len(blend.levels) - 1)
+        own = np.array([cv2.GaussianBlur(x, (5, 5), REFINED.energy_window) for x in squares])
         if index:
             own += REFINED.inheritance * np.array([cv2.pyrDown(x) for x in energies])
-        energies, weights = own, own[:, None] ** 4
+        else:
+            own += REFINED.noise_floor * 0.01
+        energies, weights = own, own[:, None] ** 8
         expected = (weights * levels).sum(0) / weights.sum(0)
         np.testing.assert_allclose(blend.levels[index], expected, atol=1e-5)
+
+
+def test_a_larger_picture_has_a_deeper_pyramid():
+    assert [len(pyramid.empty_pyramid(0, *size)) for size in [(400, 600), (4000, 6000)]] == [5, 8]
+
+
+def test_the_weighted_median_is_the_one_that_sorting_gives(rng):
+    values, colours = 9 * rng.random((6, 11), np.float32), rng.random((3, 6, 11), np.float32)
+    found = np.empty((4, 11), np.float32)
+    weighted_median(values, colours, 2, 2, found)
+    for y, x in np.ndindex(found.shape):
+        near = np.ix_(np.clip(y + np.arange(5), 0, 5), np.clip(x + np.arange(-2, 3), 0, 10))
+        weights = (1 + np.square(colours[:, *near].T - colours[:, y + 2, x]).T.sum(0)) ** -2
+        expected = np.quantile(values[near], 0.5, weights=weights, method="inverted_cdf")
+        assert found[y, x] == pytest.approx(expected, abs=0.01)
+
+
+def test_joint_upsampling_is_bilinear_but_for_the_guides_edges(rng):
+    cells, found = rng.random((3, 5), np.float32), np.empty((11, 18), np.float32)
+    guide = np.zeros((1, 11, 18), np.float32)
+    joint_upsample(cells, reduced(guide[0], 4)[None], guide, 0, found)
+    np.testing.assert_allclose(found, cv2.resize(cells, None, fx=4, fy=4)[:11, :18], atol=1e-6)
+    guide[..., 8:] = 100
+    colours = reduced(guide[0], 4)[None]
+    joint_upsample(colours[0], colours, guide, 0, found)
+    np.testing.assert_allclose(found, guide[0], atol=0.01)
 
 
 def test_enlarging_a_part_gives_part_of_the_whole(rng):

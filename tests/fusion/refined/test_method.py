@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.scenes import make_strip
 from qhcli import fuse
 from qhcli.fusion.pipeline import Frame, fuse_stack
 from qhcli.metrics import psnr
-from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, specimen
+from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, shoot, specimen
 
 
 @pytest.mark.parametrize(
@@ -37,14 +38,38 @@ def test_auto_copies_where_one_frame_is_right():
 def test_depth_runs_from_the_first_frame_to_the_last(method):
     frames = [Frame(x) for x in in_strips(photograph("immunohistochemistry"), 3)]
     depth = fuse_stack(frames, method=method, depth=True).depth
-    assert [np.median(strip) for strip in np.array_split(depth, 3, axis=1)] == [0, 0.5, 1]
+    medians = [np.median(strip) for strip in np.array_split(depth, 3, axis=1)]
+    assert medians == pytest.approx([0, 0.5, 1], abs=0.01)
     assert fuse_stack(frames, method=method).depth is None
 
 
-def test_depth_follows_a_scene():
-    stack = scene(5, 12)
-    depth = fuse_stack([Frame(frame) for frame in stack.frames], depth=True).depth
-    assert np.median(np.abs(depth - stack.depth)) < 1 / 11
+def test_depth_runs_between_the_frames_on_a_slope_and_is_smooth_where_all_is_plain():
+    stack = shoot()
+    picture, depth = fuse(stack.frames, return_depth=True)
+    np.testing.assert_array_equal(picture, fuse(stack.frames))
+    # Whole frames would be out by a quarter of one.
+    assert 14 * np.abs(depth - stack.depth)[stack.regions["slope"]].mean() < 0.2
+    assert 14 * np.abs(np.diff(depth[:30])).max() < 0.25
+
+
+def test_depth_has_its_edge_where_the_picture_has(rng):
+    inside = np.hypot(*(np.indices((96, 96)) - 48.5)) < 30
+    near, far = 40 + rng.normal(0, 8, (2, 96, 96)) + [[[150]], [[0]]]
+    outline = blurred(inside / 1.0, 2)
+    frames = np.where(inside, near, blurred(far, 2)), far + outline * (blurred(near, 2) - far)
+    depth = fuse(frames, align=False, return_depth=True)[1]
+    assert ((depth < 0.5) != inside).sum() < 2 * np.pi * 30 / 2  # under half a pixel all round
+
+
+def test_a_faint_strip_keeps_its_own_frames_beside_bold_ground():
+    stack = make_strip(0, (256, 384))
+    strip = stack.regions["strip"]
+    picture, depth = fuse(stack.frames, return_depth=True)
+    assert 14 * np.abs(depth - stack.depth)[strip].mean() < 0.45
+    auto, full = (
+        x[strip] / 1.0 - stack.truth[strip] for x in (picture, fuse(stack.frames, blend="full"))
+    )
+    assert 20 * np.log10(auto.std() / full.std()) < 0.3
 
 
 def test_a_hair_in_front_of_a_sharp_background_survives():

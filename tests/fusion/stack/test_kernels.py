@@ -6,17 +6,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qhcli.algebra.cells import CELL
+from qhcli.fusion.refined.grid import CELL
 from qhcli.fusion.stack.areas import in_bands, in_tiles
 from qhcli.fusion.stack.coverage import common_rectangle
 from qhcli.fusion.stack.motion import Motion
 from qhcli.fusion.stack.resampling import resampled
+from qhcli.fusion.stack.spline import Spline
 from qhcli.fusion.stack.units import Units
 
 
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("motion", [Motion(1, 0.25 - 3.5j), Motion(1.04 + 0.1j, -9 + 2j)])
-def test_resampling_is_lanczos_with_the_edge_repeated(rng, channels, motion):
+@pytest.mark.parametrize("flows", [False, True])
+def test_resampling_is_lanczos_with_the_edge_repeated(rng, channels, motion, flows):
+    flow = Spline(rng.normal(0, 6, (2, 6, 7)), 10) if flows else None
     pixels = rng.random((21, 34, channels), np.float32)
 
     def weights(place, length):
@@ -25,17 +28,19 @@ def test_resampling_is_lanczos_with_the_edge_repeated(rng, channels, motion):
         return np.bincount(taps.clip(0, length - 1), kernel / kernel.sum(), length)
 
     places = motion.factor * (np.arange(3, 34) + 1j * np.arange(2, 20)[:, None]) + motion.shift
+    if flow:
+        places += np.tensordot([1, 1j], flow.over(np.s_[2:20, 3:34]), 1)
     expected = [
         [weights(z.real, 34) @ (weights(z.imag, 21) @ pixels.swapaxes(0, 1)) for z in row]
         for row in places
     ]
-    result = resampled(pixels, motion, np.s_[2:20, 3:34], (0.1, 0.9))
+    result = resampled(pixels, motion, flow, np.s_[2:20, 3:34], (0.1, 0.9))
     np.testing.assert_allclose(result, np.clip(expected, 0.1, 0.9), atol=6e-3)
 
 
 def test_resampling_far_outside_the_frame_repeats_its_corner(rng):
     pixels = rng.random((9, 9, 3), np.float32)
-    result = resampled(pixels, Motion(1, 500 - 500j), np.s_[0:9, 0:9], (0.0, 1.0))
+    result = resampled(pixels, Motion(1, 500 - 500j), None, np.s_[0:9, 0:9], (0.0, 1.0))
     np.testing.assert_allclose(result, np.broadcast_to(pixels[0, -1], result.shape), atol=1e-5)
 
 

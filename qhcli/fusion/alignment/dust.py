@@ -1,0 +1,196 @@
+"""Dust and hot pixels: small spots that stay put on the sensor while the scene moves over it.
+
+A speck is a pit in the mean of the unaligned frames that is the same in each of them. A hot pixel
+is bright even in the frame in which it is darkest.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.alignment.settings import ALIGNMENT
+from qhcli.fusion.alignment.summary import Summary
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.frames import Frame
+from qhcli.fusion.stack.gaps import spread_into_gaps
+from qhcli.fusion.stack.motion import Motion
+from qhcli.runtime.pixels import Array, to_dtype
+
+_SPECK_RING, _HOT_RING = 4, 2  # radii at which a spot's surroundings are taken
+_SPECK_RADIUS = 6  # within which its shadow is lifted
+_DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
+_NEAR = np.argwhere(np.ones((5, 5))).T - 2
+
+
+@dataclass(frozen=True)
+class Dust:
+    """What was found, in the pixels of the frames as they were given."""
+
+    specks: Array = field(default_factory=lambda: np.empty((0, 3), int))
+    """(N, 3): rows, columns and radii."""
+    hot_pixels: Array = field(default_factory=lambda: np.empty((0, 2), int))
+    """(N, 2): rows and columns."""
+    gains: list[tuple[Area, Array]] = field(default_factory=list, repr=False)
+    """Each area that specks shade, and the gain (h, w, 1) that undoes it."""
+
+    def __bool__(self) -> bool:
+        return bool(len(self.specks) or len(self.hot_pixels))
+
+    def __str__(self) -> str:
+        counts = (len(self.specks), "dust spot"), (len(self.hot_pixels), "hot pixel")
+        return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for count, kind in counts if count)
+
+    def removed(self, frame: Frame) -> Frame:
+        pixels = np.atleast_3d(frame.pixels).copy()
+        y, x = _around(self.hot_pixels, _NEAR, pixels.shape)
+        is_hot = np.isin(y + 1j * x, self.hot_pixels @ [1, 1j])
+        weights = np.where(is_hot, 1e-9, 1 / (np.square(_NEAR).sum(0) ** 2 + 1e-9))[..., None]
+        mended = (weights * pixels[y, x]).sum(1) / weights.sum(1)
+        pixels[*self.hot_pixels.T] = to_dtype(mended, pixels.dtype)
+        for area, gain in self.gains:
+            pixels[area] = to_dtype(pixels[area] * gain, pixels.dtype)
+        return Frame(pixels.reshape(frame.pixels.shape), frame.alpha)
+
+
+class Sensor:
+    """Running statistics of the frames, pixel by pixel, as the sensor saw them."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def add(self, pixels: Array, summary: Summary) -> None:
+        units = summary.pyramid.units
+        grey = summary.grey + np.float32(units.low / units.span)
+        shade = cv2.log(np.maximum(grey, _DARKEST * max(float(grey.mean()), 1e-9)))
+        bands = [band for _, band in _octaves(shade)]
+        if not self._count:
+            self._scale, self._span = summary.pyramid.scale, units.span
+            self._least, self._greatest = pixels.copy(), pixels.copy()
+            self._total, self._squares = np.zeros_like(shade), [np.zeros_like(x) for x in bands]
+        np.minimum(self._least, pixels, out=self._least)
+        np.maximum(self._greatest, pixels, out=self._greatest)
+        cv2.accumulate(shade, self._total)
+        for band, squares in zip(bands, self._squares, strict=True):
+            cv2.accumulateSquare(band, squares)
+        self._count += 1
+
+    def dust(self, motions: Sequence[Motion | None]) -> Dust:
+        """Only where the scene has moved can a spot be told from its detail."""
+        if self._count < ALIGNMENT.dust_frames or not any(motions):
+            return Dust()
+        moves = [motion or Motion() for motion in motions]
+        hot, mean = self._hot_pixels(moves), self._total / self._count
+        places = tuple((hot // self._scale).T)
+        mean[places] = np.median(mean[_around(hot // self._scale, _ring(1), mean.shape)], axis=1)
+        specks, covered = self._specks(mean, moves)
+        return Dust(specks * self._scale, hot, list(self._gains(mean, covered)))
+
+    def _hot_pixels(self, motions: list[Motion]) -> Array:
+        """A glint of the scene wanders into the ring around it, which a hot pixel outshines."""
+        height = ALIGNMENT.faintest_hot_pixel * self._span
+        spots = _peaks(self._least, _HOT_RING, height)
+        y, x = _around(spots, _ring(_HOT_RING), self._least.shape)
+        around = np.median(self._greatest[y, x, spots[:, 2:]], axis=1)
+        spots = np.unique(spots[self._least[*spots.T] - around > height / 2, :2], axis=0)
+        return np.asarray(spots[_travel(spots, motions) > _HOT_RING])
+
+    def _specks(self, mean: Array, motions: list[Motion]) -> tuple[Array, Array]:
+        """Their discs in the `mean` shade, each from its clearest octave, and a mask of them."""
+        pits = []
+        for octave, (shade, band) in enumerate(_octaves(mean)):
+            y, x = _pits(shade, band).T
+            steady, total = (_near(each, y, x) for each in (band**2, self._squares[octave]))
+            variance = total / self._count - steady
+            # Detail of the scene would vary by slope times travel, until it has moved clear.
+            spots, size = np.column_stack([y, x]) << octave, self._scale << octave
+            moving = _least_slope(band, y, x) * (_travel(spots * self._scale, motions) / size) ** 2
+            is_dust = variance < np.minimum(
+                ALIGNMENT.dust_variance * steady, ALIGNMENT.dust_stillness * moving
+            )
+            pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
+
+        covered, discs = np.zeros(mean.shape, np.uint8), []
+        for _, octave, row, column in sorted(pits):
+            if not covered[row, column]:
+                discs.append((row, column, _SPECK_RADIUS << octave))
+                cv2.circle(covered, (column, row), _SPECK_RADIUS << octave, (1,), cv2.FILLED)
+        return np.array(discs, int).reshape(-1, 3), covered
+
+    def _gains(self, mean: Array, covered: Array) -> Iterator[tuple[Area, Array]]:
+        """What levels each covered part of the `mean` shade with its surroundings, at full size."""
+        _, labels, boxes, _ = cv2.connectedComponentsWithStats(covered)
+        for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
+            box = np.s_[max(top - 4, 0) : top + height + 4, max(left - 4, 0) : left + width + 4]
+            level = spread_into_gaps(mean[box], 1 - covered[box].astype(np.float32))
+            shadow = (mean[box] - level) * (labels[box] == label)
+            for _ in range(self._scale.bit_length() - 1):
+                shadow = cv2.pyrUp(shadow)
+            y, x = (side.start * self._scale for side in box)
+            gain = np.exp(-shadow[: len(self._least) - y, : self._least.shape[1] - x, None])
+            yield np.s_[y : y + len(gain), x : x + gain.shape[1]], gain
+
+
+def _octaves(shade: Array) -> Iterator[tuple[Array, Array]]:
+    """Ever smaller copies, each with its band of detail a few pixels across."""
+    for _ in range(ALIGNMENT.dust_octaves):
+        yield shade, cv2.blur(shade, (3, 3)) - cv2.blur(shade, (7, 7))
+        shade = cv2.pyrDown(shade)
+
+
+def _near(picture: Array, y: Array, x: Array) -> Array:
+    """Its weighted mean around each of these places."""
+    steps = np.indices((9, 9)).reshape(2, -1) - 4
+    weights = np.exp(-np.square(steps).sum(0) / 4.5)
+    return np.asarray(picture[_around(np.c_[y, x], steps, picture.shape)] @ weights / weights.sum())
+
+
+def _least_slope(picture: Array, y: Array, x: Array) -> Array:
+    """The mean square of its slope around each place, in the direction in which that is least."""
+    down, across = np.gradient(picture)
+    a, b, c = (_near(each, y, x) for each in (down * down, down * across, across * across))
+    return np.asarray((a + c) / 2 - np.hypot((a - c) / 2, b))
+
+
+def _pits(shade: Array, band: Array) -> Array:
+    """The centres (N, 2) of dark spots that are deeper than the ring around them is uneven."""
+    spots = _peaks(-shade, _SPECK_RING, ALIGNMENT.faintest_dust)[:, :2]
+    spots = spots[band[*spots.T] == cv2.erode(band, np.ones((5, 5), np.uint8))[*spots.T]]
+    ring = shade[_around(spots, _ring(_SPECK_RING), shade.shape)]
+    ring = (ring + ring[:, ::-1]) / 2  # opposite points, so that a slope is no unevenness
+    return np.asarray(
+        spots[
+            np.median(ring, axis=1) - shade[*spots.T]
+            > ALIGNMENT.dust_isolation * np.ptp(ring, axis=1)
+        ]
+    )
+
+
+def _peaks(picture: Array, radius: int, height: float) -> Array:
+    """Rows, columns and channels (N, 3) that are `height` above a whole ring: no line, no edge."""
+    kernel = np.zeros((2 * radius + 1,) * 2, np.uint8)
+    kernel[*_ring(radius) + radius] = 1
+    rise = np.atleast_3d(cv2.subtract(picture, cv2.dilate(picture, kernel)))
+    return np.column_stack(np.unravel_index(np.flatnonzero(rise > height), rise.shape))
+
+
+def _ring(radius: int) -> Array:
+    """The steps (2, M) down and across that lead so far."""
+    steps = np.indices((2 * radius + 1,) * 2).reshape(2, -1) - radius
+    return np.asarray(steps[:, np.rint(np.hypot(*steps)) == radius])
+
+
+def _around(spots: Array, steps: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The rows and columns (N, M) that M steps from N spots lead to, or back at an edge."""
+    y, x = (spots[:, axis, None] + steps[axis] for axis in (0, 1))
+    is_inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
+    y, x = np.where(is_inside, y, y - 2 * steps[0]), np.where(is_inside, x, x - 2 * steps[1])
+    return y.clip(0, shape[0] - 1), x.clip(0, shape[1] - 1)
+
+
+def _travel(spots: Array, motions: list[Motion]) -> Array:
+    """How far apart two frames usually have the scene at each spot."""
+    z = spots @ [1j, 1]
+    path = np.array([motion.factor * z + motion.shift for motion in motions])
+    return np.asarray(2 * np.median(np.abs(path - path.mean(0)), axis=0))

@@ -1,0 +1,125 @@
+"""Each cell's focus curve, its sharpness from frame to frame, and where that curve peaks."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.refined.activity import activity
+from qhcli.fusion.refined.grid import CELL, enlarged, reduced, smoothed
+from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.stack.areas import whole
+from qhcli.runtime.pixels import Array
+
+_TINY = 1e-20
+
+
+def sharpness(levels: list[Array], visible: Array | None, gain: float) -> Array:
+    """A frame's slice of the focus volume, from its pyramid: -0 in cells that it does not show.
+
+    A `gain` that brightened the frame is taken out, or its noise would win. The slice is in half
+    precision, and so takes one bit for each pixel.
+    """
+    cells = reduced(activity(levels[0]), 2) + activity(levels[1])
+    cells += 0.25 * enlarged(activity(levels[2]), 2, whole(cells.shape))
+    cells = np.minimum(cells / gain, np.finfo(np.float16).max)
+    if visible is not None:
+        cells[reduced(visible.view(np.uint8) * np.uint8(255), CELL) == 0] = -0.0
+    return np.asarray(cells, np.float16)
+
+
+class FocusCurves:
+    """The focus volume, pooled around each cell as widely as it takes for a peak to stand out.
+
+    With e a cell's squared sharpness in a frame, that frame's score there is
+
+        pooled((e − mean e) / (max e + floor)) + boldness · e / (max e + floor + contrast).
+
+    In the first term a faint texture has as tall a peak as a bold one, and a plain area takes the
+    curve of its surroundings. The second lets a bold edge keep its frame, however thin it is.
+    """
+
+    def __init__(self, volume: list[Array]) -> None:
+        """Uses up the volume."""
+        greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
+        mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
+        ceiling, contrast = greatest + _floor(greatest, mean), greatest.mean()
+        self.width = _width(volume)
+        """For each cell, about how many frames are as sharp as the sharpest."""
+
+        curves = [
+            cv2.pyrDown(np.where(np.signbit(cells), 0, (energy - mean) / ceiling)).astype("f2")
+            for cells, energy in zip(volume, _energies(volume), strict=True)
+        ]
+        plainness = _pool(curves, REFINED.least_peak)
+        self.confidence = 1 - _doubled(plainness, mean)
+        """From 0, where a cell's curve is only that of far surroundings, to 1."""
+        self.labels = np.zeros(mean.shape, np.int32)
+        """The position in the stack of the frame that wins each cell, among those that show it."""
+        best = np.full(mean.shape, -np.inf, np.float32)
+        for position, energy in enumerate(_energies(volume)):
+            score = REFINED.boldness * smoothed(energy / (ceiling + contrast), REFINED.bold_window)
+            score += _doubled(curves[position], mean)
+            wins = (score > best) & ~np.signbit(volume[position])
+            np.copyto(self.labels, position, where=wins)
+            np.copyto(best, score, where=wins)
+            volume[position] = score.astype(np.float16)
+        self._scores = volume
+
+    def score(self, position: int) -> Array:
+        return self._scores[position].astype(np.float32)
+
+    def peaks(self) -> Array:
+        """Each cell's depth in frames: the top of a parabola through its best three scores."""
+        before, best, after = around = [np.zeros(self.labels.shape, np.float32) for _ in range(3)]
+        for position, score in enumerate(self._scores):
+            for step, plane in enumerate(around, start=-1):
+                np.copyto(plane, score, where=self.labels == position - step)
+        shift = (after - before) / np.maximum(2 * (2 * best - before - after), _TINY)
+        is_inner = (self.labels > 0) & (self.labels < len(self._scores) - 1)
+        return np.asarray(self.labels + is_inner * shift.clip(-0.5, 0.5), np.float32)
+
+
+def _floor(greatest: Array, mean: Array) -> Array:
+    """The energy that a cell may have with no detail of its own: noise, and blur from nearby."""
+    noise = np.quantile(smoothed(mean, 1)[::2, ::2], 0.05)
+    side = 1 + 2 * max(round(REFINED.glow_reach * np.sqrt(greatest.size)), 1)
+    glow = REFINED.glow**2 * cv2.dilate(greatest, np.ones((side, side), np.uint8))
+    return np.asarray(glow + (noise + REFINED.faintest**2 * greatest.mean() + _TINY))
+
+
+def _pool(curves: list[Array], least_peak: float, level: int = 0) -> Array:
+    """Scale each curve to a peak of 1, or where it has no clear peak, take a coarser scale's.
+
+    Works in place, and returns the share of each curve that came from afar. Pooling steadies a
+    curve, so at each scale a lower peak counts as clear.
+    """
+    peak = np.maximum(reduce(np.maximum, (x.astype(np.float32) for x in curves)), 1e-4)
+    coarser = [cv2.pyrDown(cells.astype(np.float32)) for cells in curves]
+    plainness = 1 / (1 + (peak / least_peak) ** 4)
+    afar = np.ones_like(coarser[0])
+    if peak.size > 1:
+        afar = _pool(coarser, least_peak * REFINED.steadying, level + 1)
+    own = (1 - plainness) / peak
+    for cells, wider in zip(curves, coarser, strict=True):
+        cells[...] = own * cells + plainness * _doubled(wider, peak)
+    return plainness * _doubled(afar, peak) if level < REFINED.near_scales else np.ones_like(peak)
+
+
+def _width(volume: list[Array]) -> Array:
+    """Σ (e / max e)² over the frames."""
+    greatest, total = np.zeros((2, *volume[0].shape))
+    for energy in _energies(volume):
+        energy = smoothed(energy, REFINED.width_window).astype(np.float64) + _TINY
+        np.maximum(greatest, energy, out=greatest)
+        total += energy * energy
+    return np.asarray(total / greatest**2, np.float32)
+
+
+def _energies(volume: list[Array]) -> Iterator[Array]:
+    return (np.square(cells, dtype=np.float32) for cells in volume)
+
+
+def _doubled(cells: Array, like: Array) -> Array:
+    return cv2.pyrUp(cells.astype(np.float32, copy=False), dstsize=like.shape[::-1])

@@ -1,0 +1,82 @@
+import cv2
+import numpy as np
+import pytest
+
+from qhcli.metrics import psnr
+from qhcli.runtime.pixels import to_dtype
+from tests.fusion.stacks import SHAPE, blurred, fused, moved, noisy, photograph, shoot
+
+
+def spot(row, column, sigma, shape=SHAPE):
+    y, x = np.indices(shape)
+    return np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * sigma**2))[..., None]
+
+
+def backdrop():
+    """Plain above, and with something to align by below."""
+    picture = photograph() / 1.0
+    picture[:80] = 150
+    return picture
+
+
+def drifting(picture, step, count=7):
+    return [moved(picture, [[1, 0, step * (i - count // 2)], [0, 1, 0]]) for i in range(count)]
+
+
+def dirty(frames, rng):
+    frames = [noisy(frame * (1 - 0.3 * spot(40, 60, 3)), 1, rng) for frame in frames]
+    for frame in frames:
+        frame[30, 150, 0] = frame[42, 62, 1] = 255
+    return frames
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float64])
+def test_a_speck_and_hot_pixels_are_found_and_leave_no_trail(rng, dtype):
+    frames = [frame.astype(dtype) for frame in dirty(drifting(backdrop(), 3), rng)]
+    result = fused(frames)
+    np.testing.assert_allclose(result.dust.specks[:, :2], [[40, 60]], atol=2)
+    assert result.dust.hot_pixels.tolist() == [[30, 150], [42, 62]]
+    assert str(result.dust) == "1 dust spot and 2 hot pixels"
+    assert np.abs(result.pixels[:70] - 150).max() < 7
+    assert all(frame[30, 150, 0] == 255 for frame in frames)
+
+
+def test_a_speck_is_found_in_frames_that_are_halved_for_matching(rng):
+    shape = 1101, 1501
+    picture = cv2.resize(backdrop()[..., 1], shape[::-1])
+    shadow = 1 - 0.3 * spot(200, 1495, 7, shape)[..., 0]
+    result = fused([to_dtype(x * shadow, np.uint8) for x in drifting(picture, 16, 5)])
+    assert np.abs(result.pixels[:400] - 150).max() < 6
+
+
+@pytest.mark.parametrize("way", [{"dust": False}, {"blend": "none"}, {"method": "paper"}], ids=str)
+def test_some_ways_leave_dust_alone(rng, way):
+    result = fused(dirty(drifting(backdrop(), 3), rng), align=True, **way)
+    assert not result.dust
+    assert result.pixels[:70].min() < 130
+
+
+@pytest.mark.parametrize("step", [0, 0.3, 1, 3])
+@pytest.mark.parametrize("count", [3, 7])
+def test_spots_of_the_scene_are_not_dust_even_if_they_never_blur(rng, step, count):
+    picture = backdrop()
+    for column, sigma in (30, 1), (70, 2), (110, 4), (160, 8):
+        picture += 60 * (spot(15, column, sigma / 2) - spot(50, column, sigma))
+    picture[:80, 195] = 40  # a line, and one along the motion
+    picture[72] = 40
+    assert not fused([noisy(x, 1, rng) for x in drifting(picture, step, count)]).dust
+
+
+def test_the_glints_of_a_dark_frame_are_not_hot_pixels(rng):
+    picture = backdrop()
+    picture[20:70:10, 20:200:10] = 600
+    frames = drifting(blurred(picture, 3), 3)
+    frames[0] = 0.45 * drifting(picture, 3)[0]
+    assert not fused([noisy(frame, 1, rng) for frame in frames]).dust
+
+
+def test_most_of_a_dirty_sensors_harm_is_undone():
+    stack = shoot("dust", drift=True)
+    cleaned, left = (fused(stack.frames, dust=dust).pixels[16:50, 16:-16] for dust in (True, False))
+    truth = stack.truth[16:50, 16:-16]
+    assert psnr(cleaned / 255, truth) > psnr(left / 255, truth) + 10
