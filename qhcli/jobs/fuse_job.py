@@ -126,9 +126,9 @@ class FuseJob(Job):
         """The stacks to fuse: one, unless a microscope's file has several channels or times."""
         warn, pages = warner(say), list[Page]()
         for path in self.inputs:
-            pages += (
-                frames := frames_among(file := open_input(path, self.options.max_pixels, say))
-            )
+            file = open_input(path, self.options.max_pixels, say)
+            frames = frames_among(file)
+            pages += frames
             if len(frames) < len(file):
                 say("note", f"{path}: its pages of half the size or less are passed over")
         if len(pages) < 2:

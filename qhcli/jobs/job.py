@@ -8,14 +8,11 @@ from pathlib import Path
 from typing import Self
 
 from qhcli.files.errors import FileError
-from qhcli.files.formats import TIFF
 from qhcli.files.writing import Writer
 from qhcli.jobs.messages import Say, explain, warner, without_repeats
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.settings import SharedOptions
 from qhcli.runtime.threads import Progress
-
-_OME = ".ome.tif"
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,4 @@ class Job(ABC):
 
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
         path, format, options = self.output.path, self.output.format, self.options
-        if format is TIFF and _OME in self.inputs[0].name.lower() and _OME not in path.name.lower():
-            say("note", f"{path}: Fiji finds its axes if it ends in {_OME}, or through Bio-Formats")
         return Writer(path, format, sizes, warner(say), options.dtype, options.quality)

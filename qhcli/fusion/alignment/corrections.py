@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+import cv2
 import numpy as np
 
 from qhcli.fusion.alignment.chain import Chain
@@ -12,6 +13,8 @@ from qhcli.fusion.alignment.summary import Summary
 from qhcli.fusion.stack.frames import Placement, View
 from qhcli.fusion.stack.stack import Stack
 from qhcli.runtime.threads import parallel_map
+
+_LONGEST_SIDE_IN_OPENCV_4 = 32_766  # it warps by 16-bit coordinates
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class _Pass:
 
 def correct(stack: Stack, wanted: Wanted) -> Corrected:
     """Reads the frames once; and again for flow, or for another reference."""
+    if wanted.motion:
+        _check_side(max(stack.shape[:2]))
     may_have_dust = wanted.motion or any(each.motion for each in stack.placements.values())
     wanted = replace(
         wanted, dust=wanted.dust and may_have_dust and stack.count >= ALIGNMENT.dust_frames
@@ -62,6 +67,14 @@ def correct(stack: Stack, wanted: Wanted) -> Corrected:
     if found.needs_flow or reference != found.stack.reference or (dust and found.unfollowed):
         found = _look(clean.part(1, 1), replace(wanted, dust=False), found.needs_flow)
     return Corrected(replace(clean, placements=found.stack.placements), dust, found.unfollowed)
+
+
+def _check_side(side: int) -> None:
+    if side > _LONGEST_SIDE_IN_OPENCV_4 and cv2.__version__.startswith("4."):
+        raise ValueError(
+            f"a side of {side} pixels is over the {_LONGEST_SIDE_IN_OPENCV_4} that OpenCV 4 can "
+            "align; install opencv-python-headless 5, or turn alignment off"
+        )
 
 
 def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
