@@ -21,8 +21,6 @@ from qhcli.fusion.stack.stack import Stack
 from qhcli.fusion.stack.units import Units
 from qhcli.runtime.pixels import Array, to_dtype
 
-_NOISE_SAMPLE = 250_000  # pixels
-
 
 def fuse_refined(stack: Stack, blend: str, depth: bool) -> tuple[Array, Array, Array | None]:
     """The fused pixels (H, W, C), the position in the stack of each one's sharpest frame, and if
@@ -82,22 +80,18 @@ def _measure(
 
     for view in stack.views("measuring"):
         if envelope and not blend:  # one of the two may be sharp all over, but hardly both
-            blend = Blend(channels, height, width, min(_noise(x, units) for x in (view, reference)))
+            greens = (
+                units.planes(x.source[..., channels // 2, None])[0] for x in (view, reference)
+            )
+            blend = Blend(channels, height, width, noise_energy(greens))
         in_tiles(partial(take_in, view), stack.shape)
-        split(levels)
+        split(levels, blend.bounds if blend else None)
         exposure = view.placement.exposure
         gain = max(exposure.brightening / REFINED.free_gain, 1) if exposure else 1
         volume.append(sharpness(levels, view.visible, gain))
         if blend:
             blend.add(levels, view.visible, gain)
-    return volume, collapse(blend.levels) if blend else None
-
-
-def _noise(view: View, units: Units) -> float:
-    """The energy of a frame's noise, from bands of rows that are spread over it."""
-    height, width, _ = view.source.shape
-    is_sampled = np.arange(height) // 32 % (1 + height * width // _NOISE_SAMPLE) == 0
-    return noise_energy(units.planes(view.source[is_sampled]))
+    return volume, collapse(blend.levels, blend.bounds) if blend else None
 
 
 def _change(copy: Array, blended: Array, envelope: _Envelope, units: Units) -> tuple[Array, Array]:

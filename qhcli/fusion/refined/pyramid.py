@@ -3,6 +3,7 @@
 A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brightness that remains.
 """
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
 from math import log2, sqrt
@@ -10,11 +11,14 @@ from math import log2, sqrt
 import cv2
 import numpy as np
 
-from qhcli.fusion.refined.grid import reduced
+from qhcli.fusion.refined.grid import enlarged, reduced, smoothed
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.fusion.stack.areas import in_bands
+from qhcli.fusion.stack.areas import in_bands, whole
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
+
+Bounds = dict[int, tuple[Array, Array]]
+"""By level: the least and greatest values of the frames, reduced to its size."""
 
 _HALO = 2  # rows that a band's smoothing reads beyond it
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
@@ -27,18 +31,29 @@ def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
     return [np.zeros((channels, *size), np.float32) for size in sizes]
 
 
-def split(levels: list[Array]) -> None:
-    """Turn the picture in `levels[0]` into its pyramid."""
-    for fine, coarse in pairwise(levels):
+def split(levels: list[Array], bounds: Bounds | None = None) -> None:
+    """Turn the picture in `levels[0]` into its pyramid, widening any `bounds` on the way."""
+    for index, (fine, coarse) in enumerate(pairwise(levels), start=1):
         for plane, halved in zip(fine, coarse, strict=True):
             cv2.pyrDown(plane, halved)
+        if bounds is not None and index >= REFINED.first_bounded:
+            least, greatest = bounds[index] = bounds.get(index) or (coarse.copy(), coarse.copy())
+            np.minimum(least, coarse, out=least)
+            np.maximum(greatest, coarse, out=greatest)
         in_bands(partial(_combine, np.subtract, fine, coarse), fine.shape[1:])
 
 
-def collapse(levels: list[Array]) -> Array:
-    """Undo `split`, and return the picture."""
-    for fine, coarse in zip(levels[-2::-1], levels[:0:-1], strict=True):
-        in_bands(partial(_combine, np.add, fine, coarse), fine.shape[1:])
+def collapse(levels: list[Array], bounds: Bounds) -> Array:
+    """Undo `split`, and return the picture.
+
+    Detail from several frames can add up to a halo that none of them has. So at each scale the
+    picture is held within `bounds`, which are tighter at the coarse ones, where noise is gone.
+    """
+    for index in reversed(range(len(levels) - 1)):
+        fine = levels[index]
+        in_bands(partial(_combine, np.add, fine, levels[index + 1]), fine.shape[1:])
+        if index in bounds:
+            np.clip(fine, *bounds[index], out=fine)
     return levels[0]
 
 
@@ -49,12 +64,20 @@ def _combine(operation: np.ufunc, fine: Array, coarse: Array, rows: slice) -> No
         operation(plane, doubled[: len(plane), : plane.shape[1]], out=plane)
 
 
-def noise_energy(planes: Array) -> float:
-    """The mean square of the finest detail of planes (C, H, W), where they have least of it."""
-    levels = empty_pyramid(*planes.shape)[:2]
-    levels[0][...] = planes
-    split(levels)
-    return float(np.quantile(reduced(np.square(levels[0]).mean(0), 8), 0.1))
+def noise_energy(planes: Iterable[Array]) -> Array:
+    """The noise's mean square in the finest level, by pixel, from a plane (H, W) of a few frames.
+
+    Noise grows with brightness, so it is taken place by place, from the frame with least detail
+    there. Where all have detail, only so much more than the picture's least can be noise.
+    """
+    energies = []
+    for plane in planes:
+        smooth = cv2.pyrUp(cv2.pyrDown(plane), dstsize=plane.shape[::-1])
+        energies.append(reduced(cv2.pow(cv2.subtract(plane, smooth, smooth), 2, smooth), 8))
+    least = smoothed(np.min(energies, axis=0), 1)
+    return enlarged(
+        np.minimum(least, REFINED.noisiest * np.quantile(least, 0.1)), 8, whole(plane.shape)
+    )
 
 
 class Blend:
@@ -65,9 +88,10 @@ class Blend:
     that show only noise are all near the floor, and so are averaged.
     """
 
-    def __init__(self, channels: int, height: int, width: int, noise: float) -> None:
+    def __init__(self, channels: int, height: int, width: int, noise: Array) -> None:
         self.levels = empty_pyramid(channels, height, width)
-        self._floor = np.float32(REFINED.noise_floor * noise + _SILENCE)
+        self.bounds: Bounds = {}
+        self._floor = REFINED.noise_floor * noise + _SILENCE
         self._energies = [plane for (plane,) in empty_pyramid(1, height, width)]
         # The 8-norm of the energies so far; the sum of their eighth powers would overflow.
         self._norms = [plane for (plane,) in empty_pyramid(1, height, width)]
@@ -87,8 +111,8 @@ class Blend:
         local = _local_energy(level[:, top : rows.stop + _HALO])[rows.start - top : rows.stop - top]
         if index == 0:
             if gain > 1:  # it must not win by its noise, but may by its detail
-                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor / 2)
-            np.add(local, self._floor, out=energy)
+                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor[rows] / 2)
+            np.add(local, self._floor[rows], out=energy)
         elif index < len(self.levels) - 1:  # brightness says nothing of focus
             cv2.scaleAdd(energy, REFINED.inheritance, local, energy)
         if visible is not None and not visible[rows].all():

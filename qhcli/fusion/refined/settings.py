@@ -13,12 +13,16 @@ class Refined:
     coarsest_side: int = 28
     """About which the blend's pyramid ends."""
     fewest_levels: int = 4
-    energy_window: float = 0.7
+    first_bounded: int = 2
+    """From this level up, the blend is held between the frames' values."""
+    energy_window: float = 0.85
     """Over which a level's energy is taken, in its own pixels."""
     inheritance: float = 1.5
     """The weight of the finer levels' energy in a level's own."""
-    noise_floor: float = 6.0
+    noise_floor: float = 4.0
     """Added to every frame's energy, in units of the noise's."""
+    noisiest: float = 8.0
+    """The most by which that may vary across a picture."""
     free_gain: float = 1.1
     """A frame that is brightened by more than this has its detail discounted by the excess."""
 

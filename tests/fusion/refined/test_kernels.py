@@ -48,13 +48,13 @@ def test_a_pyramid_holds_the_detail_and_collapses_to_its_picture(rng, shape):
     levels = pyramid_of(planes)
     smooth = cv2.pyrUp(cv2.pyrDown(planes[0]))[: shape[1], : shape[2]]
     np.testing.assert_allclose(levels[0][0], planes[0] - smooth, atol=1e-6)
-    np.testing.assert_allclose(pyramid.collapse(levels), planes, atol=1e-6)
+    np.testing.assert_allclose(pyramid.collapse(levels, {}), planes, atol=1e-6)
 
 
 @pytest.mark.parametrize("shape", [(3, 37, 50), (1, 130, 2100)])
 def test_the_running_blend_is_a_weighted_mean(rng, shape):
     pyramids = [pyramid_of(rng.random(shape, np.float32)) for _ in range(3)]
-    blend, energies = pyramid.Blend(*shape, noise=0.01), None
+    blend, energies = pyramid.Blend(*shape, noise=np.full(shape[1:], 0.01, "f")), None
     for levels in pyramids:
         blend.add(levels, None, 1)
     for index, levels in enumerate(zip(*pyramids, strict=True)):

@@ -95,6 +95,20 @@ def test_where_no_frame_is_sharp_the_result_is_smooth(rng):
     assert blurred(fused, 5).std() < 0.5
 
 
+def test_noise_that_grows_with_brightness_is_not_taken_for_detail(rng):
+    light = np.tile(np.linspace(100, 600, 200), (96, 1))
+    frames = rng.poisson(light, (20, *light.shape)).astype(np.uint16)
+    assert (fuse(frames, align=False) - light)[:, 150:].std() < 0.5 * np.sqrt(500)
+
+
+def test_wide_blur_leaves_no_dark_halo(rng):
+    radius = np.hypot(*(np.indices((320, 320)) - 160))
+    light = np.where(radius < 80, 0.7 + 0.1 * blurred(rng.normal(size=radius.shape), 1), 0.07)
+    sharp, *others = (255 * blurred(light, x) ** (1 / 2.2) for x in np.linspace(0.1, 20, 9))
+    error = fuse([noisy(x, 1.5, rng) for x in (sharp, *others)], align=False) - sharp
+    assert min(error[radius // 6 == ring].mean() for ring in range(8, 26)) > -1
+
+
 @pytest.mark.parametrize("background", [3, 245])
 def test_a_specimen_has_no_halo_on_a_plain_background(rng, background):
     frames = specimen(11, background, 1, rng)
