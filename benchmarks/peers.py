@@ -45,10 +45,16 @@ def enfuse_command() -> list[str]:
     return [program("enfuse", "enfuse"), *_FOCUS_STACKING.split()]
 
 
-def enfuse(frames: Sequence[Array]) -> Array:
+def enfuse(frames: Sequence[Array], aligned: bool = False) -> Array:
+    """If `aligned`, hugin first aligns each half of the stack outwards from the middle frame."""
     with tempfile.TemporaryDirectory() as folder:
         result, *paths = (Path(folder, f"{index}.tif") for index in range(len(frames) + 1))
         for path, frame in zip(paths, frames, strict=True):
             iio.imwrite(path, frame)
+        if aligned:
+            hugin, middle = program("align_image_stack", "hugin-tools"), len(paths) // 2
+            for name, half in ("far", paths[middle:]), ("near", paths[middle::-1]):
+                process(hugin, "-m", "--use-given-order", "-a", Path(folder, f"half-{name}"), *half)
+            paths = sorted(Path(folder).glob("half-*"))[1:]  # both halves have the middle frame
         process(*enfuse_command(), "-o", result, *paths)
         return iio.imread(result)[..., :3]

@@ -4,7 +4,7 @@ A scene is a pile of layers. Each is blurred with its own outline before it is l
 behind, so a blurred foreground spills over a sharp background as it does through a lens.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
 import cv2
@@ -34,7 +34,7 @@ class Scene:
     """From 0, the first frame's plane of focus, to 1, the last's."""
     motions: list[Array]
     """For each frame, the 2×3 map from a pixel (x, y) of the truth to its place in the frame."""
-    regions: dict[str, Array] | None = None
+    regions: dict[str, Array] = field(default_factory=dict)
     """Masks of the parts that are scored by themselves."""
 
 

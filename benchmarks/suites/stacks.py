@@ -1,15 +1,24 @@
-"""Focus stacks: nearness to a known sharp picture, and a real stack beside hugin with enfuse."""
+"""Focus stacks: nearness to a known picture and depth, and a real stack's time, beside enfuse."""
 
 import tempfile
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+import qhcli
 from benchmarks import data, peers
 from benchmarks.harness import Report, kept
-from benchmarks.scenes import REPORT_SEEDS, make_scene
+from benchmarks.scenes import MISHAPS, REPORT_SEEDS, Scene, make_scene, make_shoot, make_strip
 from benchmarks.suites.lytro import METHODS
 from benchmarks.timing import QHOSVD, Cost, process
+from qhcli.runtime.pixels import Array
+
+_SHOOTS = REPORT_SEEDS[:4]
+_DRIFTING = ("dust", "warp", "parallax", "shuffle")
+_RIM = 24  # pixels, which not all of a drifting stack's frames cover
 
 
 def run(report: Report) -> None:
@@ -25,6 +34,16 @@ def run(report: Report) -> None:
     report.table([f"{len(scores)} synthetic stacks", *means], [row])
     report.bars("Synthetic stacks", "PSNR, dB", means)
 
+    gains = [kept(f"denoised {seed}", _denoising_gain, seed) for seed in REPORT_SEEDS[:8]]
+    row = ("`--denoise`, σ = 10", f"{np.mean(gains):.2f}", f"{min(gains):.2f}")
+    report.table([f"dB gained on {len(gains)} stacks", "mean", "least"], [row])
+
+    depths = [kept(f"depth {seed}", _depth_figures, seed) for seed in _SHOOTS]
+    columns = {name: [each[name] for each in depths] for name in depths[0]}
+    rows = [(name, f"{np.mean(x):.2f}", f"{max(x):.2f}") for name, x in columns.items()]
+    report.table([f"{len(depths)} scenes", "mean", "worst"], rows)
+    _report_mishaps(report)
+
     costs = kept("pcb", _costs, data.files("stacks/pcb", "pcb_*.jpg"))
     rows = [(name, f"{time:.2f}", f"{memory:.0f}") for name, (time, memory) in costs.items()]
     report.table(["pcb: 7 frames, 2048×1536", "seconds", "peak MB"], rows)
@@ -34,6 +53,64 @@ def run(report: Report) -> None:
 def _scores(seed: int, methods: list[str]) -> list[float]:
     scene = make_scene(seed)
     return [data.psnr(METHODS[name](scene.frames), scene.truth) for name in methods]
+
+
+def _denoising_gain(seed: int) -> float:
+    scene = make_scene(seed, noise=10)
+    plain, denoised = (qhcli.fuse(scene.frames, denoise=choice) for choice in (False, True))
+    return data.psnr(denoised, scene.truth) - data.psnr(plain, scene.truth)
+
+
+def _depth_figures(seed: int) -> dict[str, float]:
+    figures, strip = {}, make_strip(seed)
+    for scene, names in (make_shoot(seed), ["slope"]), (strip, list(strip.regions)):
+        picture, depth = qhcli.fuse(scene.frames, return_depth=True)
+        error = np.abs(depth - scene.depth) * (len(scene.frames) - 1)
+        figures |= {
+            f"depth error in frames: {x}": float(error[scene.regions[x]].mean()) for x in names
+        }
+    auto, full = (
+        _psnr(x, strip, "strip") for x in (picture, qhcli.fuse(strip.frames, blend="full"))
+    )
+    return figures | {"dB under `--blend full`: strip": full - auto}
+
+
+def _report_mishaps(report: Report) -> None:
+    """Each beside the same shoot without it."""
+    tools = ["ours"]
+    with report.if_present():
+        peers.program("align_image_stack", "hugin-tools"), peers.enfuse_command()
+        tools.append("hugin and enfuse")
+    cases = [(None, False), (None, True), *((name, name in _DRIFTING) for name in MISHAPS)]
+    scores: dict[tuple[str | None, bool], list[Any]] = {case: [] for case in cases}
+    for seed, case in product(_SHOOTS, cases):
+        scores[case].append(
+            kept(f"shoot {seed} {case} by {len(tools)}", _shoot_scores, seed, *case, len(tools))
+        )
+
+    rows = []
+    for mishap, drift in cases:
+        for part in range(1 + (mishap == "dust")):
+            own, clean = (np.array(scores[each, drift])[..., part].T for each in (mishap, None))
+            name = (mishap or ("none, drifting" if drift else "none")) + ": backdrop" * part
+            figures = np.column_stack([own.mean(1), (clean - own).mean(1), (clean - own).max(1)])
+            rows.append((name, *(f"{x:.2f}" for x in figures.ravel())))
+    header = [title for tool in tools for title in (f"{tool}: PSNR", "loss", "worst loss")]
+    report.table([f"{len(_SHOOTS)} shoots", *header], rows)
+
+
+def _shoot_scores(seed: int, mishap: str | None, drift: bool, tools: int) -> list[list[float]]:
+    scene = make_shoot(seed, mishap, drift=drift)
+    results = (
+        fuse(scene.frames) for fuse in [qhcli.fuse, partial(peers.enfuse, aligned=True)][:tools]
+    )
+    return [[_psnr(result, scene), _psnr(result, scene, "backdrop")] for result in results]
+
+
+def _psnr(result: Array, scene: Scene, region: str | None = None) -> float:
+    inner = np.s_[_RIM:-_RIM, _RIM:-_RIM]
+    mask = (scene.regions[region] if region else np.ones(result.shape[:2], bool))[inner]
+    return data.psnr(result[inner][mask][None], scene.truth[inner][mask][None])
 
 
 def _costs(frames: list[Path]) -> dict[str, Cost]:

@@ -19,7 +19,7 @@ from qhcli.fusion.stack.areas import Area, in_bands, in_tiles
 from qhcli.fusion.stack.frames import View
 from qhcli.fusion.stack.stack import Stack
 from qhcli.fusion.stack.units import Units
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.pixels import Array
 
 
 def fuse_refined(stack: Stack, blend: str, depth: bool) -> tuple[Array, Array, Array | None]:
@@ -56,8 +56,10 @@ class _Envelope:
         self.greatest = np.full(like.shape, limits.min, like.dtype)
 
     def widen(self, area: Area, pixels: Array, visible: Array | None) -> None:
-        if pixels.dtype != self.least.dtype:
-            pixels = to_dtype(pixels, self.least.dtype)
+        if pixels.dtype != self.least.dtype:  # OpenCV rounds and clips in one pass
+            depth = cv2.CV_8U if self.least.itemsize == 1 else cv2.CV_16U
+            lines = pixels.reshape(len(pixels), -1)
+            pixels = cv2.addWeighted(lines, 1, lines, 0, 0, dtype=depth).reshape(pixels.shape)
         for bound, pick in (self.least[area], np.minimum), (self.greatest[area], np.maximum):
             if visible is None or visible[area].all():
                 pick(bound, pixels, out=bound)

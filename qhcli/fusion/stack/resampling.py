@@ -15,7 +15,8 @@ from qhcli.runtime.pixels import Array
 
 _TAPS = 8  # four lobes
 _BEFORE = _TAPS // 2 - 1
-_PHASES = 256
+_PHASE_BITS = 8
+_PHASES = 1 << _PHASE_BITS
 
 
 def places(motion: Motion, flow: Spline, area: Area, scale: int = 1) -> tuple[Array, Array]:
@@ -89,19 +90,20 @@ def _lanczos(
     length, channels = offsets.shape[2], source.shape[2]
     flat, stride = source.ravel(), source.shape[1] * channels
     lines = np.empty(height * length * channels + _TAPS, source.dtype)  # with room for a vector
-    indices = np.empty((3, length), np.uint32)
+    indices = np.empty((5, length), np.uint32)
     starts, across, down = indices[0], indices[1], indices[2]
+    rows, columns = indices[3], indices[4]
     products = np.zeros((length + 1) * _TAPS * channels, source.dtype)
     for y in range(height):
         right, below = offsets[0, y % offsets.shape[1]], offsets[1, y % offsets.shape[1]]
-        for x in range(length):
-            u = matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] + right[x]
-            v = matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] + below[x]
-            column, row = np.int32(u * _PHASES + 0.5), np.int32(v * _PHASES + 0.5)
-            top, left = row // _PHASES - _BEFORE, column // _PHASES - _BEFORE
+        u, v = matrix[0, 1] * y + matrix[0, 2], matrix[1, 1] * y + matrix[1, 2]
+        _index_taps(np.float32(u), np.float32(matrix[0, 0]), right, columns)
+        _index_taps(np.float32(v), np.float32(matrix[1, 0]), below, rows)
+        for x in range(length):  # shifts and masks, because signed division does not vectorise
+            top, left = (rows[x] >> _PHASE_BITS) - _BEFORE, (columns[x] >> _PHASE_BITS) - _BEFORE
             starts[x] = top * stride + left * channels
-            down[x] = row % _PHASES * _TAPS * (1 + channels)
-            across[x] = column % _PHASES * _TAPS * (1 + channels) + _TAPS
+            down[x] = (rows[x] & _PHASES - 1) * _TAPS * (1 + channels)
+            across[x] = (columns[x] & _PHASES - 1) * _TAPS * (1 + channels) + _TAPS
         line = lines[y * length * channels : (y + 1) * length * channels + _TAPS]
         if channels == 3:  # as constants, so that the loops unroll
             _weigh_taps(flat, stride, 3, (starts, across, down), table, products)
@@ -110,6 +112,13 @@ def _lanczos(
             _weigh_taps(flat, stride, 1, (starts, across, down), table, products)
             _sum_taps(products, 1, limits, line)
     return lines[:-_TAPS]
+
+
+@inlined
+def _index_taps(first: np.float32, step: np.float32, offsets: Array, phases: Array) -> None:
+    for x in range(len(phases)):
+        place = first + step * np.float32(np.int32(x)) + offsets[x]
+        phases[x] = np.int32(place * np.float32(_PHASES) + np.float32(0.5))
 
 
 @inlined
