@@ -98,7 +98,9 @@ def fuse_stack(
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
-        depth=(positions if between is None else between)[area] / last if depth else None,
+        depth=(positions if between is None else between)[area].clip(0, last) / last
+        if depth
+        else None,
         left_out=left_out,
         reference=stack.reference,
         unfollowed=(registration or corrected).unfollowed,

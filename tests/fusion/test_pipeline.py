@@ -147,6 +147,13 @@ def test_one_registration_serves_another_channel():
     assert psnr(shared / 255, truth) > psnr(unaligned / 255, truth) + 5
 
 
+@given(small_stacks)
+def test_any_stack_has_a_depth_from_0_to_1(frames):
+    depth = fuse(frames, return_depth=True)[1]
+    assert (depth.shape, depth.dtype) == (frames.shape[1:3], np.float32)
+    assert 0 <= depth.min() <= depth.max() <= 1
+
+
 def test_the_facts_tell_what_became_of_each_frame():
     first, second, third = in_strips(photograph("immunohistochemistry") / 1.0, 3, sigma=2)
     frames = moved(first, [[1, 0, 3], [0, 1, -2]]), second, 0.8 * third

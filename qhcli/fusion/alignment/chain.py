@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhcli.fusion.alignment.flow import explained_by_flow, follow, no_flow
+from qhcli.fusion.alignment.gauss_newton import Blocks
 from qhcli.fusion.alignment.registration import GaussianPyramid, register
 from qhcli.fusion.alignment.settings import ALIGNMENT
 from qhcli.fusion.stack.frames import Placement
@@ -75,13 +76,13 @@ class Chain:
         elif blocks:
             smooth = explained_by_flow(blocks, self._shape)
         jump, drift = (each.mean_reach(*self._subject) for each in (fit.motion, motion))
-        mismatched = float(np.mean(blocks.mismatch > ALIGNMENT.mismatch)) if blocks else 0
+        mismatched = _mismatched(blocks) if blocks else 0
         return _Link(
             motion, flow, jump, drift, fit.scatter, smooth, link.strain + smooth, mismatched
         )
 
     def placements(self) -> dict[int, Placement]:
-        """Of the linked frames in order of focus, with only the motion that stands clear of doubt.
+        """Of the linked frames in order of focus, with only the motion that is significant.
 
         Anything less is not worth the resampling, which costs every pixel its exact value.
         """
@@ -127,3 +128,8 @@ class Chain:
         # neighbours.
         share = 0.5 if len(links) > 2 else 1
         return bool(np.median(drifts) > share * ALIGNMENT.significance * usual)
+
+
+def _mismatched(blocks: Blocks) -> float:
+    """Less two blocks, which in a small picture would be a large share, but prove nothing."""
+    return float(((blocks.mismatch > ALIGNMENT.mismatch).sum() - 2) / blocks.mismatch.size)

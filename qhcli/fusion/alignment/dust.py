@@ -20,6 +20,7 @@ from qhcli.runtime.pixels import Array, to_dtype
 
 _SPECK_RING, _HOT_RING = 4, 2  # radii at which a spot's surroundings are taken
 _SPECK_RADIUS = 6  # within which its shadow is lifted
+_LEAST_TRAVEL = 0.5  # in pixels of a speck's octave; less leaves no trail, and no evidence
 _DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
 _NEAR = np.argwhere(np.ones((5, 5))).T - 2
 
@@ -88,12 +89,15 @@ class Sensor:
         return Dust(specks * self._scale, hot, list(self._gains(mean, covered)))
 
     def _hot_pixels(self, motions: list[Motion]) -> Array:
-        """A glint of the scene wanders into the ring around it, which a hot pixel outshines."""
+        """At its least, one outshines all that the ring around it ever shows.
+
+        A glint of the scene does not, since it wanders into the ring.
+        """
         height = ALIGNMENT.faintest_hot_pixel * self._span
         spots = _peaks(self._least, _HOT_RING, height)
-        y, x = _around(spots, _ring(_HOT_RING), self._least.shape)
-        around = np.median(self._greatest[y, x, spots[:, 2:]], axis=1)
-        spots = np.unique(spots[self._least[*spots.T] - around > height / 2, :2], axis=0)
+        ring = *_around(spots, _ring(_HOT_RING), self._least.shape), spots[:, 2:]
+        is_hot = self._least[*spots.T] > self._greatest[ring].max(1) + height
+        spots = np.unique(spots[is_hot, :2], axis=0)
         return np.asarray(spots[_travel(spots, motions) > _HOT_RING])
 
     def _specks(self, mean: Array, motions: list[Motion]) -> tuple[Array, Array]:
@@ -105,9 +109,10 @@ class Sensor:
             variance = total / self._count - steady
             # Detail of the scene would vary by slope times travel, until it has moved clear.
             spots, size = np.column_stack([y, x]) << octave, self._scale << octave
-            moving = _least_slope(band, y, x) * (_travel(spots * self._scale, motions) / size) ** 2
-            is_dust = variance < np.minimum(
-                ALIGNMENT.dust_variance * steady, ALIGNMENT.dust_stillness * moving
+            travel = _travel(spots * self._scale, motions) / size
+            moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
+            is_dust = (variance < np.minimum(moving, ALIGNMENT.dust_variance * steady)) & (
+                travel > _LEAST_TRAVEL
             )
             pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
 

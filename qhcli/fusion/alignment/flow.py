@@ -38,8 +38,7 @@ def follow(
     the neighbour's flow that is kept smooth, so that further steps do not roughen it.
     """
     start = flow = warp[1]
-    count = max(sum(level.size <= ALIGNMENT.flow_pixels for level in frame.levels), 1)
-    for level in range(count)[-_LEVELS:]:
+    for level in range(len(frame.levels))[-_LEVELS:]:
         scale = frame.scale * 2 ** (len(frame.levels) - 1 - level)
         fixed = _undone(neighbour.levels[level], warp, scale)
         for _ in range(_STEPS):

@@ -56,8 +56,7 @@ class Alignment:
     trial_intervals: int = 6
     """And of the one that tells whether there is any."""
     flow_stiffness: float = 0.005
-    flow_pixels: int = 500_000
-    """Flow is found on levels no larger than this."""
+    """Stiffer keeps lines straighter across plain areas; softer follows more."""
     flow_merit: float = 1.0
     """Flow is followed if it explains this many times the scatter that it leaves,"""
     least_flow: float = 0.45

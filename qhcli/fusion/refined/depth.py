@@ -8,79 +8,89 @@ from qhcli.fusion.refined.settings import REFINED
 from qhcli.fusion.stack.areas import in_bands
 from qhcli.fusion.stack.gaps import spread_into_gaps
 from qhcli.fusion.stack.units import Units
-from qhcli.runtime.jit import kernel
+from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
+
+_BISECTIONS = 12
 
 
 def depth_map(curves: FocusCurves, pixels: Array, units: Units) -> Array:
     """The depth in frames of each pixel (H, W, C) of the fused picture."""
     guide = Units(units.low, units.span * REFINED.depth_edge).planes(pixels)
     colours = np.array([reduced(plane, CELL) for plane in guide])
+    # Under a confidence of a quarter a peak counts for nothing, and over three quarters for all.
     peaks = spread_into_gaps(curves.peaks(), np.clip(2 * curves.confidence - 0.5, 1e-6, 1))
-    cells, depth = np.empty_like(peaks), np.empty(pixels.shape[:2], np.float32)
-    radius = REFINED.depth_radius
-    in_bands(lambda y: weighted_median(peaks, colours, radius, y.start, cells[y]), cells.shape)
-    in_bands(lambda y: joint_upsample(cells, colours, guide, y.start, depth[y]), depth.shape)
-    return depth
+    cells = weighted_median(peaks, colours, REFINED.depth_radius)
+    return joint_upsample(cells, colours, guide)
 
 
-@kernel
-def weighted_median(values: Array, colours: Array, radius: int, top: int, out: Array) -> None:
-    """Rows from `top` of the median around each cell, weighted by 1 / (1 + |Δcolour|²)².
+def weighted_median(values: Array, colours: Array, radius: int) -> Array:
+    """The median around each cell, weighted by the likeness of its `colours` (C, h, w).
 
     A sharp edge lends its depth to both of its sides; this gives each side that of its own kind.
-    The median is found by bisection, which vectorises where sorting would not.
     """
-    height, width = values.shape
-    side = 2 * radius + 1
-    near, weights = np.empty((2, side * side, width), np.float32)
-    for y in range(top, top + len(out)):
-        for n in range(side * side):
-            row = min(max(y + n // side - radius, 0), height - 1)
-            for x in range(width):
-                column, distance = min(max(x + n % side - radius, 0), width - 1), np.float32(1)
-                for c in range(len(colours)):
-                    distance += (colours[c, y, x] - colours[c, row, column]) ** 2
-                near[n, x], weights[n, x] = values[row, column], 1 / (distance * distance)
-        low, high = near[0].copy(), near[0].copy()
-        for n in range(side * side):
-            for x in range(width):
-                low[x], high[x] = min(low[x], near[n, x]), max(high[x], near[n, x])
-        for _ in range(12):
-            balance = np.zeros(width, np.float32)
-            for n in range(side * side):
-                for x in range(width):
-                    balance[x] += (
-                        weights[n, x]
-                        if near[n, x] + near[n, x] > low[x] + high[x]
-                        else -weights[n, x]
-                    )
-            for x in range(width):
-                middle = (low[x] + high[x]) / 2
-                low[x], high[x] = (middle, high[x]) if balance[x] > 0 else (low[x], middle)
-        for x in range(width):
-            out[y - top, x] = low[x]
+    result, padded = np.empty_like(values), _padded(values, colours, radius)
+    in_bands(lambda rows: _medians(*padded, radius, rows.start, result[rows]), values.shape)
+    return result
+
+
+def joint_upsample(cells: Array, colours: Array, guide: Array) -> Array:
+    """For each pixel of `guide` (C, H, W), its four cells' mean: bilinear, times their likeness."""
+    result, padded = np.empty(guide.shape[1:], np.float32), _padded(cells, colours, 1)
+    in_bands(lambda rows: _upsample(*padded, guide, rows.start, result[rows]), result.shape)
+    return result
+
+
+def _padded(values: Array, colours: Array, margin: int) -> tuple[Array, Array]:
+    planes = np.pad([values, *colours], [(0, 0), (margin, margin), (margin, margin)], "edge")
+    return planes[0], planes[1:]
+
+
+@inlined
+def _likeness(a: Array, y: int, x: int, b: Array, row: int, column: int) -> np.float32:
+    """1 / (1 + |a[:, y, x] − b[:, row, column]|²)², and never 0."""
+    distance = np.float32(1)
+    for c in range(len(a)):
+        distance += (a[c, y, x] - b[c, row, column]) ** 2
+    return np.float32(1) / min(distance, np.float32(1e6)) ** 2
 
 
 @kernel
-def joint_upsample(cells: Array, colours: Array, guide: Array, top: int, out: Array) -> None:
-    """Rows from `top` of the four nearest cells' mean, weighted by bilinear / (1 + |Δcolour|²)²."""
-    height, width = cells.shape
+def _medians(values: Array, colours: Array, radius: int, top: int, out: Array) -> None:
+    """By bisection, a row at a time, which vectorises where sorting would not."""
+    side, width = 2 * radius + 1, out.shape[1]
+    weights = np.empty((side, side, width), np.float32)
     for y in range(top, top + len(out)):
-        above, down = divmod(2 * y + 1 - CELL, 2 * CELL)
+        low, high = out[y - top], values[y, :width].copy()
+        for x in range(width):
+            low[x] = high[x]
+        for i, j in np.ndindex(side, side):
+            for x in range(width):
+                weights[i, j, x] = _likeness(colours, y + radius, x + radius, colours, y + i, x + j)
+                low[x], high[x] = (
+                    min(low[x], values[y + i, x + j]),
+                    max(high[x], values[y + i, x + j]),
+                )
+        for _ in range(_BISECTIONS):
+            middle, balance = (low + high) / np.float32(2), np.zeros(width, np.float32)
+            for i, j in np.ndindex(side, side):
+                near, weight = values[y + i, j:], weights[i, j]
+                for x in range(width):
+                    balance[x] += weight[x] if near[x] > middle[x] else -weight[x]
+            for x in range(width):
+                low[x], high[x] = (middle[x], high[x]) if balance[x] > 0 else (low[x], middle[x])
+
+
+@kernel
+def _upsample(cells: Array, colours: Array, guide: Array, top: int, out: Array) -> None:
+    for y in range(top, top + len(out)):
+        above, down = divmod(2 * y + 1 + CELL, 2 * CELL)  # in half pixels, from a padded centre
         for x in range(out.shape[1]):
-            left, across = divmod(2 * x + 1 - CELL, 2 * CELL)
+            left, across = divmod(2 * x + 1 + CELL, 2 * CELL)
             total = weights = np.float32(0)
             for i in range(2):
                 for j in range(2):
-                    row, column = (
-                        min(max(above + i, 0), height - 1),
-                        min(max(left + j, 0), width - 1),
-                    )
-                    distance = np.float32(1)
-                    for c in range(len(guide)):
-                        distance += (guide[c, y, x] - colours[c, row, column]) ** 2
-                    weight = (down if i else 2 * CELL - down) * (across if j else 2 * CELL - across)
-                    share = np.float32(weight) / min(distance, np.float32(1e6)) ** 2
-                    total, weights = total + share * cells[row, column], weights + share
+                    area = (down if i else 2 * CELL - down) * (across if j else 2 * CELL - across)
+                    weight = np.float32(area) * _likeness(guide, y, x, colours, above + i, left + j)
+                    total, weights = total + weight * cells[above + i, left + j], weights + weight
             out[y - top, x] = total / weights

@@ -67,6 +67,12 @@ def test_spots_of_the_scene_are_not_dust_even_if_they_never_blur(rng, step, coun
     assert not fused([noisy(x, 1, rng) for x in drifting(picture, step, count)]).dust
 
 
+@pytest.mark.parametrize("step", [1.5, 3])
+def test_the_bright_points_of_a_sharp_texture_are_not_hot_pixels(rng, step):
+    texture = 128 + 150 * blurred(rng.normal(size=(*SHAPE, 3)), 0.8)
+    assert not fused([noisy(x, 1, rng) for x in drifting(texture, step, 5)]).dust
+
+
 def test_the_glints_of_a_dark_frame_are_not_hot_pixels(rng):
     picture = backdrop()
     picture[20:70:10, 20:200:10] = 600

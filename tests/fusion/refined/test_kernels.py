@@ -75,23 +75,22 @@ def test_a_larger_picture_has_a_deeper_pyramid():
 
 def test_the_weighted_median_is_the_one_that_sorting_gives(rng):
     values, colours = 9 * rng.random((6, 11), np.float32), rng.random((3, 6, 11), np.float32)
-    found = np.empty((4, 11), np.float32)
-    weighted_median(values, colours, 2, 2, found)
+    found = weighted_median(values, colours, 2)
     for y, x in np.ndindex(found.shape):
-        near = np.ix_(np.clip(y + np.arange(5), 0, 5), np.clip(x + np.arange(-2, 3), 0, 10))
-        weights = (1 + np.square(colours[:, *near].T - colours[:, y + 2, x]).T.sum(0)) ** -2
+        near = np.ix_(np.clip(y + np.arange(-2, 3), 0, 5), np.clip(x + np.arange(-2, 3), 0, 10))
+        weights = (1 + np.square(colours[:, *near].T - colours[:, y, x]).T.sum(0)) ** -2
         expected = np.quantile(values[near], 0.5, weights=weights, method="inverted_cdf")
         assert found[y, x] == pytest.approx(expected, abs=0.01)
 
 
 def test_joint_upsampling_is_bilinear_but_for_the_guides_edges(rng):
-    cells, found = rng.random((3, 5), np.float32), np.empty((11, 18), np.float32)
+    cells = rng.random((3, 5), np.float32)
     guide = np.zeros((1, 11, 18), np.float32)
-    joint_upsample(cells, reduced(guide[0], 4)[None], guide, 0, found)
+    found = joint_upsample(cells, reduced(guide[0], 4)[None], guide)
     np.testing.assert_allclose(found, cv2.resize(cells, None, fx=4, fy=4)[:11, :18], atol=1e-6)
     guide[..., 8:] = 100
     colours = reduced(guide[0], 4)[None]
-    joint_upsample(colours[0], colours, guide, 0, found)
+    found = joint_upsample(colours[0], colours, guide)
     np.testing.assert_allclose(found, guide[0], atol=0.01)
 
 
