@@ -1,10 +1,9 @@
 """Focus stacks: nearness to a known picture and depth, and a real stack's time, beside enfuse."""
 
 import tempfile
-from functools import partial
-from itertools import product
+from collections import defaultdict
+from itertools import chain, product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -77,34 +76,34 @@ def _depth_figures(seed: int) -> dict[str, float]:
 
 def _report_mishaps(report: Report) -> None:
     """Each beside the same shoot without it."""
-    tools = ["ours"]
+    cases = [(None, False), (None, True), *((name, name in _DRIFTING) for name in MISHAPS)]
+    tools = {"default": ""}
     with report.if_present():
         peers.program("align_image_stack", "hugin-tools"), peers.enfuse_command()
-        tools.append("hugin and enfuse")
-    cases = [(None, False), (None, True), *((name, name in _DRIFTING) for name in MISHAPS)]
-    scores: dict[tuple[str | None, bool], list[Any]] = {case: [] for case in cases}
-    for seed, case in product(_SHOOTS, cases):
-        scores[case].append(
-            kept(f"shoot {seed} {case} by {len(tools)}", _shoot_scores, seed, *case, len(tools))
-        )
+        tools["hugin and enfuse"] = "hugin"
+    scores = defaultdict(list)
+    for seed, case, peer in product(_SHOOTS, cases, tools.values()):
+        key = f"shoot {seed} {case}"
+        scores[peer, *case].append(kept(key, _shoot_scores, seed, *case, peer, peer=peer))
+
+    def figures(peer: str, mishap: str | None, drift: bool, part: int) -> list[str]:
+        own, clean = (np.array(scores[peer, each, drift])[:, part] for each in (mishap, None))
+        return [f"{x:.2f}" for x in (own.mean(), (clean - own).mean(), (clean - own).max())]
 
     rows = []
     for mishap, drift in cases:
-        for part in range(1 + (mishap == "dust")):
-            own, clean = (np.array(scores[each, drift])[..., part].T for each in (mishap, None))
-            name = (mishap or ("none, drifting" if drift else "none")) + ": backdrop" * part
-            figures = np.column_stack([own.mean(1), (clean - own).mean(1), (clean - own).max(1)])
-            rows.append((name, *(f"{x:.2f}" for x in figures.ravel())))
+        name = f"{mishap or 'none'}{', drifting' * drift}"
+        for part, place in enumerate(["", ": backdrop"][: 1 + (mishap == "dust")]):
+            columns = (figures(peer, mishap, drift, part) for peer in tools.values())
+            rows.append((name + place, *chain(*columns)))
     header = [title for tool in tools for title in (f"{tool}: PSNR", "loss", "worst loss")]
     report.table([f"{len(_SHOOTS)} shoots", *header], rows)
 
 
-def _shoot_scores(seed: int, mishap: str | None, drift: bool, tools: int) -> list[list[float]]:
+def _shoot_scores(seed: int, mishap: str | None, drift: bool, peer: str) -> list[float]:
     scene = make_shoot(seed, mishap, drift=drift)
-    results = (
-        fuse(scene.frames) for fuse in [qhcli.fuse, partial(peers.enfuse, aligned=True)][:tools]
-    )
-    return [[_psnr(result, scene), _psnr(result, scene, "backdrop")] for result in results]
+    result = peers.enfuse(scene.frames, aligned=True) if peer else qhcli.fuse(scene.frames)
+    return [_psnr(result, scene), _psnr(result, scene, "backdrop")]
 
 
 def _psnr(result: Array, scene: Scene, region: str | None = None) -> float:

@@ -14,13 +14,14 @@ from qhcli.fusion.alignment.settings import ALIGNMENT
 from qhcli.fusion.alignment.summary import Summary
 from qhcli.fusion.stack.areas import Area
 from qhcli.fusion.stack.frames import Frame
-from qhcli.fusion.stack.gaps import spread_into_gaps
 from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.spline import Spline
 from qhcli.runtime.pixels import Array, to_dtype
 
 _SPECK_RING, _HOT_RING = 4, 2  # radii at which a spot's surroundings are taken
 _SPECK_RADIUS = 6  # within which its shadow is lifted
 _LEAST_TRAVEL = 0.5  # in pixels of a speck's octave; less leaves no trail, and no evidence
+_PLATE_INTERVALS, _PLATE_STIFFNESS = 6, 0.1
 _DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
 _NEAR = np.argwhere(np.ones((5, 5))).T - 2
 
@@ -116,9 +117,10 @@ class Sensor:
             )
             pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
 
-        covered, discs = np.zeros(mean.shape, np.uint8), []
+        covered, discs = np.zeros(mean.shape, np.uint8), list[tuple[int, int, int]]()
         for _, octave, row, column in sorted(pits):
-            if not covered[row, column]:
+            # Seen from a coarser octave, specks that lie close look like one more.
+            if all(np.hypot(row - y0, column - x0) > max(r, _SPECK_RING << octave) for y0, x0, r in discs):
                 discs.append((row, column, _SPECK_RADIUS << octave))
                 cv2.circle(covered, (column, row), _SPECK_RADIUS << octave, (1,), cv2.FILLED)
         return np.array(discs, int).reshape(-1, 3), covered
@@ -127,14 +129,22 @@ class Sensor:
         """What levels each covered part of the `mean` shade with its surroundings, at full size."""
         _, labels, boxes, _ = cv2.connectedComponentsWithStats(covered)
         for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
-            box = np.s_[max(top - 4, 0) : top + height + 4, max(left - 4, 0) : left + width + 4]
-            level = spread_into_gaps(mean[box], 1 - covered[box].astype(np.float32))
-            shadow = (mean[box] - level) * (labels[box] == label)
+            margin = max(min(width, height) // 4, 3)
+            box = np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+            shadow = np.minimum(_excess(mean[box], covered[box] == 0), 0) * (labels[box] == label)
             for _ in range(self._scale.bit_length() - 1):
                 shadow = cv2.pyrUp(shadow)
             y, x = (side.start * self._scale for side in box)
             gain = np.exp(-shadow[: len(self._least) - y, : self._least.shape[1] - x, None])
             yield np.s_[y : y + len(gain), x : x + gain.shape[1]], gain
+
+
+def _excess(shade: Array, is_clear: Array) -> Array:
+    """Over a thin plate through its clear parts, which carries slopes and edges across the rest."""
+    y, x = map(np.arange, shade.shape)
+    shade, weights = shade - shade.mean(), is_clear[..., None] / 1.0
+    plate = Spline.flat(1, shade.shape, _PLATE_INTERVALS).fitted(y, x, weights[..., None], weights * shade[..., None], _PLATE_STIFFNESS)
+    return np.asarray(shade - plate.at(y, x)[0])
 
 
 def _octaves(shade: Array) -> Iterator[tuple[Array, Array]]:
@@ -160,23 +170,20 @@ def _least_slope(picture: Array, y: Array, x: Array) -> Array:
 
 def _pits(shade: Array, band: Array) -> Array:
     """The centres (N, 2) of dark spots that are deeper than the ring around them is uneven."""
-    spots = _peaks(-shade, _SPECK_RING, ALIGNMENT.faintest_dust)[:, :2]
-    spots = spots[band[*spots.T] == cv2.erode(band, np.ones((5, 5), np.uint8))[*spots.T]]
+    is_lowest = band == cv2.erode(band, np.ones((5, 5), np.uint8))
+    spots = np.argwhere(is_lowest & (band < -ALIGNMENT.faintest_dust / 4))
     ring = shade[_around(spots, _ring(_SPECK_RING), shade.shape)]
-    ring = (ring + ring[:, ::-1]) / 2  # opposite points, so that a slope is no unevenness
-    return np.asarray(
-        spots[
-            np.median(ring, axis=1) - shade[*spots.T]
-            > ALIGNMENT.dust_isolation * np.ptp(ring, axis=1)
-        ]
-    )
+    # Opposite points together, so that a slope is no unevenness, but a line or an edge is.
+    depths = (ring + ring[:, ::-1]) / 2 - shade[*spots.T][:, None]
+    least = np.maximum(ALIGNMENT.dust_isolation * np.ptp(depths, axis=1), ALIGNMENT.faintest_dust)
+    return np.asarray(spots[np.median(depths, axis=1) > least])
 
 
-def _peaks(picture: Array, radius: int, height: float) -> Array:
-    """Rows, columns and channels (N, 3) that are `height` above a whole ring: no line, no edge."""
+def _peaks(pixels: Array, radius: int, height: float) -> Array:
+    """Rows, columns and channels (N, 3) that are `height` above a whole ring."""
     kernel = np.zeros((2 * radius + 1,) * 2, np.uint8)
     kernel[*_ring(radius) + radius] = 1
-    rise = np.atleast_3d(cv2.subtract(picture, cv2.dilate(picture, kernel)))
+    rise = np.atleast_3d(cv2.subtract(pixels, cv2.dilate(pixels, kernel)))
     return np.column_stack(np.unravel_index(np.flatnonzero(rise > height), rise.shape))
 
 

@@ -111,7 +111,7 @@ class Blend:
         local = _local_energy(level[:, top : rows.stop + _HALO])[rows.start - top : rows.stop - top]
         if index == 0:
             if gain > 1:  # it must not win by its noise, but may by its detail
-                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor[rows] / 2)
+                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor[rows])
             np.add(local, self._floor[rows], out=energy)
         elif index < len(self.levels) - 1:  # brightness says nothing of focus
             cv2.scaleAdd(energy, REFINED.inheritance, local, energy)

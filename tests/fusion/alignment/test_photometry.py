@@ -38,6 +38,11 @@ def test_an_oddly_exposed_middle_frame_gives_way_unless_it_is_asked_for():
     assert fuse(frames, reference=7).mean() == pytest.approx(frames[7].mean(), rel=0.03)
 
 
+def test_a_brightened_frames_noise_stays_out():
+    errors = [fuse(x.frames)[:50] / 1.0 - x.truth[:50] for x in (shoot(), shoot("misfire"))]
+    assert errors[1].std() < 1.3 * errors[0].std()
+
+
 def test_light_that_shifts_leaves_no_blotches():
     stack = shoot("light")
     error = blurred(fuse(stack.frames) / 1.0 - fuse(shoot().frames), 4)
