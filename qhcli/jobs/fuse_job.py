@@ -112,6 +112,8 @@ class FuseJob(Job):
             say("warning", f"{self.output.path}: {hint}")
         if fused.unfollowed:
             say("warning", f"{some_of(list(map(stack.name, fused.unfollowed)))}: {UNFOLLOWED}")
+        if flow := max(each.flow for each in fused.facts.values()):
+            say("note", f"{self.output.path}: followed local motion of up to {flow:.1f} pixels")
         if fused.dust:
             say("note", f"{self.output.path}: removed {fused.dust}")
         is_expected = self.reference or fused.reference == len(stack.pages) // 2

@@ -120,7 +120,10 @@ class Sensor:
         covered, discs = np.zeros(mean.shape, np.uint8), list[tuple[int, int, int]]()
         for _, octave, row, column in sorted(pits):
             # Seen from a coarser octave, specks that lie close look like one more.
-            if all(np.hypot(row - y0, column - x0) > max(r, _SPECK_RING << octave) for y0, x0, r in discs):
+            if all(
+                np.hypot(row - y0, column - x0) > max(r, _SPECK_RING << octave)
+                for y0, x0, r in discs
+            ):
                 discs.append((row, column, _SPECK_RADIUS << octave))
                 cv2.circle(covered, (column, row), _SPECK_RADIUS << octave, (1,), cv2.FILLED)
         return np.array(discs, int).reshape(-1, 3), covered
@@ -130,7 +133,10 @@ class Sensor:
         _, labels, boxes, _ = cv2.connectedComponentsWithStats(covered)
         for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
             margin = max(min(width, height) // 4, 3)
-            box = np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+            box = np.s_[
+                max(top - margin, 0) : top + height + margin,
+                max(left - margin, 0) : left + width + margin,
+            ]
             shadow = np.minimum(_excess(mean[box], covered[box] == 0), 0) * (labels[box] == label)
             for _ in range(self._scale.bit_length() - 1):
                 shadow = cv2.pyrUp(shadow)
@@ -143,7 +149,9 @@ def _excess(shade: Array, is_clear: Array) -> Array:
     """Over a thin plate through its clear parts, which carries slopes and edges across the rest."""
     y, x = map(np.arange, shade.shape)
     shade, weights = shade - shade.mean(), is_clear[..., None] / 1.0
-    plate = Spline.flat(1, shade.shape, _PLATE_INTERVALS).fitted(y, x, weights[..., None], weights * shade[..., None], _PLATE_STIFFNESS)
+    plate = Spline.flat(1, shade.shape, _PLATE_INTERVALS).fitted(
+        y, x, weights[..., None], weights * shade[..., None], _PLATE_STIFFNESS
+    )
     return np.asarray(shade - plate.at(y, x)[0])
 
 
