@@ -103,7 +103,8 @@ class Sensor:
 
     def _specks(self, mean: Array, motions: list[Motion]) -> tuple[Array, Array]:
         """Their discs in the `mean` shade, each from its clearest octave, and a mask of them."""
-        pits = []
+        # The fewer the frames, the more alike they can be by chance.
+        pits, most = [], ALIGNMENT.dust_variance * min(self._count / ALIGNMENT.ample_frames, 1) ** 2
         for octave, (shade, band) in enumerate(_octaves(mean)):
             y, x = _pits(shade, band).T
             steady, total = (_near(each, y, x) for each in (band**2, self._squares[octave]))
@@ -112,7 +113,7 @@ class Sensor:
             spots, size = np.column_stack([y, x]) << octave, self._scale << octave
             travel = _travel(spots * self._scale, motions) / size
             moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
-            is_dust = (variance < np.minimum(moving, ALIGNMENT.dust_variance * steady)) & (
+            is_dust = (variance < np.minimum(moving, most * steady)) & (
                 travel > _LEAST_TRAVEL
             )
             pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]

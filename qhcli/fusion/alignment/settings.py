@@ -84,6 +84,8 @@ class Alignment:
 
     dust_frames: int = 5
     """With fewer, chance could put a speck of the scene on the same pixels of them all."""
+    ample_frames: int = 14
+    """With fewer than this, a speck must be steadier."""
     dust_octaves: int = 4
     """Of the sizes that are searched."""
     faintest_dust: float = 0.015
