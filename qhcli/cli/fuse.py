@@ -1,5 +1,6 @@
 """`qhosvd fuse`: its options."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -134,8 +135,10 @@ def fuse(
 
     if overlap and overlap >= (side := patch_size or PAPER.patches.size):
         raise click.UsageError(f"--overlap must be less than the patch size, {side}")
-    if depth_map and file_identity(depth_map) == file_identity(output):
-        raise click.UsageError(f"-o and --depth-map both name {output}")
+    named = {"-o": output, "--depth-map": depth_map, "--aligned": aligned}
+    for (first, one), (second, other) in combinations(named.items(), 2):
+        if one and other and file_identity(one) == file_identity(other):
+            raise click.UsageError(f"{first} and {second} both name {one}")
     depth_output = named_output(depth_map) if depth_map else None
     if batch:
         plan = plan_stacks(sources, output, Parting(gap, every), options, console.say)

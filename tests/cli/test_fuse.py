@@ -147,6 +147,7 @@ def test_a_stray_frame_is_named(qhosvd):
         ("a.png b.png --method paper --overlap 25", 2, "overlap"),
         ("--batch . --depth-map d.png", 2, "--batch"),
         ("--batch . --aligned layers", 2, "--batch"),
+        ("a.png b.png --aligned out.png", 2, "-o and --aligned both name"),
         ("a.png b.png --aligned .", 1, "it holds the frames"),
         ("a.png b.png --aligned small.png", 1, "small.png: cannot be made into a folder"),
         ("a.png b.png --aligned a.png", 1, "also an input"),

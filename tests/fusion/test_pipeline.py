@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,14 +93,16 @@ def test_frames_are_not_changed_and_their_layout_does_not_matter(way):
 @each_way
 def test_the_thread_count_does_not_change_the_pixels(way):
     frames = [np.tile(x, (2, 4, 1)) / np.float32(1) for x in in_strips(photograph(), 3)]
-    frames[0] = moved(frames[0], [[1, 0, 1.5], [0, 1, 0]]) * np.float32(0.9)
+    frames[0] = moved(frames[0], [[1, 0.003, 1.5], [-0.003, 1, 0]]) * np.float32(0.9)
     results = []
     try:
         for count in 1, 3:
             set_thread_count(count)
+            cv2.setNumThreads(count)
             results.append(fuse(frames, **way))
     finally:
         set_thread_count(None)
+        cv2.setNumThreads(-1)
     np.testing.assert_array_equal(*results)
 
 

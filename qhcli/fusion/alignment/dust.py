@@ -113,9 +113,7 @@ class Sensor:
             spots, size = np.column_stack([y, x]) << octave, self._scale << octave
             travel = _travel(spots * self._scale, motions) / size
             moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
-            is_dust = (variance < np.minimum(moving, most * steady)) & (
-                travel > _LEAST_TRAVEL
-            )
+            is_dust = (variance < np.minimum(moving, most * steady)) & (travel > _LEAST_TRAVEL)
             pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
 
         covered, discs = np.zeros(mean.shape, np.uint8), list[tuple[int, int, int]]()

@@ -36,8 +36,7 @@ class Motion:
 
     def shifts(self, y: Array, x: Array) -> Array:
         """How far each point of a grid moves along x and y, (len(y), len(x), 2)."""
-        shift = (self.factor - 1) * (x + 1j * y[:, None]) + self.shift
-        return np.dstack([shift.real, shift.imag])
+        return np.dstack(Motion(self.factor - 1, self.shift).places(y, x))
 
     def reach(self, shape: tuple[int, ...]) -> float:
         """How far the pixel that moves most moves."""
@@ -48,7 +47,12 @@ class Motion:
         stretch = self.factor - 1
         return float(np.hypot(abs(stretch * centre + self.shift), abs(stretch) * radius))
 
+    def places(self, y: Array, x: Array) -> list[Array]:
+        """The x and y to which each point of a grid goes, as planes of the grid's type."""
+        return [(b * y + c)[:, None] + a * x for a, b, c in self.matrix().tolist()]
+
     def undo(self, picture: Array) -> Array:
         """A quick resampling, for estimates only. NaN where the picture ends."""
-        flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, picture.shape[1::-1]
-        return cv2.warpAffine(picture, self.matrix(), size, flags=flags, borderValue=(np.nan,) * 3)
+        # Not `warpAffine`, whose rounding depends on the number of threads.
+        x, y = self.places(*(np.arange(side, dtype=np.float32) for side in picture.shape[:2]))
+        return cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderValue=(np.nan,) * 3)

@@ -22,10 +22,7 @@ _PHASES = 1 << _PHASE_BITS
 def places(motion: Motion, flow: Spline, area: Area, scale: int = 1) -> tuple[Array, Array]:
     """The x and y to which an area's pixels go, in pictures that are `scale` times too small."""
     y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
-    across, down = flow.at(y, x)
-    for plane, (a, b, c) in zip((across, down), motion.matrix().tolist(), strict=True):
-        plane += a * x + c
-        plane += b * y[:, None]
+    across, down = flow.at(y, x) + motion.places(y, x)
     return across / scale, down / scale
 
 
