@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from qhcli.fusion.pipeline import Frame, Fused, fuse_stack
 from qhcli.runtime.pixels import to_dtype
-from qhcli.runtime.threads import Progress, no_progress
+from qhcli.runtime.progress import part_of, reporting_to
+from qhcli.runtime.threads import Progress
 
 UNFOLLOWED = "something has moved that alignment cannot follow, and may show twice"
 
@@ -29,6 +30,7 @@ def fuse(
     return_depth: bool = False,
     patch_size: int | None = None,
     overlap: int | None = None,
+    progress: Progress | None = None,
 ) -> Any:
     """Fuse two or more pictures of one scene that were focused at different depths.
 
@@ -50,6 +52,7 @@ def fuse(
         return_depth: Also return the depth map.
         patch_size: For "paper": the side of a patch, 25 by default.
         overlap: For "paper": the pixels that neighbouring patches share, 6 by default.
+        progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
         An array of the images' dtype and, unless cropped, their shape. With `return_depth`, also
@@ -65,29 +68,32 @@ def fuse(
     True
     """
     frames = [Frame(np.asarray(image)) for image in images]
-    fused = fuse_stack(
-        frames,
-        method=method,
-        blend=blend,
-        align=align,
-        exposure=exposure,
-        dust=dust,
-        reference=reference,
-        crop=crop,
-        depth=return_depth,
-        patch_size=patch_size,
-        overlap=overlap,
-    )
+    with reporting_to(progress) as report:
+        fused = fuse_stack(
+            frames,
+            method=method,
+            blend=blend,
+            align=align,
+            exposure=exposure,
+            dust=dust,
+            reference=reference,
+            crop=crop,
+            depth=return_depth,
+            patch_size=patch_size,
+            overlap=overlap,
+            progress=part_of(report, 0, 1 + denoise),
+        )
+        fused = denoised(fused, part_of(report, 1, 2)) if denoise else fused
     for index in fused.left_out:
         warnings.warn(f"image {index} could not be aligned and was left out", stacklevel=2)
     if fused.unfollowed:
         numbers = ", ".join(map(str, fused.unfollowed))
         warnings.warn(f"image {numbers}: {UNFOLLOWED}", stacklevel=2)
-    pixels = to_dtype((denoised(fused) if denoise else fused).pixels, frames[0].pixels.dtype)
+    pixels = to_dtype(fused.pixels, frames[0].pixels.dtype)
     return pixels if fused.depth is None else (pixels, fused.depth)
 
 
-def denoised(fused: Fused, progress: Progress = no_progress) -> Fused:
+def denoised(fused: Fused, progress: Progress) -> Fused:
     from qhcli.denoising.noise.estimation import measure_noise
     from qhcli.denoising.pipeline import remove_noise
 

@@ -1,13 +1,13 @@
 """All that the user sees: results on standard output, messages and the bar on standard error."""
 
 import json
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from threading import RLock
 from typing import Any, TextIO
 
+from qhcli.files.errors import printable
 from qhcli.jobs.messages import Level
 
 _BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left  {desc}"
@@ -54,20 +54,13 @@ class Console:
     def advance(self, amount: float, stage: str) -> None:
         with self._lock:
             if self._bar is not None:
-                self._bar.set_description_str(_printable(stage), refresh=False)
+                self._bar.set_description_str(printable(stage), refresh=False)
                 self._bar.update(min(amount, self._bar.total - self._bar.n))
 
     def _print(self, line: str, stream: TextIO) -> None:
         with self._lock:
             if self._bar is not None:
                 self._bar.clear()
-            print(_printable(line), file=stream, flush=True)
+            print(printable(line), file=stream, flush=True)
             if self._bar is not None:
                 self._bar.refresh()
-
-
-def _printable(text: str) -> str:
-    """A name may hold a line break, a terminal's escape code, or bytes that are not text."""
-    return re.sub(
-        "[\x00-\x1f\x7f-\x9f\udc80-\udcff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text
-    )

@@ -7,7 +7,15 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import JobCommand, Name, Number, general_options, job_options, only_with
+from qhcli.cli.options import (
+    JobCommand,
+    Name,
+    Number,
+    general_options,
+    job_options,
+    only_with,
+    report_option,
+)
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -18,6 +26,7 @@ from qhcli.jobs.settings import SharedOptions
 Examples:
   qhosvd fuse near.jpg far.jpg -o sharp.png
   qhosvd fuse frames/ -o sharp.tif --crop --depth-map depth.png
+  qhosvd fuse frames/ -o sharp.tif --report sharp.html
   qhosvd fuse frames/ -o sharp.tif --denoise --aligned layers/
   qhosvd fuse --batch stacks/ -o fused/ --format png
   qhosvd fuse --batch card/ -o fused/ --gap 10 --dry-run
@@ -89,6 +98,7 @@ Examples:
     metavar="N",
     help="With --batch: start a new stack every N frames.",
 )
+@report_option
 @job_options
 @general_options
 @click.pass_obj
@@ -112,6 +122,7 @@ def fuse(
     batch: bool,
     gap: float | None,
     every: int | None,
+    report: Path | None,
     **others: Any,
 ) -> int:
     """Fuse frames that are focused at different depths into one that is sharp everywhere.
@@ -122,7 +133,7 @@ def fuse(
     only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
     only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
     of_one_stack = {"reference": reference, "depth_map": depth_map, "aligned": aligned}
-    only_with(not batch, "on one stack, not with --batch", **of_one_stack)
+    only_with(not batch, "on one stack, not with --batch", **of_one_stack, report=report)
     only_with(batch, "with --batch", gap=gap, every=every)
     options = SharedOptions(**others)
 
@@ -153,7 +164,16 @@ def fuse(
     settings |= {"crop": crop, "patch_size": patch_size, "overlap": overlap}
     jobs = [
         FuseJob(
-            frames, target, options, method, reference, depth_output, settings, aligned, denoise
+            frames,
+            target,
+            options,
+            method,
+            reference,
+            depth_output,
+            settings,
+            aligned,
+            denoise,
+            report=report,
         )
         for frames, target in plan
     ]

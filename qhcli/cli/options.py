@@ -13,11 +13,21 @@ from qhcli.jobs.settings import DTYPES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_FORMATS_READ = (
+    "It reads PNG, JPEG, TIFF, WebP, BMP, PPM and GIF; and camera RAW and HEIC if the 'raw' and "
+    "'heic' extras are installed."
+)
 _SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in format.suffixes]
 
 
 class JobCommand(click.Command):
-    """Reports a wrong call that its jobs find as Click reports its own."""
+    """Says which formats it reads, and reports its jobs' usage errors as Click does its own."""
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        super().format_help_text(ctx, formatter)
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(_FORMATS_READ)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -116,6 +126,24 @@ max_pixels_option = click.option(
     help=f"Refuse an image of more than N pixels; {DEFAULT_MAX_PIXELS // 10**6}e6 by default.",
 )
 
+
+def _check_page(
+    _context: click.Context, _option: click.Parameter, path: Path | None
+) -> Path | None:
+    # Or `--report *.jpg`, with the page's name forgotten, would replace the first picture.
+    if path and path.suffix.lower() not in (".html", ".htm"):
+        raise click.BadParameter(f"{path} does not end in .html.")
+    return path
+
+
+report_option = click.option(
+    "--report",
+    type=Name(),
+    metavar="PAGE",
+    callback=_check_page,
+    help="Also write an HTML page on which to judge the result. For one output only.",
+)
+
 job_options = _together(
     click.option(
         "--depth",
@@ -132,9 +160,14 @@ job_options = _together(
         "--format",
         type=click.Choice(_SUFFIXES, case_sensitive=False),
         metavar="EXT",
-        help="Type of outputs that -o does not name: png, jpg, tif, webp, bmp or ppm.",
+        help="Write png, jpg, tif, webp, bmp or ppm, not the input's format, when qhosvd chooses "
+        "the file names.",
     ),
-    click.option("--overwrite", is_flag=True, help="Replace outputs that -o does not name."),
+    click.option(
+        "--overwrite",
+        is_flag=True,
+        help="Replace existing files when qhosvd chooses the names. A file given to -o always is.",
+    ),
     click.option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume."),
     click.option("--dry-run", is_flag=True, help="List each output with its inputs, and stop."),
     click.option("--json", is_flag=True, help="Print a line of JSON for each output."),

@@ -1,5 +1,6 @@
 """Failures that name the file at fault."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,3 +51,10 @@ def blaming(path: Path, action: str) -> Iterator[None]:
 def one_line(error: BaseException) -> str:
     """A library's complaint, without its line breaks or its error number."""
     return " ".join((getattr(error, "strerror", None) or str(error) or repr(error)).split())
+
+
+def printable(text: str) -> str:
+    """A name may hold a line break, a terminal's escape code, or bytes that are not text."""
+    return re.sub(
+        "[\x00-\x1f\x7f-\x9f\udc80-\udcff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text
+    )

@@ -11,13 +11,15 @@ from qhcli.files.microscopy.stacks import flattened, sort_into_scenes
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series, frames_among, tagged_at_random, with_orientation
 from qhcli.files.writing import Writer
-from qhcli.fusion.pipeline import AlignmentError, Fused, fuse_stack, register_stack
+from qhcli.fusion.pipeline import AlignmentError, Frame, Fused, fuse_stack, register_stack
 from qhcli.jobs.channels import DepthMaps, Frames
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
 from qhcli.jobs.messages import Level, Say, some_of, warner
 from qhcli.jobs.outputs import Output, file_identity
+from qhcli.jobs.reports import WatchedFrames, write_page
+from qhcli.runtime.progress import part_of
 from qhcli.runtime.threads import Progress
 from qhcli.stacking import UNFOLLOWED, denoised
 
@@ -34,7 +36,7 @@ class FuseJob(Job):
     @property
     def destinations(self) -> list[Path]:
         extras = self.depth_map.path if self.depth_map else None, self.aligned
-        return [self.output.path, *filter(None, extras)]
+        return [*super().destinations, *filter(None, extras)]
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
         return replace(
@@ -55,7 +57,8 @@ class FuseJob(Job):
         layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.options)
         if layers:
             layers.prepare(self.inputs, self.destinations)
-        axes = None
+        axes, first = None, scenes[0][0]
+        watched = WatchedFrames(first) if self.report else None
 
         def fitted(stack: Series, fused: Fused) -> Picture:
             nonlocal axes
@@ -63,23 +66,34 @@ class FuseJob(Job):
             metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
             if depth_maps and fused.depth is not None:
                 depth_maps.add(fused.depth, metadata)
+            if watched and stack is first:
+                watched.result = fused
             picture = writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
             if layers:
                 layers.write(stack, fused, picture.pixels.dtype.name, writer.warn)
             return picture
 
-        writer.write(starmap(fitted, self._fuse_scenes(scenes, say, progress)))
+        writer.write(starmap(fitted, self._fuse_scenes(scenes, watched, say, progress)))
         if depth_maps:
             depth_maps.write()
+        if self.report and watched:
+            progress("writing the report", 1)
+            which = f"the first of {len(stacks)}, one for each channel and time"
+            summary = {"Method": self.method, "Stack": which * (len(stacks) > 1)}
+            write_page(self.report, watched.page(f"Fusion: {self.output.path}", summary))
 
     def _fuse_scenes(
-        self, scenes: list[list[Series]], say: Say, progress: Progress
+        self,
+        scenes: list[list[Series]],
+        watched: WatchedFrames | None,
+        say: Say,
+        progress: Progress,
     ) -> Iterator[tuple[Series, Fused]]:
         """Each stack's result in turn. The channels of a scene are aligned once, together."""
         align = self.settings["align"]
         aligns = self.method == "refined" if align is None else align
         steps = sum(len(scene) + (aligns and len(scene) > 1) for scene in scenes)
-        parts = (_part_of(progress, step, steps) for step in range(steps))
+        parts = (part_of(progress, step, steps) for step in range(steps))
         for scene in scenes:
             start: dict[str, Any] = {"reference": self._reference_index(scene[0].pages)}
             if aligns and len(scene) > 1:
@@ -87,15 +101,23 @@ class FuseJob(Job):
                     "registration": register_stack(Frames(scene), **start, progress=next(parts))
                 }
             for stack in scene:
-                yield stack, self._fuse(stack, start, say, next(parts))
+                frames = watched if watched and stack is watched.stack else Frames([stack])
+                yield stack, self._fuse(stack, frames, start, say, next(parts))
 
-    def _fuse(self, stack: Series, start: dict[str, Any], say: Say, progress: Progress) -> Fused:
+    def _fuse(
+        self,
+        stack: Series,
+        frames: Sequence[Frame],
+        start: dict[str, Any],
+        say: Say,
+        progress: Progress,
+    ) -> Fused:
         try:
             fused = fuse_stack(
-                Frames([stack]),
+                frames,
                 method=self.method,
-                depth=self.depth_map is not None,
-                progress=_part_of(progress, 0, 1 + self.denoise),
+                depth=self.depth_map is not None or isinstance(frames, WatchedFrames),
+                progress=part_of(progress, 0, 1 + self.denoise),
                 **start,
                 **self.settings,
             )
@@ -120,7 +142,7 @@ class FuseJob(Job):
         level: Level = "detail" if is_expected else "note"
         say(level, f"the reference frame is {stack.name(fused.reference)}")
         if self.denoise:
-            fused = denoised(fused, _part_of(progress, 1, 2))
+            fused = denoised(fused, part_of(progress, 1, 2))
         progress("writing", 1)
         return fused
 
@@ -161,7 +183,3 @@ class FuseJob(Job):
         if not found:
             raise FileError(self.reference, "the reference must be one of the frames")
         return found[len(found) // 2]
-
-
-def _part_of(progress: Progress, step: int, steps: int) -> Progress:
-    return lambda stage, fraction: progress(stage, (step + fraction) / steps)

@@ -3,10 +3,11 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
+from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError
 from qhcli.files.writing import Writer
 from qhcli.jobs.messages import Say, explain, warner, without_repeats
@@ -28,6 +29,7 @@ class Job(ABC):
     output: Output
     options: SharedOptions
     method: str
+    report: Path | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def run(self, say: Say, progress: Progress) -> float | None:
@@ -35,7 +37,7 @@ class Job(ABC):
 
     @property
     def destinations(self) -> list[Path]:
-        return [self.output.path]
+        return [self.output.path, self.report] if self.report else [self.output.path]
 
     def attempt(self, say: Say, progress: Progress) -> Outcome:
         """Run, and fail alone."""
@@ -49,8 +51,11 @@ class Job(ABC):
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
         output = replace(self.output, path=change(self.output.path))
-        return replace(self, inputs=tuple(map(change, self.inputs)), output=output)
+        report = self.report and change(self.report)
+        return replace(self, inputs=tuple(map(change, self.inputs)), output=output, report=report)
 
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
+        if self.report:
+            check_writable(self.report)
         path, format, options = self.output.path, self.output.format, self.options
         return Writer(path, format, sizes, warner(say), options.dtype, options.quality)

@@ -42,10 +42,14 @@ def _shown(profile: bytes | None, grey: bool) -> Array:
     """Some colours, or greys, in sRGB. None is near black, where the curve magnifies rounding."""
     levels = np.arange(32, 256, 48, dtype=np.uint8)
     colours = np.array([[(x, x, x) for x in levels] if grey else list(product(levels, repeat=3))])
-    if not profile:
-        return colours
+    return to_srgb(colours, profile) if profile else colours
+
+
+def to_srgb(pixels: Array, profile: bytes) -> Array:
+    """Grey or RGB pixels in this profile, as (H, W, 3). A grey profile reads the first channel."""
+    colours = np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))
     space = "gray" if profile[16:20] == b"GRAY" else "rgb"
-    samples = np.ascontiguousarray(colours[..., 0]) if space == "gray" else colours
+    samples = np.ascontiguousarray(colours[..., 0] if space == "gray" else colours)
     return imagecodecs.cms_transform(
         samples, profile, srgb_profile(), colorspace=space, outcolorspace="rgb", intent=1
     )

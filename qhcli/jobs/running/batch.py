@@ -62,15 +62,15 @@ def _screen(
 ) -> tuple[list[Job], list[tuple[Job, Outcome]]]:
     """The jobs to run, and those that would replace what they must not. The rest are skipped."""
     inputs = {file_identity(path) for job in jobs for path in job.inputs}
-    ready, refused = [], []
+    ready, refused, may_replace = [], [], options.overwrite or options.skip_existing
     for job in jobs:
-        exists = all(map(os.path.exists, job.destinations))
+        exists, *extras_exist = map(os.path.exists, job.destinations)
         if clash := next((p for p in job.destinations if file_identity(p) in inputs), None):
             error = f"{clash}: the output is also an input, and an input is never replaced"
             refused.append((job, Outcome(error=error)))
-        elif exists and options.skip_existing:
+        elif exists and all(extras_exist) and options.skip_existing:
             reporter.say("detail", f"{job.output.path}: exists, skipped")
-        elif exists and job.output.derived and not options.overwrite:
+        elif exists and job.output.derived and not may_replace:
             error = f"{job.output.path}: it exists already; give --overwrite or --skip-existing"
             refused.append((job, Outcome(error=error)))
         else:

@@ -1,0 +1,66 @@
+"""Choosing the few parts of a picture that are shown at 100%."""
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.units import Units
+from qhcli.runtime.pixels import Array
+
+SIDE = 256
+_STEP = 16  # between the corners that are tried
+
+
+class Crops:
+    """Hands out squares that overlap by less than half, each the best by some score.
+
+    A map of scores covers the whole picture, at any resolution.
+    """
+
+    def __init__(self, shape: tuple[int, ...], opacity: Array | None = None) -> None:
+        self._sides = [min(SIDE, length) for length in shape[:2]]
+        self._grid = [max(length // _STEP, 1) for length in shape[:2]]
+        self._window = [max(side // _STEP, 1) for side in self._sides]
+        cover = self.means(np.ones((1, 1)) if opacity is None else opacity)
+        self._is_free = cover >= 0.9 * cover.max()
+
+    def means(self, scores: Array) -> Array:
+        """The mean score in each square that could be chosen."""
+        cells = cv2.resize(scores.astype(float), self._grid[::-1], interpolation=cv2.INTER_AREA)
+        rows, columns = np.subtract(self._grid, self._window) + 1
+        return cv2.blur(cells, self._window[::-1], anchor=(0, 0))[:rows, :columns]
+
+    def take(self, means: Array) -> Area | None:
+        """The free square of the greatest mean, if any is free."""
+        if not self._is_free.any():
+            return None
+        y, x = np.unravel_index(np.where(self._is_free, means, -np.inf).argmax(), means.shape)
+        reach = SIDE // _STEP // 2
+        self._is_free[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = False
+        top, left = _STEP * int(y), _STEP * int(x)
+        return slice(top, top + self._sides[0]), slice(left, left + self._sides[1])
+
+
+def place_of(part: Array, picture: Array) -> Area:
+    """Where a cropped result lies in its reference: where a band across its middle fits best."""
+    (height, width), units = part.shape[:2], Units.of(picture)
+    top = left = 0
+    if part.shape != picture.shape:
+        start, spare = max(height // 2 - SIDE, 0), len(picture) - height
+        band, around = part[start : start + 2 * SIDE], picture[start : start + 2 * SIDE + spare]
+        band, around = (units.planes(np.atleast_3d(x)).mean(0) - 0.5 for x in (band, around))
+        left, top = cv2.minMaxLoc(cv2.matchTemplate(around, band, cv2.TM_SQDIFF))[2]
+    return slice(top, top + height), slice(left, left + width)
+
+
+def within(part: Area, area: Area) -> Area:
+    """Where a part of `area` lies in the whole picture."""
+    rows, columns = (
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for inner, outer in zip(part, area, strict=True)
+    )
+    return rows, columns
+
+
+def corner_of(area: Area) -> str:
+    return f"x {area[1].start}, y {area[0].start}"

@@ -1,0 +1,174 @@
+"""The page about one fusion."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhcli.fusion.result import FrameFacts, Fused
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.frames import Frame
+from qhcli.report.advice import advice, frames
+from qhcli.report.crops import Crops, corner_of, within
+from qhcli.report.markup import Content, Html, figure, row, section, table, tag
+from qhcli.report.page import SLIDER_HINT, page, slider
+from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced, rings
+from qhcli.report.plots import by_frame
+from qhcli.report.sharpness import Bands, Sharpness, motion_of
+from qhcli.runtime.pixels import Array, to_dtype
+
+_MOST_GAPS, _MOST_THUMBNAILS, _MOST_RINGS = 3, 6, 2000
+_THUMBNAIL_SIDE = 256
+_NO_FAULT = "No gap in focus was found, and no frame that is needless or oddly exposed."
+_BLANK = 0.1  # of the reference's range
+
+
+@dataclass(frozen=True)
+class Fusion:
+    """What there is to tell. The result must have its depth."""
+
+    fused: Fused
+    area: Area
+    """The part of the reference that the result shows."""
+    names: list[str]
+    read: Callable[[int], Frame]
+    bands: Mapping[int, Bands]
+    profile: bytes | None
+
+
+def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
+    fused, names = fusion.fused, fusion.names
+    reference, (height, width) = fusion.read(fused.reference), fused.pixels.shape[:2]
+    display = Display.of(fused.pixels, reference.pixels.dtype, fusion.profile)
+    sharpness = Sharpness(fusion.bands, fused.facts, fusion.area)
+    gaps = sharpness.gaps()
+    faults = list(advice(fused, list(gaps), sharpness.idle_ends()))
+    crops = _choose_crops(fusion, reference, sharpness, gaps)
+    facts = {
+        "Frames": f"{len(fused.facts)} used of {len(names)}",
+        "Reference": f"frame {fused.reference + 1}, {names[fused.reference]}",
+        "Size": f"{width} × {height}",
+        "Shown": str(display),
+    }
+    return page(
+        title,
+        {**summary, **facts},
+        section("The result and its depth", _result(fused, [x for x, _ in crops], display)),
+        section("Advice", tag("ul", faults) if faults else tag("p", _NO_FAULT)),
+        section("Against the reference, at 100%", _sliders(fusion, reference, crops, display)),
+        section("Each frame", _each_frame(fused, names, reference.pixels.shape)),
+        section("Frames left out", _left_out(fusion, reference, display)),
+        section("Dust", _dust(fused, reference, display)),
+    )
+
+
+def _choose_crops(
+    fusion: Fusion, reference: Frame, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
+) -> list[tuple[Area, str]]:
+    """Where the widest gaps show, and where the stack gains most: each with a remark."""
+    alpha = None if reference.alpha is None else reference.alpha[fusion.area]
+    crops = Crops(fusion.fused.pixels.shape, opacity_of(alpha))
+    widest = sorted(gaps, key=lambda pair: gaps[pair].sum(), reverse=True)[:_MOST_GAPS]
+    wanted = [
+        (crops.means(gaps[a, b]), f": the gap between {a + 1} and {b + 1}") for a, b in widest
+    ]
+    thirds = list(map(crops.means, sharpness.gains_over(fusion.fused.reference)))
+    # A little of the others' too, since the reference's own third may have nothing to show.
+    wanted += [(each + 0.2 * sum(thirds), "") for each in sorted(thirds, key=np.max, reverse=True)]
+    return [(area, remark) for means, remark in wanted if (area := crops.take(means))]
+
+
+def _result(fused: Fused, areas: list[Area], display: Display) -> Html:
+    assert fused.depth is not None
+    shown = display.shown(reduced(fused.pixels), opacity_of(fused.alpha))
+    depth = to_dtype(255 * reduced(fused.depth), np.uint8)
+    first, *_, last = fused.facts
+    return row(
+        figure(
+            overview(shown, "The result", *boxes(areas, fused.pixels.shape)),
+            "The result, with the places of the crops below.",
+        ),
+        figure(
+            overview(depth, "The depth map"),
+            f"The sharpest frame, from black for {first + 1} to white for {last + 1}.",
+        ),
+    )
+
+
+def _sliders(
+    fusion: Fusion, reference: Frame, crops: list[tuple[Area, str]], display: Display
+) -> Content:
+    def compared(number: int, area: Area, remark: str) -> Html:
+        fused, name = fusion.fused, f"Crop {number}"
+        before = display.part(reference.pixels, reference.alpha, within(area, fusion.area))
+        after = display.part(fused.pixels, fused.alpha, area)
+        pictures = crop(before, f"{name} of the reference"), crop(after, f"{name} of the result")
+        control = slider(*pictures, ("reference", "result"), name)
+        return figure(control, f"{number}. At {corner_of(area)}{remark}")
+
+    return SLIDER_HINT, row(compared(n, *each) for n, each in enumerate(crops, start=1))
+
+
+def _each_frame(fused: Fused, names: list[str], shape: tuple[int, ...]) -> Iterator[Html]:
+    def plot(value: Callable[[FrameFacts], float], unit: str, least: float, caption: str) -> Html:
+        values = {index: value(facts) for index, facts in fused.facts.items()}
+        return figure(by_frame(values, len(names), unit, least), caption)
+
+    def cells(index: int) -> list[str]:
+        if not (facts := fused.facts.get(index)):
+            return [str(index + 1), "left out", *[""] * 6, names[index]]
+        return [
+            str(index + 1),
+            f"{facts.share:.1%}",
+            f"{facts.shift.real:z.1f}",
+            f"{facts.shift.imag:z.1f}",
+            f"{facts.turn:z.2f}°",
+            f"{facts.zoom - 1:+z.2%}",
+            f"{facts.flow:.1f}",
+            f"{facts.brightening - 1:+z.1%}",
+            names[index],
+        ]
+
+    yield row(
+        plot(lambda x: 100 * x.share, "% of the result", 1, "How much it gave."),
+        plot(lambda x: motion_of(x, shape).reach(shape), "pixels", 1, "How far its corners moved."),
+        plot(lambda x: 100 * (x.brightening - 1), "% brighter", 1, "How its exposure was changed."),
+    )
+    headings = "frame", "gave", "right", "down", "turn", "zoom", "local", "exposure", "file"
+    yield table("The same as a table", headings, map(cells, range(len(names))))
+
+
+def _left_out(fusion: Fusion, reference: Frame, display: Display) -> Iterator[Html]:
+    left_out = fusion.fused.left_out
+    if not left_out:
+        yield tag("p", "None.")
+        return
+    yield tag(
+        "p",
+        "A frame is left out if no shift, turn and zoom makes it match its neighbour. "
+        "It has a cross in the plots. To fuse all the frames as they are, give ",
+        tag("code", "--no-align"),
+        ".",
+    )
+
+    def explained(index: int) -> Html:
+        frame, name = fusion.read(index), f"Frame {index + 1}, {fusion.names[index]}"
+        pixels = reduced(frame.pixels, _THUMBNAIL_SIDE)
+        is_blank = pixels.std() < _BLANK * reduced(reference.pixels, _THUMBNAIL_SIDE).std()
+        why = "it is all but blank" if is_blank else "it is too unlike the others, or too far off"
+        return figure(crop(display.shown(pixels), name), f"{name}: {why}.")
+
+    yield row(map(explained, left_out[:_MOST_THUMBNAILS]))
+    if others := left_out[_MOST_THUMBNAILS:]:
+        yield tag("p", f"So too {frames(others)}: the table has their names.")
+
+
+def _dust(fused: Fused, reference: Frame, display: Display) -> Html:
+    dust = fused.dust
+    if not dust:
+        return tag("p", "None was removed. Dust can only be told from detail if the frames move.")
+    discs = np.vstack([dust.specks, np.pad(dust.hot_pixels, [(0, 0), (0, 1)])])[:_MOST_RINGS]
+    shown = display.shown(reduced(reference.pixels), opacity_of(reference.alpha))
+    picture = overview(shown, "The dust's places", rings(discs, reference.pixels.shape))
+    remedy = " Spots that come back call for cleaning the sensor." * bool(len(dust.specks))
+    return row(figure(picture, f"Removed: {dust}, ringed here on the reference frame.{remedy}"))

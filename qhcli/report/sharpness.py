@@ -1,0 +1,134 @@
+"""How sharp each frame of a stack is, place by place, and the faults of focus that this shows."""
+
+import cmath
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from qhcli.fusion.refined.grid import reduced
+from qhcli.fusion.result import FrameFacts
+from qhcli.fusion.stack.areas import Area
+from qhcli.fusion.stack.frames import Frame
+from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.units import Units
+from qhcli.runtime.pixels import Array
+
+_MOST_PIXELS = 7_000_000  # a larger frame is measured at half its size, or less
+_CELL = 8
+_OVER_NOISE, _FAINTEST = 3, 0.03  # detail outdoes the plainest cells, and this share of the mean
+
+_SHARPER = 1.2  # times the energy
+_JUMP = 1.2  # a step at which each frame keeps 0.3 of the other's energy
+_ALIKE = 0.35  # what lies between two frames has at least this share of its energy in both
+_SOFT = 0.6  # of the picture's usual ratio of fine to coarse energy
+_FEWEST_CELLS, _LEAST_SHARE = 8, 0.12  # of the cells of the two frames
+_MOST_WEIGHT = 5
+
+
+def motion_of(facts: FrameFacts, shape: tuple[int, ...]) -> Motion:
+    factor = cmath.rect(facts.zoom, np.radians(facts.turn))
+    return Motion(factor, facts.shift - (factor - 1) * complex(shape[1] - 1, shape[0] - 1) / 2)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """A frame's energy in two octaves of detail, for each cell; NaN where it is transparent."""
+
+    energy: Array
+    """(h, w, 2): fine, then coarse."""
+    cell: int
+    """Its side in pixels."""
+
+    @classmethod
+    def of(cls, frame: Frame, units: Units) -> "Bands":
+        grey, cell = frame.pixels, _CELL
+        if grey.ndim == 3:
+            grey = cv2.transform(grey, np.full((1, 3), 1 / 3))
+        while grey.size > _MOST_PIXELS and min(grey.shape) > 1:
+            grey, cell = reduced(grey, 2), 2 * cell
+        sharp = cv2.GaussianBlur(units.planes(grey[..., None])[0], (5, 5), 0.7)
+        soft = cv2.GaussianBlur(sharp, (7, 7), 1.2)
+        half = reduced(soft, 2)
+        fine = reduced(np.square(sharp - soft), _CELL)
+        coarse = reduced(np.square(half - cv2.GaussianBlur(half, (7, 7), 1.2)), _CELL // 2)
+        energy = np.dstack([fine, coarse])
+        if frame.alpha is not None:
+            is_clear = cv2.resize((frame.alpha > 0).view(np.uint8), fine.shape[::-1])
+            energy[cv2.erode(is_clear, np.ones((3, 3))) == 0] = np.nan
+        return cls(energy, cell)
+
+    def placed(self, facts: FrameFacts, area: Area) -> Array:
+        """As the frame was moved and brightened, over this part of the reference."""
+        motion = motion_of(facts, tuple(self.cell * side for side in self.energy.shape))
+        motion = motion.scaled(1 / self.cell)
+        energy = self.energy if motion == Motion() else motion.undo(self.energy)
+        rows, columns = (slice(x.start // self.cell, -(-x.stop // self.cell)) for x in area)
+        return cv2.GaussianBlur(energy[rows, columns] * facts.brightening**2, (3, 3), 0.8)
+
+
+class Sharpness:
+    """The frames that were used, side by side. A frame has no energy beyond its edges."""
+
+    def __init__(
+        self, bands: Mapping[int, Bands], facts: Mapping[int, FrameFacts], area: Area
+    ) -> None:
+        self._indices = list(facts)
+        volume = np.array([bands[index].placed(each, area) for index, each in facts.items()])
+        is_shared = np.isfinite(volume[..., 0].sum(0))
+        volume[np.isnan(volume)] = 0
+        self._fine, self._winners = volume[..., 0], volume[..., 0].argmax(0)
+        best = np.take_along_axis(volume, self._winners[None, ..., None], 0)[0]
+        self._best, self._crispness = best[..., 0], best[..., 0] / (best[..., 1] + 1e-20)
+        noise = np.quantile(self._fine.mean(0)[is_shared], 0.02) if is_shared.any() else 0
+        self._has_detail = self._best > max(_OVER_NOISE * noise, _FAINTEST * self._best.mean())
+
+    def gains_over(self, index: int) -> list[Array]:
+        """For each third of the stack, a map of how much sharper it is than this frame."""
+        gain = np.sqrt(self._best) - np.sqrt(self._fine[self._indices.index(index)])
+        thirds = 3 * self._winners // len(self._indices)
+        return [gain * (thirds == third) for third in range(3)]
+
+    def idle_ends(self) -> tuple[list[int], list[int]]:
+        """The first and the last frames, as far as nothing is sharper in them than in the rest."""
+        if self._has_detail.sum() < _FEWEST_CELLS:
+            return [], []
+        is_enough = _SHARPER * self._fine[:, self._has_detail] >= self._best[self._has_detail]
+        # Each cell needs one frame that is sharp enough there: keep its last, and then its first.
+        first = int((len(is_enough) - 1 - is_enough[::-1].argmax(0)).min())
+        last = first + int(is_enough[first:].argmax(0).max())
+        return self._indices[:first], self._indices[last + 1 :]
+
+    def gaps(self) -> dict[tuple[int, int], Array]:
+        """The neighbours between which the focus jumps, each with a map of what it jumps over.
+
+        A jump alone is no fault, since there may be nothing at the depths between.
+        """
+        steps = {k: step for k in range(len(self._indices) - 1) if (step := self._step(k)) > 0}
+        gaps = {}
+        for k in (k for k, step in steps.items() if step > _JUMP):
+            cells = self._cells(k) | self._cells(k + 1)
+            is_soft = self._crispness < _SOFT * np.median(self._crispness[self._has_detail])
+            missed = (cells & (self._kept(k) > _ALIKE) & is_soft).view(np.uint8)
+            # Not the thin rim along which a blurred foreground spills over its background.
+            missed = cv2.morphologyEx(missed, cv2.MORPH_OPEN, np.ones((2, 2)))
+            # Some things are soft by nature, so a step like the others needs more evidence.
+            weight = min(steps[k] / np.median(list(steps.values())), _MOST_WEIGHT)
+            if missed.sum() >= max(_LEAST_SHARE / weight * cells.sum(), _FEWEST_CELLS):
+                gaps[self._indices[k], self._indices[k + 1]] = missed
+        return gaps
+
+    def _step(self, k: int) -> float:
+        """How far the focus moves to the next frame: -log of the energy that is kept, each way."""
+        sides, kept = (self._cells(k), self._cells(k + 1)), self._kept(k)
+        if min(side.sum() for side in sides) < _FEWEST_CELLS:
+            return 0.0  # too little is sharp in them to tell
+        return float(-np.log(max(np.quantile(kept[side], 0.25) for side in sides) + 1e-9))
+
+    def _cells(self, k: int) -> Array:
+        return np.asarray(self._has_detail & (self._winners == k))
+
+    def _kept(self, k: int) -> Array:
+        """The share of each cell's greatest energy that both this frame and the next have."""
+        return np.asarray(self._fine[k : k + 2].min(0) / (self._best + 1e-20))

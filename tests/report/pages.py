@@ -1,0 +1,49 @@
+"""A report as its reader has it: the text, and the pictures by their descriptions."""
+
+import re
+from base64 import b64decode
+from html.parser import HTMLParser
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from tests.cli.scenes import save
+
+AWKWARD = """<script>alert(1)&amp; "it's" $HOME é"""
+
+
+class Page(HTMLParser):
+    def __init__(self, path="r.html"):
+        super().__init__()
+        self.elements, self.texts, self.pictures = [], [], {}
+        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.text = "\n".join(text for _, text in self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, attributes := dict(attrs)))
+        if tag == "img":
+            data = b64decode(attributes["src"].partition(",")[2])
+            self.pictures[attributes["alt"]] = np.asarray(Image.open(BytesIO(data)))
+
+    def handle_data(self, data):
+        if self.elements and self.elements[-1][0] not in ("style", "script"):
+            self.texts.append((self.elements[-1][0], data))
+
+    def all(self, tag):
+        """The text that follows each such tag."""
+        return [text for name, text in self.texts if name == tag]
+
+    def crop(self, pixels, number):
+        """The part of these pixels that its caption says a crop shows."""
+        x, y = map(int, re.search(rf"^{number}\. .*x (\d+), y (\d+)", self.text, re.M).groups())
+        return pixels[y : y + 256, x : x + 256]
+
+
+def fusion_page(qhosvd, frames, options=""):
+    """Of f/01.png and so on, fused into o.png."""
+    for number, frame in enumerate(frames, start=1):
+        save(f"f/{number:02}.png", frame)
+    qhosvd(f"fuse f -o o.png --report r.html {options}")
+    return Page()
