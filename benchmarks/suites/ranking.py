@@ -1,4 +1,4 @@
-"""The paper's denoising table: its method, its two baselines, our defaults and CBM3D."""
+"""The paper's denoising table: its method, its baselines, our defaults and CBM3D."""
 
 from functools import partial
 from pathlib import Path
@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 
 import qhcli
-from benchmarks import baselines, data, peers
+from benchmarks import data, peers
+from benchmarks.baselines import TUNED
 from benchmarks.harness import Report, kept
+from qhcli.denoising import opponent
+from qhcli.runtime.pixels import Array
 
 SIGMAS = (10, 20, 30, 50)
 METHODS = {
     "`paper`": partial(qhcli.denoise, method="paper"),
-    "QWNNM": baselines.qwnnm,
-    "real HOSVD": baselines.real_hosvd,
+    **TUNED,
     "CBM3D": peers.cbm3d,
     **{f"`{name}`": partial(qhcli.denoise, method=name) for name in ("fast", "standard", "best")},
 }
@@ -33,17 +35,30 @@ def run(report: Report) -> None:
     rows = [(name, *(f"{x:.2f} / {y:.4f}" for x, y in row)) for name, row in means.items()]
     report.table(["PSNR / SSIM", *(f"σ = {sigma}" for sigma in SIGMAS)], rows)
 
-    published = list(METHODS)[:3]
     for index, sigma in enumerate(SIGMAS):
-        order = sorted(published, key=lambda name: -means[name][index, 0])
+        order = sorted(TUNED, key=lambda name: -means[name][index, 0])
         report.say(f"At σ = {sigma}: {' > '.join(order)}.")
+    for method in "HOSVD by channel", "`paper`, η tuned":
+        scores = [kept(f"turned {path.stem} {method}", _turned, method, path, 20) for path in paths]
+        report.say(f"{method}, on a grey axis and two of colour, at σ = 20: {np.mean(scores):.2f}.")
     axes = report.panel("Beside the paper's method", "σ", "gain in PSNR, dB")
     for name, row in means.items():
-        axes.plot(SIGMAS, row[:, 0] - means["`paper`"][:, 0], "o-", label=name.strip("`"))
+        axes.plot(SIGMAS, row[:, 0] - means["`paper`"][:, 0], "o-", label=name.replace("`", ""))
     axes.legend(fontsize="x-small", ncols=2)
 
 
-def _score(method: str, path: Path, sigma: int) -> tuple[float, float]:
+def _crop(path: Path, sigma: int) -> tuple[Array, Array]:
     clean = data.centre(data.read(path), 121, 181).astype(float)
-    result = np.clip(METHODS[method](data.with_noise(clean, sigma, path.stem), sigma), 0, 255)
+    return clean, data.with_noise(clean, sigma, path.stem)
+
+
+def _score(method: str, path: Path, sigma: int) -> tuple[float, float]:
+    clean, noisy = _crop(path, sigma)
+    result = np.clip(METHODS[method](noisy, sigma), 0, 255)
     return data.psnr(result, clean), qhcli.metrics.ssim(result, clean, data_range=255)
+
+
+def _turned(method: str, path: Path, sigma: int) -> float:
+    """The PSNR when the method is shown the grey axis, by a rotation of colour."""
+    (clean, noisy), axes = _crop(path, sigma), opponent.axes(3)
+    return data.psnr(METHODS[method](noisy @ axes.T, sigma) @ axes, clean)

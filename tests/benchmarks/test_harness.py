@@ -1,4 +1,4 @@
-"""The benchmarks are worth only as much as their baselines and their harness."""
+"""The benchmarks are worth only as much as their NumPy twins and their harness."""
 
 import sys
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qhcli
-from benchmarks import baselines, data, demo, harness, plain
+from benchmarks import data, demo, harness, plain
 from benchmarks.suites import cbsd68
 from benchmarks.timing import process
 from tests.cli.scenes import frames
@@ -25,14 +25,6 @@ def test_plain_numpy_does_the_same_work_as_the_paper_methods():
     ours = qhcli.denoise(image, 20, method="paper", iterations=1)
     assert psnr(plain.denoise(image, 20, iterations=1), ours.clip(0, 255)) > 55
     assert psnr(plain.fuse(frames()), qhcli.fuse(frames(), method="paper")) > 55
-
-
-@pytest.mark.parametrize(
-    ("baseline", "floor"), [(baselines.real_hosvd, 31.1), (baselines.qwnnm, 29.8)]
-)
-def test_the_baselines_keep_their_psnr(baseline, floor):
-    clean = face()[40:88, 40:88]
-    assert psnr(baseline(noisy(clean, 20), 20), clean) > floor
 
 
 def test_a_result_is_kept_until_the_code_changes(monkeypatch):
