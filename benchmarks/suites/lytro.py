@@ -23,6 +23,19 @@ PUBLISHED = {
     "published: Miao and Kou": (1.1465, 0.8441, 2.9715, 0.9874, 0.8093, 17.70),
     "published: best of 18": (1.1929, 0.8459, np.nan, 0.9890, 0.8114, 15.58),  # Liu et al. (2020)
 }
+RIVALS = {  # the other rows of Miao and Kou's table
+    "DWT": (0.8389, 0.8254, 2.9091, 0.9249, 0.6232, 67.5382),
+    "NSCT": (0.9284, 0.8301, 2.9692, 0.9646, 0.6953, 22.5183),
+    "MWGF": (1.1076, 0.8422, 2.8991, 0.9863, 0.8036, 19.3433),
+    "GFF": (1.0755, 0.8395, 2.9688, 0.9820, 0.7981, 16.4563),
+    "QCT": (0.8970, 0.8285, 2.9622, 0.9453, 0.6214, 43.3072),
+    "HOSVD": (1.1299, 0.8431, 2.9690, 0.9813, 0.8050, 18.6918),
+    "QUADTREE": (0.8639, 0.8269, 2.8385, 0.8643, 0.6197, 49.9656),
+    "GFDF": (1.1431, 0.8440, 2.9712, 0.9870, 0.8145, 16.8288),
+    "MISF": (1.1359, 0.8435, 2.9693, 0.9860, 0.8114, 20.7648),
+    "CNN": (1.1305, 0.8432, 2.9710, 0.9871, 0.8118, 16.7943),
+    "MADCNN": (1.1421, 0.8439, 2.9717, 0.9858, 0.8078, 16.7676),
+}
 
 
 def run(report: Report) -> None:
@@ -32,7 +45,8 @@ def run(report: Report) -> None:
             scores = [kept(f"{name} {method}", _score, method, pairs[name]) for name in pairs]
             means[method] = np.mean(scores, axis=0)
     means |= PUBLISHED
-    rows = [(method, *map(_shown, row)) for method, row in means.items()]
+    rivals = {f"published: {method}": row for method, row in RIVALS.items()}
+    rows = [(method, *map(_shown, row)) for method, row in (means | rivals).items()]
     report.table([f"mean of {len(pairs)} pairs", *SCORES], rows)
     for score, way in ("Q_MI", "higher"), ("Q_CV", "lower"):
         values = {method: row[SCORES.index(score)] for method, row in means.items()}
