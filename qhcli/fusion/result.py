@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from qhcli.fusion.alignment.dust import Dust
+from qhcli.fusion.alignment.dust.removal import Dust
 from qhcli.fusion.stack.areas import Area, in_tiles
 from qhcli.fusion.stack.frames import Frame, View
 from qhcli.fusion.stack.motion import Motion

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from qhcli.fusion.alignment.chain import Chain
-from qhcli.fusion.alignment.dust import Dust, Sensor
+from qhcli.fusion.alignment.dust.removal import Dust
+from qhcli.fusion.alignment.dust.sensor import Sensor
 from qhcli.fusion.alignment.photometry import Thumbnail, match_exposure
 from qhcli.fusion.alignment.settings import ALIGNMENT
 from qhcli.fusion.alignment.summary import Summary
