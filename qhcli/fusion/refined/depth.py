@@ -20,7 +20,9 @@ def depth_map(curves: FocusCurves, pixels: Array, units: Units) -> Array:
     colours = np.array([reduced(plane, CELL) for plane in guide])
     # Under a confidence of a quarter a peak counts for nothing, and over three quarters for all.
     peaks = spread_into_gaps(curves.peaks(), np.clip(2 * curves.confidence - 0.5, 1e-6, 1))
-    cells = weighted_median(peaks, colours, REFINED.depth_radius)
+    medians = weighted_median(peaks, colours, REFINED.depth_radius)
+    # On a slope, the median would only print the picture's texture into the depth.
+    cells = np.where(np.abs(medians - peaks) > REFINED.depth_step * np.ptp(peaks), medians, peaks)
     return joint_upsample(cells, colours, guide)
 
 

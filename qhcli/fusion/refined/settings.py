@@ -54,6 +54,8 @@ class Refined:
 
     depth_radius: int = 3
     """In cells: how far an edge of the depth map may move to meet one of the picture."""
+    depth_step: float = 0.08
+    """The share of the whole depth that makes an edge."""
     depth_edge: float = 0.08
     """The difference of colour at which it begins to."""
 
