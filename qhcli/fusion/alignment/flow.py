@@ -7,7 +7,7 @@ from qhcli.fusion.alignment.gauss_newton import Blocks, compare_blocks
 from qhcli.fusion.alignment.registration import GaussianPyramid
 from qhcli.fusion.alignment.settings import ALIGNMENT
 from qhcli.fusion.stack.areas import whole
-from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.motion import Motion, remapped
 from qhcli.fusion.stack.resampling import places
 from qhcli.fusion.stack.spline import Spline
 from qhcli.runtime.pixels import Array
@@ -58,4 +58,4 @@ def _shifts(flow: Spline, blocks: Blocks) -> Array:
 
 def _undone(picture: Array, warp: Warp, scale: int) -> Array:
     x, y = places(*warp, whole(picture.shape), scale)
-    return cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderValue=(np.nan,))
+    return remapped(picture, x, y, cv2.INTER_LINEAR, np.nan)

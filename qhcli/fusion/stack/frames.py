@@ -9,7 +9,7 @@ import numpy as np
 from qhcli.fusion.stack.areas import Area, in_tiles
 from qhcli.fusion.stack.exposure import Exposure
 from qhcli.fusion.stack.gaps import painted_over
-from qhcli.fusion.stack.motion import Motion
+from qhcli.fusion.stack.motion import Motion, remapped
 from qhcli.fusion.stack.resampling import places, resampled
 from qhcli.fusion.stack.spline import Spline
 from qhcli.fusion.stack.units import float_type
@@ -41,7 +41,7 @@ class Placement:
         motion, flow, moved = self.motion, self.flow, np.empty_like(source)
 
         def move(flow: Spline, area: Area) -> None:
-            moved[area] = cv2.remap(source, *places(motion, flow, area), cv2.INTER_NEAREST)
+            moved[area] = remapped(source, *places(motion, flow, area), cv2.INTER_NEAREST, 0)
 
         if flow:
             in_tiles(partial(move, flow), plane.shape)

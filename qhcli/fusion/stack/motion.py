@@ -7,6 +7,8 @@ import numpy as np
 
 from qhcli.runtime.pixels import Array
 
+_LONGEST_SIDE = 32_766
+
 
 @dataclass(frozen=True)
 class Motion:
@@ -55,4 +57,20 @@ class Motion:
         """A quick resampling, for estimates only. NaN where the picture ends."""
         # Not `warpAffine`, whose rounding depends on the number of threads.
         x, y = self.places(*(np.arange(side, dtype=np.float32) for side in picture.shape[:2]))
-        return cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderValue=(np.nan,) * 3)
+        return remapped(picture, x, y, cv2.INTER_LINEAR, np.nan)
+
+
+def remapped(picture: Array, x: Array, y: Array, interpolation: int, outside: float) -> Array:
+    """The picture at these places: `cv2.remap`, in parts if a side is too long for that."""
+    if max(x.shape) > _LONGEST_SIDE // 4:  # so that a part's source is short enough too
+        axis = int(np.argmax(x.shape))
+        halves = zip(np.array_split(x, 2, axis), np.array_split(y, 2, axis), strict=True)
+        return np.concatenate(
+            [remapped(picture, *half, interpolation, outside) for half in halves], axis
+        )
+    if max(picture.shape) > _LONGEST_SIDE:
+        top, left = (
+            int(np.clip(z.min(), 0, n - 1)) for z, n in zip((y, x), picture.shape, strict=False)
+        )
+        picture, x, y = picture[top:, left:][:_LONGEST_SIDE, :_LONGEST_SIDE], x - left, y - top
+    return cv2.remap(picture, x, y, interpolation, borderValue=(outside,) * 3)

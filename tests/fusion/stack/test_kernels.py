@@ -38,6 +38,14 @@ def test_resampling_is_lanczos_with_the_edge_repeated(rng, channels, motion, flo
     np.testing.assert_allclose(result, np.clip(expected, 0.1, 0.9), atol=6e-3)
 
 
+@pytest.mark.parametrize("shape", [(3, 70_000), (70_000, 3)])
+def test_a_side_of_any_length_is_moved(rng, shape):
+    picture = rng.random(shape, np.float32)
+    moved = Motion(1, 1 + 1j).undo(picture)
+    np.testing.assert_allclose(moved[:-2, :-2], picture[1:-1, 1:-1], atol=1e-6)
+    assert np.isnan(moved[-1]).all()
+
+
 def test_resampling_far_outside_the_frame_repeats_its_corner(rng):
     pixels = rng.random((9, 9, 3), np.float32)
     result = resampled(pixels, Motion(1, 500 - 500j), None, np.s_[0:9, 0:9], (0.0, 1.0))
