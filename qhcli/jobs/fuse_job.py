@@ -112,11 +112,12 @@ class FuseJob(Job):
         say: Say,
         progress: Progress,
     ) -> Fused:
+        is_shown = isinstance(frames, WatchedFrames) and frames.needs_depth
         try:
             fused = fuse_stack(
                 frames,
                 method=self.method,
-                depth=self.depth_map is not None or isinstance(frames, WatchedFrames),
+                depth=self.depth_map is not None or is_shown,
                 progress=part_of(progress, 0, 1 + self.denoise),
                 **start,
                 **self.settings,

@@ -14,7 +14,7 @@ from qhcli.fusion.stack.units import Units
 from qhcli.jobs.channels import Frames
 from qhcli.report.crops import place_of
 from qhcli.report.fusion import Fusion, fusion_page
-from qhcli.report.sharpness import Bands
+from qhcli.report.sharpness import LARGE, Bands
 
 
 class WatchedFrames(Sequence[Frame]):
@@ -25,6 +25,11 @@ class WatchedFrames(Sequence[Frame]):
         self.result: Fused | None = None
         self._bands: dict[int, Bands] = {}
         self._first: tuple[int, Frame, Units] | None = None
+
+    @property
+    def needs_depth(self) -> bool:
+        """Of large frames that is slow, and the page's own coarse map has cells enough."""
+        return self.stack.pages[0].area <= LARGE
 
     def __len__(self) -> int:
         return len(self._frames)

@@ -12,7 +12,7 @@ _STEP = 16  # between the corners that are tried
 
 
 class Crops:
-    """Hands out squares that overlap by less than half, each the best by some score.
+    """Hands out squares that lie well apart, each the best by some score.
 
     A map of scores covers the whole picture, at any resolution.
     """
@@ -35,7 +35,7 @@ class Crops:
         if not self._is_free.any():
             return None
         y, x = np.unravel_index(np.where(self._is_free, means, -np.inf).argmax(), means.shape)
-        reach = SIDE // _STEP // 2
+        reach = max(SIDE // _STEP // 2, min(self._grid) // 6)
         self._is_free[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = False
         top, left = _STEP * int(y), _STEP * int(x)
         return slice(top, top + self._sides[0]), slice(left, left + self._sides[1])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from qhcli.fusion.result import FrameFacts, Fused
@@ -20,12 +21,14 @@ from qhcli.runtime.pixels import Array, to_dtype
 _MOST_GAPS, _MOST_THUMBNAILS, _MOST_RINGS = 3, 6, 2000
 _THUMBNAIL_SIDE = 256
 _NO_FAULT = "No gap in focus was found, and no frame that is needless or oddly exposed."
-_BLANK = 0.1  # of the reference's range
+_BLANK = 0.1  # of the reference's contrast
+
+_Crops = list[tuple[Area, str]]
 
 
 @dataclass(frozen=True)
 class Fusion:
-    """What there is to tell. The result must have its depth."""
+    """What there is to tell."""
 
     fused: Fused
     area: Area
@@ -44,6 +47,7 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
     gaps = sharpness.gaps()
     faults = list(advice(fused, list(gaps), sharpness.idle_ends()))
     crops = _choose_crops(fusion, reference, sharpness, gaps)
+    depth = sharpness.depth() if fused.depth is None else fused.depth
     facts = {
         "Frames": f"{len(fused.facts)} used of {len(names)}",
         "Reference": f"frame {fused.reference + 1}, {names[fused.reference]}",
@@ -53,7 +57,7 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
     return page(
         title,
         {**summary, **facts},
-        section("The result and its depth", _result(fused, [x for x, _ in crops], display)),
+        section("The result and its depth", _result(fused, depth, crops, display)),
         section("Advice", tag("ul", faults) if faults else tag("p", _NO_FAULT)),
         section("Against the reference, at 100%", _sliders(fusion, reference, crops, display)),
         section("Each frame", _each_frame(fused, names, reference.pixels.shape)),
@@ -64,7 +68,7 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
 
 def _choose_crops(
     fusion: Fusion, reference: Frame, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
-) -> list[tuple[Area, str]]:
+) -> _Crops:
     """Where the widest gaps show, and where the stack gains most: each with a remark."""
     alpha = None if reference.alpha is None else reference.alpha[fusion.area]
     crops = Crops(fusion.fused.pixels.shape, opacity_of(alpha))
@@ -78,10 +82,10 @@ def _choose_crops(
     return [(area, remark) for means, remark in wanted if (area := crops.take(means))]
 
 
-def _result(fused: Fused, areas: list[Area], display: Display) -> Html:
-    assert fused.depth is not None
+def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html:
     shown = display.shown(reduced(fused.pixels), opacity_of(fused.alpha))
-    depth = to_dtype(255 * reduced(fused.depth), np.uint8)
+    depth = to_dtype(255 * cv2.resize(reduced(depth), shown.shape[1::-1]), np.uint8)
+    areas = [area for area, _ in crops]
     first, *_, last = fused.facts
     return row(
         figure(
@@ -91,13 +95,12 @@ def _result(fused: Fused, areas: list[Area], display: Display) -> Html:
         figure(
             overview(depth, "The depth map"),
             f"The sharpest frame, from black for {first + 1} to white for {last + 1}.",
+            " This is a rough map: --depth-map makes a fine one." * (fused.depth is None),
         ),
     )
 
 
-def _sliders(
-    fusion: Fusion, reference: Frame, crops: list[tuple[Area, str]], display: Display
-) -> Content:
+def _sliders(fusion: Fusion, reference: Frame, crops: _Crops, display: Display) -> Content:
     def compared(number: int, area: Area, remark: str) -> Html:
         fused, name = fusion.fused, f"Crop {number}"
         before = display.part(reference.pixels, reference.alpha, within(area, fusion.area))

@@ -11,15 +11,17 @@ from qhcli.fusion.refined.grid import reduced
 from qhcli.fusion.result import FrameFacts
 from qhcli.fusion.stack.areas import Area
 from qhcli.fusion.stack.frames import Frame
+from qhcli.fusion.stack.gaps import spread_into_gaps
 from qhcli.fusion.stack.motion import Motion
 from qhcli.fusion.stack.units import Units
 from qhcli.runtime.pixels import Array
 
-_MOST_PIXELS = 7_000_000  # a larger frame is measured at half its size, or less
+LARGE = 7_000_000  # a frame of more pixels is measured at half its size, or less
 _CELL = 8
 _OVER_NOISE, _FAINTEST = 3, 0.03  # detail outdoes the plainest cells, and this share of the mean
 
-_SHARPER = 1.2  # times the energy
+_SHARPER, _CLEARLY = 1.2, 2  # times the energy
+_GLOW = 0.1  # of the greatest energy nearby
 _JUMP = 1.2  # a step at which each frame keeps 0.3 of the other's energy
 _ALIKE = 0.35  # what lies between two frames has at least this share of its energy in both
 _SOFT = 0.6  # of the picture's usual ratio of fine to coarse energy
@@ -43,11 +45,10 @@ class Bands:
 
     @classmethod
     def of(cls, frame: Frame, units: Units) -> "Bands":
-        grey, cell = frame.pixels, _CELL
-        if grey.ndim == 3:
-            grey = cv2.transform(grey, np.full((1, 3), 1 / 3))
-        while grey.size > _MOST_PIXELS and min(grey.shape) > 1:
-            grey, cell = reduced(grey, 2), 2 * cell
+        pixels, cell = frame.pixels, _CELL
+        while pixels.shape[0] * pixels.shape[1] > LARGE and min(pixels.shape[:2]) > 1:
+            pixels, cell = reduced(pixels, 2), 2 * cell
+        grey = pixels if pixels.ndim == 2 else cv2.transform(pixels, np.full((1, 3), 1 / 3))
         sharp = cv2.GaussianBlur(units.planes(grey[..., None])[0], (5, 5), 0.7)
         soft = cv2.GaussianBlur(sharp, (7, 7), 1.2)
         half = reduced(soft, 2)
@@ -83,6 +84,14 @@ class Sharpness:
         self._best, self._crispness = best[..., 0], best[..., 0] / (best[..., 1] + 1e-20)
         noise = np.quantile(self._fine.mean(0)[is_shared], 0.02) if is_shared.any() else 0
         self._has_detail = self._best > max(_OVER_NOISE * noise, _FAINTEST * self._best.mean())
+
+    def depth(self) -> Array:
+        """From 0 to 1, each cell's sharpest frame; or its surroundings', if none stands out."""
+        is_clear = self._has_detail & (self._best > _CLEARLY * self._fine.min(0))
+        # Beside a bold edge, the frame that wins is the one that blurs it most.
+        is_clear &= self._best > _GLOW * cv2.dilate(self._best, np.ones((9, 9)))
+        depth = cv2.medianBlur(self._winners.astype(np.float32), 3) / (len(self._indices) - 1)
+        return spread_into_gaps(depth, np.maximum(is_clear, 1e-6, dtype=np.float32))
 
     def gains_over(self, index: int) -> list[Array]:
         """For each third of the stack, a map of how much sharper it is than this frame."""

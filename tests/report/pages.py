@@ -17,22 +17,26 @@ AWKWARD = """<script>alert(1)&amp; "it's" $HOME é"""
 class Page(HTMLParser):
     def __init__(self, path="r.html"):
         super().__init__()
-        self.elements, self.texts, self.pictures = [], [], {}
+        self.elements, self.texts, self.pictures, self._inside = [], [], {}, None
         self.feed(Path(path).read_text(encoding="utf-8"))
         self.text = "\n".join(text for _, text in self.texts)
 
     def handle_starttag(self, tag, attrs):
         self.elements.append((tag, attributes := dict(attrs)))
+        self._inside = tag
         if tag == "img":
             data = b64decode(attributes["src"].partition(",")[2])
             self.pictures[attributes["alt"]] = np.asarray(Image.open(BytesIO(data)))
 
+    def handle_endtag(self, tag):
+        self._inside = None
+
     def handle_data(self, data):
-        if self.elements and self.elements[-1][0] not in ("style", "script"):
-            self.texts.append((self.elements[-1][0], data))
+        if self._inside not in ("style", "script"):
+            self.texts.append((self._inside, data))
 
     def all(self, tag):
-        """The text that follows each such tag."""
+        """The text in each such element."""
         return [text for name, text in self.texts if name == tag]
 
     def crop(self, pixels, number):

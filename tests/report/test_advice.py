@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 
 from qhcli.report.advice import numbers
-from tests.fusion.stacks import blurred, in_strips, noisy, photograph, shoot, specimen
+from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, shoot, specimen
 from tests.report.pages import fusion_page
 
 
 def faults(qhosvd, frames, options=""):
-    return [text for text in fusion_page(qhosvd, frames, options).all("strong") if text.strip()][
-        ::2
-    ]
+    return fusion_page(qhosvd, frames, options).all("strong")
 
 
 @pytest.mark.parametrize("options", ["", "--method paper"])
@@ -60,6 +58,12 @@ def test_a_focus_that_never_moved(qhosvd, rng):
 
 def test_a_flash_that_fired_too_brightly(qhosvd):
     assert faults(qhosvd, shoot("flash").frames) == ["The exposure is off in frame 5."]
+
+
+def test_a_subject_that_jumps(qhosvd):
+    frames = [frame.copy() for frame in scene(2, 5).frames]
+    frames[4][40:100, 60:140] = frames[4][50:110, 72:152].copy()
+    assert "Something moved in frame 5." in faults(qhosvd, frames)
 
 
 def test_numbers_come_in_runs_and_end():
