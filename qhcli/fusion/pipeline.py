@@ -101,6 +101,7 @@ def fuse_stack(
         depth=(positions if between is None else between)[area].clip(0, last) / last
         if depth
         else None,
+        area=area,
         left_out=left_out,
         reference=stack.reference,
         unfollowed=(registration or corrected).unfollowed,

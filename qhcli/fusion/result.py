@@ -40,6 +40,8 @@ class Fused:
     """None if the reference has none, since the result is then opaque."""
     depth: Array | None
     """From 0 where the first frame used is sharpest to 1 where the last is."""
+    area: Area
+    """The part of the reference that the result shows."""
     left_out: list[int]
     """The frames that could not be aligned."""
     reference: int

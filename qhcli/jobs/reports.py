@@ -12,7 +12,6 @@ from qhcli.files.series import Series
 from qhcli.fusion.pipeline import Frame, Fused
 from qhcli.fusion.stack.units import Units
 from qhcli.jobs.channels import Frames
-from qhcli.report.crops import place_of
 from qhcli.report.fusion import Fusion, fusion_page
 from qhcli.report.sharpness import LARGE, Bands
 
@@ -49,8 +48,7 @@ class WatchedFrames(Sequence[Frame]):
         assert fused
         names = list(map(self.stack.name, range(len(self))))
         profile = self.stack.metadata(fused.reference).profile
-        area = place_of(fused.pixels, self[fused.reference].pixels)
-        fusion = Fusion(fused, area, names, self.__getitem__, self._bands, profile)
+        fusion = Fusion(fused, names, self.__getitem__, self._bands, profile)
         return fusion_page(fusion, title, summary)
 
 

@@ -4,7 +4,6 @@ import cv2
 import numpy as np
 
 from qhcli.fusion.stack.areas import Area
-from qhcli.fusion.stack.units import Units
 from qhcli.runtime.pixels import Array
 
 SIDE = 256
@@ -39,18 +38,6 @@ class Crops:
         self._is_free[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = False
         top, left = _STEP * int(y), _STEP * int(x)
         return slice(top, top + self._sides[0]), slice(left, left + self._sides[1])
-
-
-def place_of(part: Array, picture: Array) -> Area:
-    """Where a cropped result lies in its reference: where a band across its middle fits best."""
-    (height, width), units = part.shape[:2], Units.of(picture)
-    top = left = 0
-    if part.shape != picture.shape:
-        start, spare = max(height // 2 - SIDE, 0), len(picture) - height
-        band, around = part[start : start + 2 * SIDE], picture[start : start + 2 * SIDE + spare]
-        band, around = (units.planes(np.atleast_3d(x)).mean(0) - 0.5 for x in (band, around))
-        left, top = cv2.minMaxLoc(cv2.matchTemplate(around, band, cv2.TM_SQDIFF))[2]
-    return slice(top, top + height), slice(left, left + width)
 
 
 def within(part: Area, area: Area) -> Area:

@@ -31,8 +31,6 @@ class Fusion:
     """What there is to tell."""
 
     fused: Fused
-    area: Area
-    """The part of the reference that the result shows."""
     names: list[str]
     read: Callable[[int], Frame]
     bands: Mapping[int, Bands]
@@ -43,7 +41,7 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
     fused, names = fusion.fused, fusion.names
     reference, (height, width) = fusion.read(fused.reference), fused.pixels.shape[:2]
     display = Display.of(fused.pixels, reference.pixels.dtype, fusion.profile)
-    sharpness = Sharpness(fusion.bands, fused.facts, fusion.area)
+    sharpness = Sharpness(fusion.bands, fused.facts, fused.area)
     gaps = sharpness.gaps()
     faults = list(advice(fused, list(gaps), sharpness.idle_ends()))
     crops = _choose_crops(fusion, reference, sharpness, gaps)
@@ -70,7 +68,7 @@ def _choose_crops(
     fusion: Fusion, reference: Frame, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
 ) -> _Crops:
     """Where the widest gaps show, and where the stack gains most: each with a remark."""
-    alpha = None if reference.alpha is None else reference.alpha[fusion.area]
+    alpha = None if reference.alpha is None else reference.alpha[fusion.fused.area]
     crops = Crops(fusion.fused.pixels.shape, opacity_of(alpha))
     widest = sorted(gaps, key=lambda pair: gaps[pair].sum(), reverse=True)[:_MOST_GAPS]
     wanted = [
@@ -103,7 +101,7 @@ def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html
 def _sliders(fusion: Fusion, reference: Frame, crops: _Crops, display: Display) -> Content:
     def compared(number: int, area: Area, remark: str) -> Html:
         fused, name = fusion.fused, f"Crop {number}"
-        before = display.part(reference.pixels, reference.alpha, within(area, fusion.area))
+        before = display.part(reference.pixels, reference.alpha, within(area, fused.area))
         after = display.part(fused.pixels, fused.alpha, area)
         pictures = crop(before, f"{name} of the reference"), crop(after, f"{name} of the result")
         control = slider(*pictures, ("reference", "result"), name)

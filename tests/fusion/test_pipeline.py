@@ -138,6 +138,7 @@ def test_no_pixel_comes_from_outside_a_frame_and_crop_keeps_what_all_cover(way):
     np.testing.assert_array_equal(whole[-7:], soft[-7:])
     cropped = fuse_stack([Frame(sharp), Frame(soft)], crop=True, depth=True, **way)
     np.testing.assert_allclose(cropped.pixels, whole[:-7, 12:], atol=0.501)
+    assert cropped.area == np.s_[0 : SHAPE[0] - 7, 12 : SHAPE[1]]
     assert cropped.depth.shape == cropped.pixels.shape[:2]
 
 
