@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 QHOSVD_DATA ?= $(abspath $(wildcard ../shared/data))
 export QHOSVD_DATA
 
-.PHONY: demo test lint bench bench-all clean
+.PHONY: demo test lint bench bench-all train clean
 
 demo: $(VENV)/.demo
 	$(BIN)/python -m benchmarks.demo
@@ -28,6 +28,10 @@ bench-all: $(VENV)/.bench
 bench-%: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $*
 
+# Makes the networks' weights again: see docs/training.md.
+train: $(VENV)/.train
+	$(BIN)/python -m training
+
 clean:
 	rm -rf $(VENV) build dist
 
@@ -35,6 +39,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra in pyproject.toml.
-$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench $(VENV)/.train: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -26,8 +26,8 @@ def files(name: str, pattern: str = "*") -> list[Path]:
     return found
 
 
-def read(path: Path) -> Array:
-    return iio.imread(path)
+def read(path: Path, **options: str) -> Array:
+    return iio.imread(path, **options)
 
 
 def lytro_pairs() -> dict[str, tuple[Path, Path]]:

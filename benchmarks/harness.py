@@ -96,7 +96,7 @@ class Report:
 @cache
 def _code_digest() -> str:
     folders = Path(qhcli.__file__).parent, Path(__file__).parent
-    sources = sorted(path for folder in folders for path in folder.rglob("*.py"))
+    sources = sorted(p for f in folders for p in f.rglob("*") if p.suffix in (".py", ".onnx"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
 
 

@@ -94,8 +94,7 @@ def fuse(
 
 
 def denoised(fused: Fused, progress: Progress) -> Fused:
-    from qhcli.denoising.noise.estimation import measure_noise
-    from qhcli.denoising.pipeline import remove_noise
+    from qhcli.denoising.pipeline import measure_noise, remove_noise
 
     noise = measure_noise(fused.pixels)
     return replace(fused, pixels=remove_noise(fused.pixels, noise, progress=progress))

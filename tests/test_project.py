@@ -24,7 +24,7 @@ LAYERS = {
         "jobs",
         "cli",
     ],
-    "qhcli.denoising": ["opponent scales", "noise", "passes paper", "pipeline"],
+    "qhcli.denoising": ["opponent scales", "noise", "passes paper", "network", "pipeline"],
     "qhcli.fusion": ["stack", "alignment refined paper", "result", "pipeline"],
     "qhcli.report": ["markup crops sharpness", "page pictures plots advice", "fusion denoising"],
     "qhcli.jobs": [

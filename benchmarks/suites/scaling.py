@@ -21,7 +21,9 @@ THREADS = [
     (*job, f"--threads {count}") for job in (("denoise", 1, 1), ("fuse", 6, 3)) for count in (1, 2)
 ]
 LARGE = [
-    ("denoise", 1, 24, "--method paper --iterations 1 --group-size 8"),
+    ("denoise", 1, 24, "--sigma 15"),
+    ("denoise", 1, 10, "--method best"),
+    ("denoise", 1, 10, "--method paper --iterations 1 --group-size 8"),
     ("fuse", 6, 24, ""),
 ]
 
@@ -58,13 +60,15 @@ def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
         # The small run compiles.
         for size, repeats in (0.1, 1), (megapixels, 3 if is_short else 1):
             for path, picture in zip(paths, pictures, strict=True):
-                iio.imwrite(path, _photographed(picture, size, sigma))
+                iio.imwrite(path, _photographed(picture, size, sigma, command == "denoise"))
             cost = process(QHOSVD, command, *paths, "-o", result, *options.split(), repeats=repeats)
     return cost
 
 
-def _photographed(picture: Array, megapixels: float, sigma: int) -> Array:
+def _photographed(picture: Array, megapixels: float, sigma: int, correlated: bool) -> Array:
     scale = np.sqrt(megapixels * 1e6 / picture[..., 0].size)
     large = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
     noisy = data.with_noise(large, sigma, str(picture.sum()))
+    if correlated:  # as a camera's is
+        noisy = large + cv2.GaussianBlur(noisy - large, (0, 0), 0.7)
     return (257 * noisy.clip(0, 255)).astype(np.uint16)

@@ -10,6 +10,15 @@ from qhcli.cli.options import JobCommand, Name, Number, general_options, job_opt
 from qhcli.jobs.settings import SharedOptions
 
 
+def _parse_region(_context: object, _option: object, text: str | None) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    parts = [part.strip() for part in text.split(",")]
+    if len(parts) != 4 or not all(map(str.isdecimal, parts)) or 0 in map(int, parts[2:]):
+        raise click.BadParameter(f"{text} is not a corner and a size in pixels, as 0,50,800,600.")
+    return tuple(map(int, parts))
+
+
 @click.command(
     cls=JobCommand,
     short_help="Remove the noise from photographs.",
@@ -17,6 +26,7 @@ from qhcli.jobs.settings import SharedOptions
 Examples:
   qhosvd denoise photo.jpg                  writes photo_denoised.jpg
   qhosvd denoise night.tif -o clean.tif --method best --strength 1.2
+  qhosvd denoise night.tif -o try.png --region 40,20,120,100 --strength 0.7
   qhosvd denoise shoot/ -o clean/ --skip-existing
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
@@ -46,6 +56,14 @@ Examples:
     metavar="X",
     help="Scales the noise: above 1 smooths more, below 1 less.",
 )
+@click.option(
+    "--region",
+    callback=_parse_region,
+    metavar="X,Y,W,H",
+    help="Denoise and write only this part, to try settings; 0,0 is the top left corner.",
+)
+@click.option("--classical", is_flag=True, help="Use the QHOSVD alone, with no trained network.")
+@click.option("--keep-hot-pixels", is_flag=True, help="Leave hot and dead pixels in.")
 @click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
 @click.option(
     "--group-size", type=click.IntRange(min=1), metavar="K", help="paper: patches a group."
@@ -67,6 +85,9 @@ def denoise(
     method: str,
     sigma: float | None,
     strength: float,
+    region: tuple[int, int, int, int] | None,
+    classical: bool,
+    keep_hot_pixels: bool,
     recursive: bool,
     **others: Any,
 ) -> int:
@@ -89,8 +110,6 @@ def denoise(
     except ValueError as error:  # which starts with the setting's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
     folder, plan = plan_denoising(inputs, output, recursive, options, console.say)
-    jobs = [
-        DenoiseJob(sources, target, options, method, sigma, strength, paper_settings)
-        for sources, target in plan
-    ]
+    settings = sigma, strength, paper_settings, classical, keep_hot_pixels, region
+    jobs = [DenoiseJob(sources, target, options, method, *settings) for sources, target in plan]
     return run_jobs(jobs, options, console, folder)

@@ -2,9 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from qhcli.denoising.noise.estimation import measure_noise
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.pipeline import remove_noise
+from qhcli.denoising.pipeline import measure_noise, remove_noise
 from qhcli.runtime.pixels import Array, as_image, to_dtype
 
 __all__ = ["denoise", "estimate_noise"]
@@ -16,6 +15,8 @@ def denoise(
     *,
     method: str = "standard",
     strength: float = 1.0,
+    classical: bool = False,
+    keep_hot_pixels: bool = False,
     patch_size: int | None = None,
     group_size: int | None = None,
     window: int | None = None,
@@ -30,6 +31,8 @@ def denoise(
             the noise is measured, with how it varies by brightness, colour and scale.
         method: "fast", "standard", "best", or "paper" for Miao and Kou's algorithm.
         strength: Multiplies the noise, for more or less smoothing.
+        classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
+        keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
         patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
 
     Returns:
@@ -41,7 +44,10 @@ def denoise(
     True
     """
     pixels = as_image(image)
-    noise = (measure_noise(pixels) if sigma is None else Noise.white(sigma)).scaled(strength)
+    if sigma is None:
+        noise = measure_noise(pixels, method, classical, keep_hot_pixels).scaled(strength)
+    else:
+        noise = Noise.white(sigma).scaled(strength)
     result = remove_noise(
         pixels,
         noise,
@@ -58,8 +64,9 @@ def denoise(
 def estimate_noise(image: ArrayLike) -> float:
     """The standard deviation of the noise in one channel of a typical pixel, in the array's units.
 
-    `image` is (H, W, 3) or (H, W). The figure is that of the noise before any clipping, and is 0
-    for an image too small to tell. `denoise` without a sigma uses more than this one number.
+    `image` is (H, W, 3) or (H, W). White noise is given as it was before any clipping. The figure
+    is 0 for an image that looks clean, or is too small to tell. `denoise` without a sigma uses more
+    than this one number.
 
     >>> import numpy as np
     >>> round(estimate_noise(np.random.default_rng(0).normal(128, 10, (256, 256, 3))))

@@ -5,10 +5,10 @@ from math import sqrt
 from statistics import fmean
 from typing import Any
 
-from qhcli.denoising.noise.estimation import measure_noise
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.pipeline import remove_noise
+from qhcli.denoising.pipeline import Region, measure_noise, remove_noise
 from qhcli.files.depth import FAR_PAST_WHITE, white_of
+from qhcli.files.errors import FileError
 from qhcli.files.picture import Page, Picture
 from qhcli.files.reading import read_page
 from qhcli.jobs.inputs import open_input
@@ -26,10 +26,15 @@ class DenoiseJob(Job):
     sigma: float | None
     strength: float
     paper_settings: dict[str, Any]
+    classical: bool = False
+    keep_hot_pixels: bool = False
+    region: tuple[int, int, int, int] | None = None
+    """Its left, top, width and height in the upright picture."""
 
     def run(self, say: Say, progress: Progress) -> float:
         pages = open_input(self.inputs[0], self.options.max_pixels, say)
-        writer = self.writer([page.size for page in pages], say)
+        region = self._region_in(pages)
+        writer = self.writer([self.region[2:] if self.region else p.size for p in pages], say)
         sigmas = []
 
         def denoised(number: int, page: Page) -> Picture:
@@ -50,32 +55,46 @@ class DenoiseJob(Job):
                 pixels,
                 noise.scaled(self.strength),
                 self.method,
+                region=region,
                 white=1.0 if pixels.dtype.kind == "f" else None,
                 progress=report,
                 **self.paper_settings,
             )
             report("writing", 1)
-            return writer.fit(result, picture.alpha, picture.metadata, dtype)
+            alpha = None if picture.alpha is None else picture.alpha[region]
+            return writer.fit(result, alpha, picture.metadata, dtype)
 
         writer.write(denoised(number, page) for number, page in enumerate(pages))
         return fmean(sigmas)
 
+    def _region_in(self, pages: list[Page]) -> Region:
+        if not self.region:
+            return slice(None), slice(None)
+        left, top, width, height = self.region
+        for page in pages:
+            if left + width > page.size[0] or top + height > page.size[1]:
+                raise FileError(
+                    page.path,
+                    f"the region {left},{top},{width},{height} does not lie within the picture, "
+                    f"which is {page.size[0]}x{page.size[1]}",
+                )
+        return slice(top, top + height), slice(left, left + width)
+
     def _noise_in(self, pixels: Array, say: Say) -> Noise:
         white = white_of(pixels.dtype)
         if self.sigma is None:
-            noise = measure_noise(pixels)
-            sigma = noise.sigma * 255 / white
-            say("note", f"sigma {sigma:.2g}" if 0 < sigma < 0.1 else noise.describe(255 / white))
+            noise = measure_noise(pixels, self.method, self.classical, self.keep_hot_pixels)
+            say("note", noise.describe(255 / white))
             return noise
         if self.sigma and pixels.dtype == "uint16" and filled_white(pixels) < 2**_DEEPEST_SENSOR:
             # A sensor's counts, or a dark picture? Take the reading nearer to the noise it has.
             filled = filled_white(pixels)
-            if measure_noise(pixels).sigma < self.sigma / 255 * sqrt(filled * white):
+            if _rough_sigma(pixels) < self.sigma / 255 * sqrt(filled * white):
                 bits = filled.bit_length()
                 say("note", f"the data fills {bits} bits, so --sigma takes {filled} as white")
                 white = filled
         is_in_counts = self.sigma and white == 1 and (top := pixels.max()) > FAR_PAST_WHITE
-        if is_in_counts and self.sigma / 255 < _FAR_TOO_LITTLE * measure_noise(pixels).sigma:
+        if is_in_counts and self.sigma / 255 < _FAR_TOO_LITTLE * _rough_sigma(pixels):
             say(
                 "warning",
                 f"a float's white is 1, but its values reach {top:.4g}, so --sigma does next "
@@ -83,3 +102,7 @@ class DenoiseJob(Job):
                 f"{255 * self.sigma:g}, or leave --sigma out",
             )
         return Noise.white(self.sigma * white / 255)
+
+
+def _rough_sigma(pixels: Array) -> float:
+    return measure_noise(pixels, classical=True).sigma

@@ -15,6 +15,12 @@ def corners(rows: Array, columns: Array) -> Array:
     return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
+def sparse_first(rows: int, columns: int) -> Array:
+    """An order for a grid's places in which each stretch from the start is spread evenly."""
+    y, x = np.indices((rows, columns)).reshape(2, -1)
+    return np.lexsort(((y // 2) % 2, (y // 2 + x // 2) % 2, y % 2, (y + x) % 2))
+
+
 def in_packs(groups: Array, lanes: int) -> Array:
     """Corners (N, K, 2) as (packs, K, lanes, 2); the last group fills any spare lanes."""
     index = np.minimum(np.arange(len(groups) + -len(groups) % lanes), len(groups) - 1)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from qhcli.patches.transfer import on_canvas
+from qhcli.patches.transfer import canvas, on_canvas
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import bits, count, largest, load, splat, store, where, width
 from qhcli.runtime.pixels import Array
@@ -11,15 +11,23 @@ from qhcli.runtime.pixels import Array
 _MAX_BISECTIONS = 48  # distances that this cannot part count as equal
 
 
-def match(guide: Array, references: Array, patch: tuple[int, int], window: int, k: int) -> Array:
+def match(
+    guide: Array,
+    references: Array,
+    patch: tuple[int, int],
+    window: int,
+    k: int,
+    enough: float = np.inf,
+) -> Array:
     """The corners (N, k, 2) of the patches of `guide` (H, W, C) nearest to those at `references`.
 
     The search covers `window` × `window` corners centred on the reference and cut by the edges,
     which must leave k or more. The reference comes first, and the others in no particular order.
+    A reference gets no group if each of its pixels lies in `enough` patches of earlier groups.
     """
     groups = np.empty((len(references), k, 2), np.int32)
-    _match(on_canvas(np.moveaxis(guide, -1, 0)), references, patch, window, groups)
-    return groups
+    planes, cover = on_canvas(np.moveaxis(guide, -1, 0)), canvas(guide.shape[:2])
+    return groups[: _match(planes, references, patch, window, cover, float(enough), groups)]
 
 
 def fewest_candidates(shape: tuple[int, ...], patch: tuple[int, int], window: int) -> int:
@@ -30,14 +38,22 @@ def fewest_candidates(shape: tuple[int, ...], patch: tuple[int, int], window: in
 
 @kernel
 def _match(
-    planes: Array, references: Array, patch: tuple[int, int], window: int, groups: Array
-) -> None:
-    lanes = width(planes)
+    planes: Array,
+    references: Array,
+    patch: tuple[int, int],
+    window: int,
+    cover: Array,
+    enough: float,
+    groups: Array,
+) -> int:
+    lanes, found = width(planes), 0
     last_y, last_x = planes.shape[1] - patch[0], planes.shape[2] - patch[1]
     table = np.empty(min(window, last_y + 1) * (min(window, last_x + 1) + lanes), planes.dtype)
     lane_index = np.arange(lanes).astype(planes.dtype)
     for n in range(len(references)):
         y, x = references[n, 0], references[n, 1]
+        if _is_covered(cover, (y, x), patch, enough):
+            continue
         top, left = max(y - window // 2, 0), max(x - window // 2, 0)
         rows = min(y + (window - 1) // 2, last_y) - top + 1
         columns = min(x + (window - 1) // 2, last_x) - left + 1
@@ -45,8 +61,30 @@ def _match(
         distances = table[: rows * pitch].reshape(rows, pitch)
         farthest = _measure(planes, (y, x), patch, (top, left), columns, lane_index, distances)
         distances[y - top, x - left] = np.inf
-        groups[n, 0, 0], groups[n, 0, 1] = y, x
-        _pick_nearest(distances, farthest, (top, left), groups[n, 1:])
+        groups[found, 0, 0], groups[found, 0, 1] = y, x
+        _pick_nearest(distances, farthest, (top, left), groups[found, 1:])
+        _add_cover(cover, groups[found], patch, lane_index)
+        found += 1
+    return found
+
+
+@inlined
+def _is_covered(cover: Array, corner: tuple[int, int], patch: tuple[int, int], by: float) -> bool:
+    for y in range(corner[0], corner[0] + patch[0]):
+        for x in range(corner[1], corner[1] + patch[1]):
+            if cover[y, x] < by:
+                return False
+    return True
+
+
+@inlined
+def _add_cover(cover: Array, corners: Array, patch: tuple[int, int], lane_index: Array) -> None:
+    for start in range(0, patch[1], width(cover)):
+        ones = where(load(lane_index, (0,)) < patch[1] - start, 1, 0)
+        for k in range(len(corners)):
+            for y in range(patch[0]):
+                place = (corners[k, 0] + y, corners[k, 1] + start)
+                store(cover, place, load(cover, place) + ones)
 
 
 @inlined

@@ -34,6 +34,8 @@ class Grouping:
     window: int  # side of the square of corners that is searched
     step: int  # between reference patches
     taper: float = 0.0  # β of the Kaiser window that patches are put back with
+    enough: float = np.inf  # estimates of each pixel, after which a reference patch is passed over
+    matched: int | None = None  # how many of the channels matching compares; all by default
     tile: int = 16  # reference patches along a tile's side
 
     def fitted_to(self, shape: tuple[int, ...]) -> "Grouping":
@@ -69,6 +71,8 @@ def filter_groups(
     def filter_tile(tile: tuple[_Span, _Span]) -> Array:
         crops = [on_canvas(image[tile[0].reach, tile[1].reach]) for image in images]
         references = grid.corners(tile[0].starts, tile[1].starts)
+        if grouping.enough < np.inf:
+            references = references[grid.sparse_first(len(tile[0].starts), len(tile[1].starts))]
         return _filter_tile(crops, references, grouping, make_shrinker)
 
     tiles = parallel_map(filter_tile, product(down, across))
@@ -112,7 +116,14 @@ def _filter_tile(
     window, width = np.outer(down, across), lanes.lane_count(np.float32)
     total, mass = sums = canvas((2, *crops[0].shape))
 
-    groups = match(crops[-1], references, grouping.patch, grouping.window, grouping.size)
+    groups = match(
+        crops[-1][..., : grouping.matched],
+        references,
+        grouping.patch,
+        grouping.window,
+        grouping.size,
+        grouping.enough,
+    )
     for index, corners in enumerate(grid.in_packs(groups, width)):
         for crop, pack in zip(crops, packs, strict=True):
             gather(crop, corners, pack)

@@ -6,7 +6,9 @@ import tifffile
 from PIL import Image
 
 import qhcli
+from benchmarks.cameras import with_hot_pixels
 from tests.cli.scenes import listing, load, noisy, psnr, save, sharp
+from tests.denoising.pictures import from_camera, photograph
 
 
 @pytest.mark.parametrize("method", ["fast", "standard", "best", "paper"])
@@ -151,3 +153,34 @@ def test_a_mistake_gets_one_line_and_no_output(qhosvd, line, code, words):
     (message,) = qhosvd(f"denoise {line}", code=code).err.splitlines()
     assert words in message
     assert listing() == ["a.png", "empty.png", "text.png"]
+
+
+@pytest.mark.parametrize("option", ["classical", "keep_hot_pixels"])
+def test_switches_reach_the_denoiser(qhosvd, option):
+    pixels = with_hot_pixels(from_camera(photograph()[:128, :128], 300), demosaiced=False)
+    save("a.png", pixels)
+    qhosvd(f"denoise a.png -o b.png --{option.replace('_', '-')}")
+    assert np.array_equal(load("b.png"), qhcli.denoise(pixels, **{option: True}))
+    assert not np.array_equal(load("b.png"), qhcli.denoise(pixels))
+
+
+def test_a_region_is_that_part_of_the_whole_result(qhosvd):
+    alpha = np.indices(noisy().shape[:2]).sum(axis=0).astype(np.uint8)
+    save("a.png", np.dstack([noisy(), alpha]))
+    whole = qhosvd("denoise a.png -o whole.png --json").records[0]
+    part = qhosvd("denoise a.png -o part.png --json --region 30,10,20,15").records[0]
+    assert part["noise"] == whole["noise"]
+    gaps = np.abs(load("part.png").astype(int) - load("whole.png")[10:25, 30:50])
+    assert gaps.mean() < 1 and not gaps[..., 3].any()
+
+
+@pytest.mark.parametrize("region", ["0,0,41,30", "0,1,40,30", "500,500,1,1"])
+def test_a_region_outside_the_picture_gets_its_size(qhosvd, region):
+    save("a.png", noisy()[:30, :40])
+    (complaint,) = qhosvd(f"denoise a.png --region {region}", code=1).complaints
+    assert "a.png" in complaint and "40x30" in complaint and not Path("a_denoised.png").exists()
+
+
+@pytest.mark.parametrize("region", ["1,2,3", "0,0,0,5", "-1,0,5,5", "a,b,c,d", "1.5,0,5,5"])
+def test_a_malformed_region_is_a_wrong_call(qhosvd, region):
+    assert "--region" in qhosvd(f"denoise a.png --region={region}", code=2).err

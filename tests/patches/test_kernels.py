@@ -62,6 +62,19 @@ def test_matching_finds_the_nearest_even_among_ties(seed, h, w, channels, window
         assert found == sorted(distances.values())[:k]
 
 
+@given(seeds, sides, sides, st.integers(1, 9))
+def test_references_that_are_covered_enough_get_no_group(seed, h, w, enough):
+    image = np.random.default_rng(seed).random((h + 15, w + 15, 1))
+    references = grid.corners(grid.starts(h + 15, h, 2), grid.starts(w + 15, w, 2))
+    cover, expected = np.zeros(image.shape), []
+    for group in match(image, references, (h, w), 9, 6):
+        if cover[group[0, 0] :, group[0, 1] :][:h, :w].min() < enough:
+            expected.append(group)
+            for y, x in group:
+                cover[y : y + h, x : x + w] += 1
+    assert_array_equal(match(image, references, (h, w), 9, 6, enough), expected)
+
+
 @given(seeds, st.integers(1, 60), st.integers(1, 60), st.integers(1, 5))
 def test_tiles_leave_no_trace_and_rows_may_be_overwritten(seed, height, breadth, tile):
     image = np.random.default_rng(seed).random((height, breadth, 3), np.float32)

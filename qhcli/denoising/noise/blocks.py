@@ -1,6 +1,7 @@
 """What the noise estimate looks at: the spectra of small blocks, at each of several scales."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, sqrt
 
 import cv2
@@ -10,21 +11,26 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qhcli.denoising import opponent
 from qhcli.denoising.scales import halve
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
 
+SCALES = 3  # at which noise is measured and removed
 _SIDE = 8
 LOW, MIDDLE, HIGH = range(3)  # bands of a block's cosine transform
 _TILE, _MOST_TILES = 256, 16  # a large image is sampled
 _FEWEST_BLOCKS = 12
+_BLANK, _SHARP = 1e-9, 0.02  # of the image's range
 
 _INDEX = np.arange(_SIDE)
 _BAND_OF = np.digitize(np.hypot(_INDEX[:, None], _INDEX).ravel(), [0.5, 1.9, 3.5]) - 1
 _IN_BAND = _BAND_OF[:, None] == [LOW, MIDDLE, HIGH]
-_BAND_SIZES = _IN_BAND.sum(axis=0)
+BAND_SIZES = _IN_BAND.sum(axis=0)
+_COSINES = cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)
+_TRANSFORM = np.kron(_COSINES, _COSINES).astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """The blocks of one scale, in units that keep the variance of white noise."""
+    """The blocks of one scale. Energies are in units that keep the variance of white noise."""
 
     energy: Array  # (N, C, bands): mean squares of the grey and colour parts
     mean: Array  # (N, C): mean pixel, in the image's own channels
@@ -34,31 +40,53 @@ class Blocks:
         return np.asarray(self.mean.mean(axis=1))
 
 
-def blocks_by_scale(image: Array, scales: int) -> list[Blocks]:
-    """The blocks of `image` (H, W, C), then of it halved, at up to `scales` sizes that have enough.
+def blocks_by_scale(tiles: list[Array]) -> list[Blocks]:
+    """The blocks of `tiles` (H, W, C), then of them halved, at each of `SCALES` that has enough.
 
     Blank blocks and sharp marks on a blank ground are left out: they say nothing about the noise in
     the rest. An image made of little else, such as a screenshot, has no blocks at all.
     """
-    tiles, found = [tile.astype(np.float64) for tile in _sample(image)], list[Blocks]()
-    darkest, brightest = min(map(np.min, tiles)), max(map(np.max, tiles))
+    found: list[Blocks] = []
+    darkest, brightest = float(min(map(np.min, tiles))), float(max(map(np.max, tiles)))
     span = brightest - darkest
-    while len(found) < scales and min(tiles[0].shape[:2]) >= _SIDE and span:
+    tiles = [(np.subtract(t, darkest, dtype=float) / (span or 1)).astype(np.float32) for t in tiles]
+    while len(found) < SCALES and min(tiles[0].shape[:2]) >= _SIDE and span:
         # An odd stride meets a JPEG's own blocks at every offset.
-        stride = 5 if sum(tile[..., 0].size for tile in tiles) > 150_000 else 3
-        parts = zip(*(_measure(tile, stride) for tile in tiles), strict=True)
-        energy, mean, on_ground = map(np.concatenate, parts)
-        blank = energy.max(axis=(1, 2)) <= (1e-9 * span) ** 2
-        marked = on_ground & (energy[:, 0, HIGH] > (0.02 * span) ** 2)
+        stride = 5 if sum(tile[..., 0].size for tile in tiles) > 50_000 else 3
+        parts = zip(*parallel_map(partial(measure_blocks, stride=stride), tiles), strict=True)
+        energy, mean, marked = map(np.concatenate, parts)
+        blank = energy.reshape(len(energy), -1) @ np.ones(energy[0].size) <= _BLANK**2
         usable = ~(blank | marked)
         if usable.sum() < max(_FEWEST_BLOCKS, marked.sum()):
             break
-        blank &= np.abs(mean.mean(axis=1) - darkest - span / 2) < 0.499 * span  # not blown out
+        blank &= np.abs(mean.mean(axis=1) - 0.5) < 0.499  # not blown out
         if blank.mean() > 0.05 and not _has_even_floor(energy[usable]):
             usable |= blank  # they are the flattest parts of a picture that has no noise
-        found.append(Blocks(energy[usable] * 4 ** len(found), mean[usable]))
+        energy *= 4 ** len(found) * span**2
+        found.append(Blocks(energy[usable], darkest + span * mean[usable]))
         tiles = [halve(tile) for tile in tiles]
     return found
+
+
+def measure_blocks(tile: Array, stride: int) -> tuple[Array, Array, Array]:
+    """For float32 on 0–1: each block's energies, its mean, and whether it is marks on a ground."""
+    axes = opponent.axes(tile.shape[2])
+    parts = (axes.astype(np.float32) @ tile.reshape(-1, len(axes)).T).reshape(-1, *tile.shape[:2])
+    blocks = sliding_window_view(parts, (_SIDE, _SIDE), axis=(1, 2))[:, ::stride, ::stride]
+    blocks = blocks.reshape(len(axes), -1, _SIDE**2)
+    # Without its first pixel, a blank block's spectrum is exactly zero.
+    spectra = (blocks - blocks[..., :1]) @ _TRANSFORM
+    mean = (blocks[..., 0] + spectra[..., 0] / _SIDE).T @ axes
+    energy = (spectra**2 @ _IN_BAND.astype(np.float32) / BAND_SIZES).swapaxes(0, 1)
+    marked = energy[:, 0, HIGH] > _SHARP**2
+    marked[marked] = _lies_on_ground(blocks[0, marked])
+    return energy, mean, marked
+
+
+def as_octaves(readings: Array) -> Array:
+    """From readings by (scale, C, band) to (5, C), finest first. Missing scales repeat the last."""
+    octaves = np.vstack([readings[:1, :, HIGH], readings[:, :, MIDDLE], readings[-1:, :, LOW]])
+    return np.pad(octaves, ((0, SCALES + 2 - len(octaves)), (0, 0)), "edge")
 
 
 def flat_variance(energy: Array, share: float) -> Array:
@@ -77,7 +105,7 @@ def flat_variance(energy: Array, share: float) -> Array:
         flattest = np.argpartition(texture - scores[:, channel, band], count - 1)[:count]
         medians[channel, band] = np.median(energy[flattest, channel, band])
     # Wilson and Hilferty's median of a mean of n squared normals.
-    return np.asarray(medians / (1 - 2 / (9 * _BAND_SIZES)) ** 3)
+    return np.asarray(medians / (1 - 2 / (9 * BAND_SIZES)) ** 3)
 
 
 def _has_even_floor(energy: Array) -> bool:
@@ -87,7 +115,8 @@ def _has_even_floor(energy: Array) -> bool:
     return bool(grey[LOW] < 6 * grey[MIDDLE] and middling < 5 * quiet)
 
 
-def _sample(image: Array) -> list[Array]:
+def sample_tiles(image: Array) -> list[Array]:
+    """The whole of a small image, or tiles spread evenly over a large one."""
     height, width = image.shape[:2]
     if height * width <= _MOST_TILES * _TILE**2:
         return [image]
@@ -98,22 +127,6 @@ def _sample(image: Array) -> list[Array]:
         for count, length in ((down, height), (across, width))
     )
     return [image[top : top + _TILE, left : left + _TILE] for top in tops for left in lefts]
-
-
-def _measure(tile: Array, stride: int) -> tuple[Array, Array, Array]:
-    """Each block's energies, its mean, and whether it looks like marks on a plain ground."""
-    axes = opponent.axes(tile.shape[2])
-    parts = tile @ axes.T
-    cosines = cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)
-    columns = sliding_window_view(parts, _SIDE, axis=0)[::stride] @ cosines
-    spectra = sliding_window_view(columns, _SIDE, axis=1)[:, ::stride] @ cosines
-    spectra = spectra.reshape(-1, len(axes), _SIDE**2)
-    grey = sliding_window_view(parts[..., 0], (_SIDE, _SIDE))[::stride, ::stride]
-    return (
-        spectra**2 @ (_IN_BAND / _BAND_SIZES),
-        spectra[..., 0] / _SIDE @ axes,
-        _lies_on_ground(grey.reshape(-1, _SIDE**2)),
-    )
 
 
 def _lies_on_ground(blocks: Array) -> Array:

@@ -1,36 +1,33 @@
-"""Measuring an image's noise."""
+"""Measuring an image's noise with no trained part."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.blocks import HIGH, MIDDLE, Blocks, blocks_by_scale, flat_variance
-from qhcli.denoising.noise.clipping import Limits, clipped_moments, likely_white
+from qhcli.denoising.noise.blocks import HIGH, MIDDLE, Blocks, flat_variance
+from qhcli.denoising.noise.clipping import Limits, clipped_moments
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.noise.spectrum import SCALES, SETTINGS, has_white_colour, noise_spectrum
-from qhcli.runtime.pixels import Array, as_image
+from qhcli.denoising.noise.spectrum import Readings
+from qhcli.runtime.pixels import Array
 
-_LARGEST = 1e150  # squares must stay finite
 _FLAT_SHARE = 0.15  # of the blocks, for the readings made here
+_TEXTURE_LEAK = 0.2  # the share of the middle band's colour texture that the high band shows
 _BRIGHTNESS_BINS = 8
 _BRIGHTNESS_RANGE = (0.3, 2.0)  # a bin that strays further from the typical one holds no flat block
 
 
-def measure_noise(pixels: Array) -> Noise:
-    """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none."""
-    image = opponent.with_channels(as_image(pixels))
-    if max(float(image.max()), -float(image.min())) > _LARGEST:
-        raise ValueError(f"noise cannot be measured in values beyond {_LARGEST:g}")
-    scales = blocks_by_scale(image, SCALES + 1)
-    if not scales:
-        return Noise(0.0)
-    scales = _as_if_unclipped(scales, Limits.of(image))
-    white_colour = has_white_colour(scales[0].energy)
-    curve = _brightness_curve(scales[0], white_colour)
-    evened = [b.energy / np.interp(b.brightness, *curve)[:, None, None] ** 2 for b in scales]
-    sigma, spectrum = noise_spectrum(evened, likely_white(image), white_colour)
-    return Noise(sigma, spectrum / sigma, curve) if sigma else Noise(0.0)
+def estimate_from(scales: list[Blocks], limits: Limits, known_white: bool = False) -> Noise:
+    """The noise in the flattest of these blocks, before it was clipped at `limits`."""
+    scales = _as_if_unclipped(scales, limits)
+    is_white = known_white or Readings.of([scales[0].energy]).look_white()
+    curve = _brightness_curve(scales[0], is_white)
+    readings = Readings.of(
+        [b.energy / np.interp(b.brightness, *curve)[:, None, None] ** 2 for b in scales]
+    )
+    if is_white:
+        return Noise.from_octaves(readings.white_sigmas()[None], curve)
+    span = np.ptp(scales[0].mean) + 4 * readings.many[1, 0] + 1e-300
+    return Noise.from_octaves(readings.camera_octaves(span), curve)
 
 
 def _as_if_unclipped(scales: list[Blocks], limits: Limits) -> list[Blocks]:
@@ -50,7 +47,7 @@ def _as_if_unclipped(scales: list[Blocks], limits: Limits) -> list[Blocks]:
     return corrected
 
 
-def _brightness_curve(blocks: Blocks, white_colour: bool) -> Array:
+def _brightness_curve(blocks: Blocks, is_white: bool) -> Array:
     """Brightness levels, and the noise at each over the typical noise."""
     brightness = blocks.brightness
     bins = np.digitize(brightness, np.histogram_bin_edges(brightness, _BRIGHTNESS_BINS)[1:-1])
@@ -60,11 +57,11 @@ def _brightness_curve(blocks: Blocks, white_colour: bool) -> Array:
         return np.array([[0.0], [1.0]])
     readings = np.array([flat_variance(blocks.energy[bins == i], _FLAT_SHARE) for i in filled])
     variances, overall = readings[:, 0, HIGH], flat_variance(blocks.energy, _FLAT_SHARE)[:, HIGH]
-    if overall[1:].sum() > 0.7 * overall[0] or white_colour:
+    if len(overall) > 1 and (is_white or overall[1:].sum() > 0.7 * overall[0]):
         # Colour has far less texture than grey, so read it unless a camera has smoothed it.
         high, middle = readings[:, 1:, HIGH].sum(axis=1), readings[:, 1:, MIDDLE].sum(axis=1)
         texture = np.maximum(middle - high * (middle / (high + 1e-300)).min(), 0)
-        variances = np.maximum(high - SETTINGS.texture_leak[1] * texture, high / 3)
+        variances = np.maximum(high - _TEXTURE_LEAK * texture, high / 3)
     typical = np.median(np.repeat(variances, counts[filled]))
     ratios = np.sqrt(variances / typical) if typical else np.ones(len(filled))
     levels = [np.median(brightness[bins == i]) for i in filled]

@@ -7,8 +7,7 @@ import numpy as np
 from qhcli.denoising import opponent
 from qhcli.denoising.noise.clipping import Limits, clipped_moments, undo_bias
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Passes, passes_of
-from qhcli.denoising.passes.texture import restore_texture
+from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Pass, Passes
 from qhcli.denoising.passes.threshold import Threshold
 from qhcli.denoising.passes.variance import NoiseVariance
 from qhcli.denoising.scales import halve, pull_towards
@@ -19,11 +18,11 @@ _SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
 
 
 def denoise_constrained(
-    image: Array, noise: Noise, passes: Passes, dtype: type, advance: Advance
+    image: Array, noise: Noise, passes: Passes, dtype: type, advance: Advance, limits: Limits
 ) -> Array:
     """Denoise (H, W, C) with C = 1 or 3; returns floats of `dtype` in the same units."""
     height, width, channels = image.shape
-    limits, darkest, brightest = Limits.of(image), float(image.min()), float(image.max())
+    darkest, brightest = float(image.min()), float(image.max())
     spectrum = np.broadcast_to(noise.spectrum, (len(noise.spectrum), channels))
     middle = (darkest + brightest) / 2
     to_parts = opponent.axes(channels) / (noise.sigma * spectrum[0, :, None])
@@ -42,8 +41,6 @@ def denoise_constrained(
     parts = _denoise_scale(parts, spectrum / spectrum[0], passes, variance, advance)
     parts = parts[:height, :width]
     result = opponent.transform(parts, to_pixels, parts.astype(dtype, copy=False), after=middle)
-    if len(spectrum) > 1:
-        restore_texture(result, image, noise)
     undo_bias(result, image, levels, sigmas, limits)
     return result
 
@@ -57,37 +54,37 @@ def _denoise_scale(
 ) -> Array:
     """Denoise an image whose noise is 1 at its own scale and `spectrum` at each; overwrites it."""
     correlated, coarser = len(spectrum) > 1, spectrum[min(len(spectrum) - 1, 1) :]
-    uses_half = (correlated or len(passes) > 1) and min(noisy.shape[:2]) >= 2 * _SMALLEST_SIDE
-    half_cost = uses_half * sum(each.cost for each in passes_of("fast", noisy.shape[2])) / 3
-    total_cost = half_cost + sum(each.cost for each in passes)
+    below = passes.coarse if min(noisy.shape[:2]) >= 2 * _SMALLEST_SIDE else None
+    half_cost = below.cost / 3 if below else 0
+    total_cost = half_cost + sum(each.cost for each in passes.full)
 
     def advance_by(cost: float) -> Advance:
         return lambda done: advance(done * cost / total_cost)
 
-    half = _denoise_half(noisy, coarser, variance, advance_by(half_cost)) if uses_half else None
+    half = _denoise_half(noisy, coarser, below, variance, advance_by(half_cost)) if below else None
     if half is not None and correlated:
         pull_towards(noisy, half, 1 - np.maximum(coarser[0], 1) ** -COARSE_PULL_POWER)
 
     estimate = np.zeros_like(noisy)
-    for index, each in enumerate(passes):
-        if half is not None and index == 1:
-            pull_towards(estimate, half, np.full(noisy.shape[2], PILOT_PULL))
+    for index, each in enumerate(passes.full):
         images = [noisy] if isinstance(each.rule, Threshold) else [noisy, estimate]
         shrinker = partial(each.rule.shrinker, variance)
         for rows, band in filter_groups(images, each.grouping, shrinker, advance_by(each.cost)):
             estimate[rows] += each.share * (band - estimate[rows])
+        if half is not None and index == 0 and not correlated:
+            pull_towards(estimate, half, np.full(noisy.shape[2], PILOT_PULL))
     return estimate
 
 
 def _denoise_half(
-    noisy: Array, spectrum: Array, variance: NoiseVariance, advance: Advance
+    noisy: Array, spectrum: Array, by: Pass, variance: NoiseVariance, advance: Advance
 ) -> Array:
     """The half-size image, denoised quickly. `spectrum` starts at that size."""
     gain = (2 / spectrum[0]).astype(np.float32)  # makes its noise 1 again
     half = _denoise_scale(
         halve(noisy) * gain,
         spectrum / spectrum[0],
-        passes_of("fast", noisy.shape[2]),
+        Passes((by,), by if len(spectrum) > 1 else None),
         variance.after_gain(gain),
         advance,
     )

@@ -1,27 +1,34 @@
-"""The settings of the default denoisers. benchmarks/tune_gains.py fits the two rules."""
+"""The settings of the default denoisers. training.tune_gains.py fits the two rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
 
 from qhcli.denoising.passes.threshold import EnergyWeights, Threshold
 from qhcli.denoising.passes.wiener import Wiener
 from qhcli.patches.tiles import Grouping
 
+_TILE = 128  # pixels
+
 
 @dataclass(frozen=True)
 class Pass:
-    """One round of match, gather, shrink and aggregate."""
+    """One round of match, gather, shrink and aggregate. `Grouping` explains the sizes."""
 
     rule: Threshold | Wiener
     patch: int
     group: int
     window: int
     step: int
+    enough: float = inf
     share: float = 1.0  # of the new estimate, against the one before
 
     @property
     def grouping(self) -> Grouping:
-        taper = 2.5 if isinstance(self.rule, Threshold) else 2.0
-        return Grouping((self.patch, self.patch), self.group, self.window, self.step, taper)
+        # In a noisy image, the colour parts would add more noise to a distance than picture.
+        taper, matched = (2.5, 1) if isinstance(self.rule, Threshold) else (2.0, None)
+        sizes = (self.patch, self.patch), self.group, self.window, self.step
+        return Grouping(*sizes, taper, self.enough, matched, tile=_TILE // self.step)
 
     @property
     def cost(self) -> float:
@@ -29,6 +36,11 @@ class Pass:
         area = self.patch**2
         per_value = 1 if isinstance(self.rule, Threshold) else area / 8
         return (self.group * area * per_value + 0.3 * self.window**2) / self.step**2
+
+
+class Passes(NamedTuple):
+    full: tuple[Pass, ...]  # at the image's own size
+    coarse: Pass | None  # at each smaller one
 
 
 THRESHOLD = Threshold(
@@ -64,35 +76,58 @@ _MONOCHROME = EnergyWeights(
 GREY_THRESHOLD = Threshold(grey=_MONOCHROME, colour=_MONOCHROME)
 WIENER = Wiener(direction=0.2, direction_by_patch=0.46, excess=0.5, bias=1.55, mean=35.0)
 
-Passes = tuple[Pass, ...]
 
-METHODS: dict[str, Passes] = {
-    "fast": (Pass(THRESHOLD, patch=8, group=32, window=24, step=5),),
-    "standard": (
-        Pass(THRESHOLD, patch=8, group=32, window=32, step=5),
-        Pass(WIENER, patch=4, group=48, window=48, step=4),
+METHODS = {
+    "fast": Passes(
+        (Pass(THRESHOLD, patch=7, group=24, window=24, step=5),),
+        coarse=Pass(THRESHOLD, patch=8, group=16, window=16, step=7),
     ),
-    "best": (
-        Pass(THRESHOLD, patch=8, group=48, window=32, step=4),
-        Pass(WIENER, patch=6, group=80, window=56, step=4),
-        Pass(WIENER, patch=3, group=48, window=56, step=2, share=0.5),
+    "standard": Passes(
+        (
+            Pass(THRESHOLD, patch=8, group=32, window=24, step=6),
+            Pass(WIENER, patch=4, group=48, window=48, step=4, enough=14),
+        ),
+        coarse=Pass(THRESHOLD, patch=8, group=32, window=24, step=7),
     ),
-}
-GREY_METHODS: dict[str, Passes] = {
-    "fast": (Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=5),),
-    "standard": (
-        Pass(GREY_THRESHOLD, patch=10, group=32, window=32, step=5),
-        Pass(WIENER, patch=6, group=64, window=48, step=4),
-    ),
-    "best": (
-        Pass(GREY_THRESHOLD, patch=10, group=48, window=32, step=4),
-        Pass(WIENER, patch=6, group=64, window=56, step=3),
-        Pass(WIENER, patch=4, group=48, window=56, step=2, share=0.4),
+    "best": Passes(
+        (
+            Pass(THRESHOLD, patch=8, group=48, window=32, step=4),
+            Pass(WIENER, patch=6, group=80, window=56, step=4, enough=45),
+            Pass(WIENER, patch=3, group=48, window=56, step=2, enough=30, share=0.5),
+        ),
+        coarse=Pass(THRESHOLD, patch=8, group=32, window=24, step=5),
     ),
 }
+GREY_METHODS = {
+    "fast": Passes(
+        (Pass(GREY_THRESHOLD, patch=9, group=32, window=24, step=6),),
+        coarse=Pass(GREY_THRESHOLD, patch=8, group=16, window=16, step=8),
+    ),
+    "standard": Passes(
+        (
+            Pass(GREY_THRESHOLD, patch=10, group=32, window=32, step=7),
+            Pass(WIENER, patch=6, group=64, window=48, step=4, enough=35),
+        ),
+        coarse=Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=7),
+    ),
+    "best": Passes(
+        (
+            Pass(GREY_THRESHOLD, patch=10, group=48, window=32, step=4),
+            Pass(WIENER, patch=6, group=64, window=56, step=3, enough=60),
+            Pass(WIENER, patch=4, group=48, window=56, step=2, enough=40, share=0.4),
+        ),
+        coarse=Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=5),
+    ),
+}
+BEFORE_CORRECTOR = {
+    "fast": Pass(THRESHOLD, patch=8, group=8, window=16, step=8),
+    "standard": Pass(THRESHOLD, patch=8, group=24, window=20, step=6),
+    "best": Pass(THRESHOLD, patch=8, group=32, window=24, step=4),
+}
+"""With the corrector to follow, one light pass at each scale does as well as refining would."""
 
 PILOT_PULL = 0.5
-"""How far the first estimate's coarse content moves to the half-size result, before it guides."""
+"""How far the first estimate's coarse content moves to the half-size result, for white noise."""
 
 COARSE_PULL_POWER = 3.0
 """Where noise is g times stronger at half size, 1 − g⁻ᵖ of the coarse content comes from there."""
@@ -100,3 +135,8 @@ COARSE_PULL_POWER = 3.0
 
 def passes_of(method: str, channels: int) -> Passes:
     return (METHODS if channels == 3 else GREY_METHODS)[method]
+
+
+def passes_before_corrector(method: str, channels: int) -> Passes:
+    each = replace(BEFORE_CORRECTOR[method], rule=THRESHOLD if channels == 3 else GREY_THRESHOLD)
+    return Passes((each,), each)

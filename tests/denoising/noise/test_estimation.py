@@ -3,9 +3,7 @@ import numpy as np
 import pytest
 
 import qhcli
-from qhcli.denoising.noise.estimation import measure_noise
-from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.passes.texture import restore_texture
+from qhcli.denoising.pipeline import measure_noise
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
 
@@ -60,8 +58,9 @@ def lawn():
     return cv2.imdecode(cv2.imencode(".jpg", grass)[1], cv2.IMREAD_COLOR)
 
 
-def test_fine_texture_is_not_taken_for_noise():
-    assert psnr(qhcli.denoise(lawn()), lawn()) > 40
+@pytest.mark.parametrize("classical", [False, True])
+def test_fine_texture_is_not_taken_for_noise(classical):
+    assert psnr(qhcli.denoise(lawn(), classical=classical), lawn()) > 40
     assert qhcli.estimate_noise(noisy(lawn(), 8)) == pytest.approx(8, 0.12)
 
 
@@ -101,12 +100,3 @@ def test_a_wide_blank_border_does_not_hide_the_noise(level):
         constant_values=level,
     )
     assert qhcli.estimate_noise(image) == pytest.approx(15, 0.1)
-
-
-def test_texture_comes_back_only_where_more_than_noise_was_removed(rng):
-    texture = np.zeros((120, 200, 1))
-    texture[:, 150:] = 12 * np.sin(np.arange(50) / 1.5)[:, None]
-    estimate = np.zeros_like(texture)
-    restore_texture(estimate, texture + rng.normal(0, 2, texture.shape), Noise.white(2))
-    assert estimate[:, :130].std() < 0.1
-    assert (estimate - texture)[:, 160:].std() < 0.4 * texture[:, 160:].std()

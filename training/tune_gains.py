@@ -1,6 +1,6 @@
 """Fit a shrinkage rule of qhcli/denoising/passes/settings.py to the tuning images, and print it.
 
-python -m benchmarks.tune_gains threshold|wiener [--grey]
+python -m training.tune_gains threshold|wiener [--grey]
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from skimage import data as bundled
 
 from benchmarks import data
+from qhcli.denoising.noise.clipping import Limits
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_of
@@ -36,7 +37,8 @@ def main(rule: str, grey: bool) -> None:
     images += [getattr(bundled, name)() for name in data.PHOTOGRAPHS]
     crops = [data.centre(image, 128, 160).astype(float) for image in images]
     crops = [crop.mean(axis=2, keepdims=True) for crop in crops] if grey else crops
-    *earlier, last = passes_of("fast" if rule == "threshold" else "standard", crops[0].shape[2])
+    table = passes_of("fast" if rule == "threshold" else "standard", crops[0].shape[2])
+    *earlier, last = table.full
     start = np.ravel(last.rule)
     free = start > 0  # terms that the table leaves out stay out
     if grey and rule == "threshold":
@@ -48,11 +50,14 @@ def main(rule: str, grey: bool) -> None:
         return with_values(last.rule, values)
 
     def errors(logarithms: Array) -> list[Array]:
-        passes, found = (*earlier, replace(last, rule=rule_at(logarithms))), []
+        passes = table._replace(full=(*earlier, replace(last, rule=rule_at(logarithms))))
+        found = []
         for index, clean in enumerate(crops):
             sigma = SIGMAS[index % len(SIGMAS)]
             noisy = data.with_noise(clean, sigma, str(index))
-            result = denoise_constrained(noisy, Noise.white(sigma), passes, float, lambda _: None)
+            result = denoise_constrained(
+                noisy, Noise.white(sigma), passes, float, lambda _: None, Limits()
+            )
             found.append((result - clean).ravel())
         return found
 

@@ -1,0 +1,40 @@
+"""Removing a camera's noise: the QHOSVD's estimate, and then the corrector."""
+
+from qhcli.denoising.network.corrector import correct
+from qhcli.denoising.network.reader import CameraNoise
+from qhcli.denoising.noise.clipping import Limits
+from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.settings import passes_before_corrector
+from qhcli.patches.tiles import Advance
+from qhcli.runtime.pixels import Array
+
+_VIEWS = {"fast": 1, "standard": 1, "best": 4}
+
+
+def denoise_trained(
+    image: Array, noise: CameraNoise, method: str, dtype: type, advance: Advance
+) -> Array:
+    """Denoise (H, W, C) into floats of `dtype`.
+
+    The corrector would undo a mere change of σ. So a strength s over 1 raises σ and keeps only 1/s²
+    of the correction, and one under 1 takes that share of the whole change.
+    """
+    strength = noise.strength  # which is in `noise.sigma` already
+    noise = noise.scaled(max(1 / strength, 1))
+    estimate = first_estimate(image, noise, method, dtype, lambda done: advance(done / 2))
+    change = correct(image, estimate, noise, _VIEWS[method], lambda done: advance(done / 2))
+    change /= max(strength, 1) ** 2
+    estimate += change
+    if (share := min(strength * noise.trust, 1)) < 1:
+        estimate -= image
+        estimate *= share
+        estimate += image
+    return estimate
+
+
+def first_estimate(
+    image: Array, noise: CameraNoise, method: str, dtype: type, advance: Advance
+) -> Array:
+    """What the corrector starts from. It has learnt what clipping does, so that is left to it."""
+    passes = passes_before_corrector(method, image.shape[2])
+    return denoise_constrained(image, noise, passes, dtype, advance, Limits())

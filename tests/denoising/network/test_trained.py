@@ -1,0 +1,111 @@
+"""What the shipped networks do, on photographs and cameras that they were not trained on."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+
+import qhcli
+from benchmarks.cameras import CAMERAS, shoot
+from qhcli.denoising.network import corrector, inference
+from qhcli.denoising.network.reader import CameraNoise
+from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.runtime.threads import set_thread_count
+from tests.denoising.pictures import as_file, from_camera, photograph, psnr
+
+
+@cache
+def shot():
+    scene = photograph()[:200, 130:370]
+    return from_camera(scene, 300), from_camera(scene, None)
+
+
+def test_the_weights_are_small():
+    assert 0 < sum(path.stat().st_size for path in inference.WEIGHTS.glob("*.onnx")) < 4e6
+
+
+@pytest.mark.parametrize("camera", CAMERAS)
+@pytest.mark.parametrize("name", ["chelsea", "immunohistochemistry"])
+def test_fur_and_tissue_come_to_no_harm(camera, name):
+    image, truth = shoot(photograph(name)[:256, 60:316], camera, name)
+    assert psnr(qhcli.denoise(image), truth) > psnr(image, truth) - 0.1
+
+
+def test_the_methods_keep_their_order():
+    image, truth = shot()
+    fast, standard, best = (
+        psnr(qhcli.denoise(image, method=method), truth) for method in ("fast", "standard", "best")
+    )
+    assert psnr(image, truth) + 3 < fast < standard < best
+
+
+def test_coarse_noise_is_found_and_removed(rng):
+    truth = cv2.resize(photograph("coffee")[:130, 200:330], None, fx=2, fy=2)
+    noise = cv2.GaussianBlur(
+        rng.normal(size=truth.shape) + rng.normal(size=(260, 260, 1)), (0, 0), 1
+    )
+    image = as_file(truth + 7 * noise / noise.std())
+    assert qhcli.estimate_noise(image) == pytest.approx(7, 0.3)
+    assert psnr(qhcli.denoise(image), truth) > psnr(image, truth) + 3
+
+
+@pytest.mark.parametrize(
+    ("scale", "offset", "dtype"),
+    [(257, 0, "u2"), (16, 0, "u2"), (1e-60, 0, "f8"), (1e6, -1e9, "f8"), (1 / 255, 0, "f4")],
+)
+def test_depth_and_scale_do_not_matter(scale, offset, dtype):
+    image = shot()[0].astype(float)
+    assert isinstance(measure_noise(image), CameraNoise)
+    result = (qhcli.denoise((image * scale + offset).astype(dtype)) - offset) / scale
+    assert psnr(result, qhcli.denoise(image).clip(0, 255)) > 52
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda x: x @ [0.3, 0.6, 0.1], lambda x: 255 * (x / 255) ** 2.2],
+    ids=["grey", "linear"],
+)
+def test_grey_and_linear_pictures_gain_too(change):
+    image, truth = map(change, shot())
+    assert psnr(qhcli.denoise(image), truth) > psnr(image, truth) + 3
+
+
+def test_more_strength_removes_more_from_nothing_upwards():
+    image = shot()[0].astype(np.float32)
+    strengths = 0, 0.02, 0.5, 0.99, 1, 1.01, 1.3, 2, 4
+    removed = np.array([np.std(qhcli.denoise(image, strength=s) - image) for s in strengths])
+    assert removed[0] == 0 and removed[1] < 0.05 * removed[4]
+    assert (np.diff(removed[[0, 1, 2, 4, 6, 7, 8]]) > 0).all()
+    assert removed[3:6] == pytest.approx(removed[4], 0.02)
+
+
+def test_tiles_leave_no_seams_and_threads_no_trace(monkeypatch):
+    image = shot()[0][:197, :235].astype(np.float32)
+    whole, tiled = qhcli.denoise(image), []
+    monkeypatch.setattr(corrector, "_TILE", 64)
+    try:
+        for count in 1, 3:
+            set_thread_count(count)
+            tiled.append(qhcli.denoise(image))
+    finally:
+        set_thread_count(None)
+    np.testing.assert_array_equal(*tiled)
+    np.testing.assert_allclose(tiled[0], whole, atol=0.25)
+
+
+@pytest.mark.parametrize(
+    "options", [{"classical": True}, {"sigma": 5}, {"method": "paper", "iterations": 1}]
+)
+def test_these_use_no_network(monkeypatch, options):
+    monkeypatch.setattr(inference, "_session", pytest.fail)
+    image, truth = (each[:96, :96] for each in shot())
+    assert psnr(qhcli.denoise(image, **options), truth) > psnr(image, truth) + 0.5
+
+
+@pytest.mark.parametrize("classical", [False, True])
+def test_a_region_looks_as_it_does_in_the_whole(classical):
+    image, region = from_camera(photograph("coffee"), 300), np.s_[260:330, 401:600]
+    noise = measure_noise(image, classical=classical)
+    whole, part = remove_noise(image, noise)[region], remove_noise(image, noise, region=region)
+    assert np.std(part - whole) < 0.12 * np.std(image[region] - whole)

@@ -1,0 +1,73 @@
+"""Pictures with hot and dead pixels, and the same pictures without."""
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from qhcli.runtime.pixels import Array
+from training.camera import Shot, photograph
+from training.examples import GREY_SHARE, SEED, SIDE, as_grey, photographs
+from training.filters import log_uniform
+from training.scenes import scene
+
+_STAMPS = 6
+
+
+def faulty_example(number: int) -> Shot:
+    """Many of the scenes have stars, which must stay."""
+    rng = np.random.default_rng([SEED, number])
+    view, seed = scene(rng, photographs(), SIDE, starry=0.3), rng.integers(2**32)
+    if is_starry := rng.random() < 0.45:
+        view = np.clip(view * np.float32(rng.random() ** 2) + _stars(rng), 0, 1)
+    sound = photograph(np.random.default_rng(seed), view).noisy
+    stuck = _sites(rng, 0.002) * rng.uniform(0, 1, (SIDE, SIDE)) ** 2
+    stuck = (stuck - _sites(rng, 0.0002)).astype(np.float32)
+    faulty = photograph(np.random.default_rng(seed), view, stuck).noisy
+    if is_starry and rng.random() < 0.4:  # a microscope's camera, which has no mosaic
+        noisy = view + rng.normal(0, log_uniform(rng, 0.004, 0.06), view.shape).astype("f4")
+        faulty = sound = np.maximum(noisy, 0)
+    if rng.random() < 0.4 or np.array_equal(faulty, sound):
+        faulty = _stamped(rng, sound)
+    return as_grey(rng, Shot(faulty, sound)) if rng.random() < GREY_SHARE else Shot(faulty, sound)
+
+
+def _sites(rng: Generator, share: float) -> Array:
+    return (rng.random((SIDE, SIDE)) < share).astype(np.float32)
+
+
+def _stars(rng: Generator) -> Array:
+    """Gaussian points that lie anywhere within their pixels."""
+    sky, offsets = np.zeros((SIDE, SIDE, 3), np.float32), np.arange(-5, 6)
+    radius, hue = log_uniform(rng, 0.6, 1.3), np.eye(3)[rng.integers(3)] * (rng.random() < 0.6)
+    scatter, impurity = rng.choice([0.1, 0.5], p=[0.3, 0.7]), rng.choice([0, 0.2])
+    for y, x in rng.integers(5, SIDE - 5, (250, 2)):
+        down, across = np.exp(
+            -((offsets - rng.uniform(-scatter, scatter, (2, 1))) ** 2) / (2 * radius**2)
+        )
+        colour = hue + rng.uniform(0, impurity, 3) if hue.any() else rng.uniform(0.65, 1, 3)
+        spot = np.outer(down, across)[..., None] * colour * rng.uniform(0.1, 1)
+        sky[y - 5 : y + 6, x - 5 : x + 6] += spot
+    return sky
+
+
+def _stamped(rng: Generator, image: Array) -> Array:
+    """With the marks that other sensors and demosaicers leave."""
+    for _ in range(_STAMPS):
+        own, kind = np.eye(3)[rng.integers(3)], rng.choice(["lone", "cross", "tent", "leaky"])
+        heights = own if kind == "tent" or rng.random() < 0.5 else np.ones(3)
+        sides = np.full(3, 0 if kind == "lone" else rng.uniform(0.2, 0.55))
+        corners = np.zeros(3)
+        if kind == "tent":  # bilinear demosaicing
+            sides, corners = np.array([0.5, 0.25, 0.5]), np.array([0.25, 0, 0.25])
+        if kind == "leaky":  # the other channels get a spike, and its own a wider mark
+            heights = np.maximum(own, rng.uniform(0.2, 1, 3))
+            sides = own * sides + rng.uniform(-0.05, 0.12, 3)
+            corners = own * [1, 0, 1] * rng.uniform(0, 0.25)
+        sites = _sites(rng, 0.002 / _STAMPS)[..., None] * min(rng.uniform(0.3, 1.6), 1)
+        excess = sites * heights * (float(rng.random() < 0.88) - image)
+        marks = [
+            cv2.filter2D(plane, -1, np.array([[c, s, c], [s, 1, s], [c, s, c]]))
+            for plane, s, c in zip(cv2.split(excess), sides, corners, strict=True)
+        ]
+        image = np.clip(image + cv2.merge(marks), min(image.min(), 0), max(image.max(), 1))
+    return image.astype(np.float32)

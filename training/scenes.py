@@ -1,0 +1,109 @@
+"""Noise-free scenes, cut from photographs: float32 (side, side, 3) on 0–1."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from qhcli.runtime.pixels import Array
+from training.filters import blur, log_uniform, shrink_details
+
+
+def scene(rng: Generator, photographs: Sequence[Array], side: int, starry: float = 0.06) -> Array:
+    """One view, or a collage of several: a whole picture holds more variety than a crop does."""
+    # Pictures are sharp once reduced, but soft at a sensor's own size.
+    zoom = log_uniform(rng, 0.5, 1.1) if rng.random() < 0.45 else log_uniform(rng, 1.1, 4)
+    softness = rng.uniform(0, 0.55) if zoom < 1.1 else rng.uniform(0.3, 1.3)
+    # Texture from edge to edge is the hard case, and chance alone would seldom give it.
+    tries = rng.choice([1, 2, 10], p=[0.4, 0.3, 0.3])
+    crop = max((_crop(rng, photographs, side / zoom) for _ in range(tries)), key=_least_detail)
+    picture = _view(rng, crop, side)
+    if rng.random() < (0.4 if zoom < 1.1 else 0.1):
+        kind = rng.choice([_details, _fractal, _strands], p=[0.45, 0.3, 0.25])
+        texture = kind(rng, photographs, side)
+        texture *= log_uniform(rng, 0.04, 0.6) / (texture.std() + 1e-9)
+        picture = blur(picture, rng.choice([0, 4])) * np.exp(texture.clip(-1.5, 0.8))
+    for _ in range(rng.choice(3, p=[0.7, 0.22, 0.08])):
+        field = cv2.resize(rng.normal(size=(3, 3)), (side, side), interpolation=cv2.INTER_CUBIC)
+        other = _view(rng, _crop(rng, photographs, side / zoom), side)
+        other = blur(other, rng.choice([0, 0, rng.uniform(1, 6)]))
+        picture = np.where(field[..., None] > 0.3, other, picture)
+    picture = blur(picture, softness)
+    if rng.random() < starry:
+        picture = picture * rng.uniform(0.05, 1) + _points(rng, side)
+    return np.clip(picture, 0, 1, dtype=np.float32)
+
+
+def _crop(rng: Generator, photographs: Sequence[Array], side: float) -> Array:
+    heights = np.array([len(photograph) for photograph in photographs])
+    photograph = photographs[rng.choice(len(heights), p=heights / heights.sum())]
+    span = min(round(side), *photograph.shape[:2])
+    top, left = (rng.integers(length - span + 1) for length in photograph.shape[:2])
+    return photograph[top : top + span, left : left + span]
+
+
+def _least_detail(crop: Array) -> float:
+    detail = np.abs(cv2.Laplacian(np.ascontiguousarray(crop[..., 1]), cv2.CV_32F))
+    return float(np.quantile(cv2.resize(detail, (8, 8), interpolation=cv2.INTER_AREA), 0.1))
+
+
+def _view(rng: Generator, crop: Array, side: int) -> Array:
+    crop, span = np.rot90(crop, rng.integers(4)), len(crop)
+    crop = np.ascontiguousarray(crop[:, :: rng.choice([-1, 1])], np.float32) / 255
+    if side > 1.1 * span:
+        # Enlarged, a photograph's own faint noise would teach that camera noise is picture.
+        crop = shrink_details(crop, np.array([1.6, 0.8, 0.3]) / 255 * rng.uniform(0.5, 1.5))
+    method = cv2.INTER_AREA if span > side else cv2.INTER_CUBIC
+    view = np.clip(cv2.resize(crop, (side, side), interpolation=method), 0, 1)
+    if rng.random() < 0.2:
+        view = view[..., rng.permutation(3)]
+    if rng.random() < 0.4:
+        view = view ** np.float32(rng.uniform(0.8, 1.6)) * np.float32(rng.uniform(0.3, 1.1))
+    return np.ascontiguousarray(view)
+
+
+def _details(rng: Generator, photographs: Sequence[Array], side: int) -> Array:
+    """The fine detail of some other views, evened out and laid over one another."""
+    total, radius = np.zeros((side, side, 3), np.float32), rng.uniform(1.5, 6)
+    for _ in range(rng.integers(1, 4)):
+        crop = max((_crop(rng, photographs, side * 1.5) for _ in range(3)), key=_least_detail)
+        view = _view(rng, crop, side)
+        detail = view - blur(view, radius)
+        total += detail / (blur(np.abs(detail[..., 1]), 4)[..., None] + 0.004)
+    return total
+
+
+def _fractal(rng: Generator, _: Sequence[Array], side: int) -> Array:
+    """Stone, sand or water: unlike noise, it keeps growing towards coarse scales."""
+    y, x = np.meshgrid(np.fft.fftfreq(side), np.fft.rfftfreq(side), indexing="ij")
+    turn, stretch = rng.uniform(0, np.pi), log_uniform(rng, 1, 3)
+    along, across = x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)
+    radius = np.hypot(along * stretch, across) + log_uniform(rng, 0.005, 0.08)
+    spectrum = np.fft.rfft2(rng.normal(size=(side, side))) * radius ** -rng.uniform(0.9, 1.7)
+    field = np.fft.irfft2(spectrum).astype(np.float32)
+    field = np.abs(field) if rng.random() < 0.3 else field  # creases
+    return (field - field.mean())[..., None] * rng.uniform(0.8, 1.2, 3).astype(np.float32)
+
+
+def _strands(rng: Generator, _: Sequence[Array], side: int) -> Array:
+    """Fur, grass or gravel: many small strokes that hide one another."""
+    length, thickness = log_uniform(rng, 2, 40), rng.integers(1, 7)
+    count = min(int(8 * side**2 / (thickness * (length + thickness))), 16_000)
+    starts = rng.uniform(0, 2 * side, (count, 2))
+    turns = rng.uniform(0, np.pi) + log_uniform(rng, 0.1, 3) * rng.normal(size=count)
+    ends = starts + length * rng.uniform(0.3, 1.7, (count, 1)) * np.c_[np.cos(turns), np.sin(turns)]
+    shades = rng.normal(size=(count, 1)) + rng.uniform(0, 0.3) * rng.normal(size=(count, 3))
+    canvas = np.zeros((2 * side, 2 * side, 3), np.float32)
+    for *line, shade in zip(*np.intp([starts, ends]).tolist(), shades.tolist(), strict=True):
+        cv2.line(canvas, *line, shade, int(thickness))
+    return cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA)
+
+
+def _points(rng: Generator, side: int) -> Array:
+    """Stars, glints or fluorescent spots."""
+    count, radius = rng.integers(20, 300), rng.uniform(0.7, 1.6)
+    colours = rng.uniform(0.7, 1, (count, 3)) if rng.random() < 0.7 else np.eye(3)[rng.integers(3)]
+    points = np.zeros((side, side, 3), np.float32)
+    points[*rng.integers(side, size=(2, count))] = colours * rng.random((count, 1)) ** 2
+    return blur(points, radius) * np.float32(2 * np.pi * radius**2)

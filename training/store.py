@@ -1,0 +1,41 @@
+"""Lessons on disk, in batches, so that a stopped run goes on where it was."""
+
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import cv2
+import numpy as np
+from tqdm import tqdm
+
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import set_thread_count, thread_count
+from training.lessons import Lesson
+
+_BATCH = 250
+Teacher = Callable[[int], Lesson | None]
+
+
+def lessons(teacher: Teacher, numbers: range, folder: Path) -> list[Array]:
+    """Arrays of records, mapped from their files. Those that are missing are made first."""
+    folder.mkdir(parents=True, exist_ok=True)
+    batches = {
+        folder / f"{numbers[i]}.npy": numbers[i : i + _BATCH]
+        for i in range(0, len(numbers), _BATCH)
+    }
+    with ProcessPoolExecutor(thread_count(), get_context("spawn")) as pool:
+        jobs = [pool.submit(_make, teacher, *b) for b in batches.items() if not b[0].exists()]
+        for job in tqdm(jobs, f"making {folder.name}", disable=not jobs):
+            job.result()
+    return [np.load(path, mmap_mode="r") for path in batches]
+
+
+def _make(teacher: Teacher, path: Path, numbers: range) -> None:
+    set_thread_count(1)
+    cv2.setNumThreads(1)
+    made = [lesson for lesson in map(teacher, numbers) if lesson]
+    fields = [(name, np.float32, np.shape(value)) for name, value in made[0].items()]
+    partial = path.with_suffix(".partial.npy")
+    np.save(partial, np.array([tuple(lesson.values()) for lesson in made], fields))
+    partial.replace(path)
