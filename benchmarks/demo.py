@@ -22,6 +22,7 @@ def main() -> None:
     _show("denoise", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
     _show("fuse", _near_and_far(cat), "fused", cat, np.s_[40:280, 100:390])
     print(f"The pictures are in {FOLDER}: see denoise.png and fuse.png, side by side.")
+    print("Open denoise.html and fuse.html there for the reports.")
 
 
 def _near_and_far(sharp: Array) -> dict[str, Array]:
@@ -40,8 +41,9 @@ def _show(
     *sources, target = (FOLDER / f"{name}.png" for name in [*inputs, result])
     for path, pixels in zip(sources, inputs.values(), strict=True):
         iio.imwrite(path, pixels)
-    print("$ qhosvd", command, *sources, "-o", target, flush=True)
-    subprocess.run([QHOSVD, command, *sources, "-o", target], check=True)
+    arguments = [command, *sources, "-o", target, "--report", FOLDER / f"{command}.html"]
+    print("$ qhosvd", *arguments, flush=True)
+    subprocess.run([QHOSVD, *arguments], check=True)
 
     pictures = inputs | {result: data.read(target)}
     scores = (f"{name} {data.psnr(pixels, truth):.1f} dB" for name, pixels in pictures.items())

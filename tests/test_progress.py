@@ -15,6 +15,8 @@ CALLS = {
     "fuse and denoise": partial(
         qhcli.fuse, [x // 2 + noisy() // 2 for x in frames()], denoise=True
     ),
+    "denoise": partial(qhcli.denoise, noisy()),
+    "denoise by the paper": partial(qhcli.denoise, noisy(), 15, method="paper", iterations=2),
 }
 
 
@@ -31,7 +33,7 @@ def test_it_rises_to_one_in_the_callers_thread(name):
     assert np.array_equal(result, CALLS[name]())
 
 
-@pytest.mark.parametrize("name", ["fuse"])
+@pytest.mark.parametrize("name", ["fuse", "denoise"])
 def test_an_exception_in_it_stops_the_work(name):
     def stop(stage, fraction):
         if fraction:

@@ -6,7 +6,15 @@ from typing import Any
 import click
 
 from qhcli.cli.console import Console
-from qhcli.cli.options import JobCommand, Name, Number, general_options, job_options, only_with
+from qhcli.cli.options import (
+    JobCommand,
+    Name,
+    Number,
+    general_options,
+    job_options,
+    only_with,
+    report_option,
+)
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -27,6 +35,7 @@ Examples:
   qhosvd denoise photo.jpg                  writes photo_denoised.jpg
   qhosvd denoise night.tif -o clean.tif --method best --strength 1.2
   qhosvd denoise night.tif -o try.png --region 40,20,120,100 --strength 0.7
+  qhosvd denoise night.tif -o clean.tif --report night.html
   qhosvd denoise shoot/ -o clean/ --skip-existing
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
@@ -41,7 +50,8 @@ Examples:
     "--method",
     type=click.Choice(["fast", "standard", "best", "paper"]),
     default="standard",
-    help="standard by default; paper is the published algorithm.",
+    help="standard by default. fast takes less time and leaves a little more error; best takes "
+    "several times as long for a little less. paper is the published algorithm.",
 )
 @click.option(
     "--sigma",
@@ -74,6 +84,7 @@ Examples:
 @click.option("--iterations", type=click.IntRange(min=1), metavar="N", help="paper: passes.")
 @click.option("--eta", type=Number(min=0), metavar="X", help="paper: scales the threshold.")
 @click.option("--recursive", is_flag=True, help="Also do the subfolders, and keep their tree.")
+@report_option
 @job_options
 @general_options
 @click.pass_obj
@@ -89,6 +100,7 @@ def denoise(
     classical: bool,
     keep_hot_pixels: bool,
     recursive: bool,
+    report: Path | None,
     **others: Any,
 ) -> int:
     """Remove the noise from each INPUT, an image or a folder of images.
@@ -110,6 +122,10 @@ def denoise(
     except ValueError as error:  # which starts with the setting's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
     folder, plan = plan_denoising(inputs, output, recursive, options, console.say)
+    only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
     settings = sigma, strength, paper_settings, classical, keep_hot_pixels, region
-    jobs = [DenoiseJob(sources, target, options, method, *settings) for sources, target in plan]
+    jobs = [
+        DenoiseJob(sources, target, options, method, *settings, report=report)
+        for sources, target in plan
+    ]
     return run_jobs(jobs, options, console, folder)

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import measure_noise, remove_noise
 from qhcli.runtime.pixels import Array, as_image, to_dtype
+from qhcli.runtime.progress import reporting_to
+from qhcli.runtime.threads import Progress
 
 __all__ = ["denoise", "estimate_noise"]
 
@@ -22,6 +24,7 @@ def denoise(
     window: int | None = None,
     iterations: int | None = None,
     eta: float | None = None,
+    progress: Progress | None = None,
 ) -> Array:
     """Remove the noise from a photograph.
 
@@ -34,6 +37,7 @@ def denoise(
         classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
         keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
         patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
+        progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
         An array of the same shape and dtype. Integers are rounded and clipped; floats are not.
@@ -44,20 +48,23 @@ def denoise(
     True
     """
     pixels = as_image(image)
-    if sigma is None:
-        noise = measure_noise(pixels, method, classical, keep_hot_pixels).scaled(strength)
-    else:
-        noise = Noise.white(sigma).scaled(strength)
-    result = remove_noise(
-        pixels,
-        noise,
-        method,
-        patch_size=patch_size,
-        group_size=group_size,
-        window=window,
-        iterations=iterations,
-        eta=eta,
-    )
+    with reporting_to(progress) as report:
+        if sigma is None:
+            report("measuring the noise", 0)
+            noise = measure_noise(pixels, method, classical, keep_hot_pixels).scaled(strength)
+        else:
+            noise = Noise.white(sigma).scaled(strength)
+        result = remove_noise(
+            pixels,
+            noise,
+            method,
+            patch_size=patch_size,
+            group_size=group_size,
+            window=window,
+            iterations=iterations,
+            eta=eta,
+            progress=report,
+        )
     return to_dtype(result, pixels.dtype) if noise.sigma else pixels.copy()
 
 

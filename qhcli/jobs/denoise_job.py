@@ -9,13 +9,17 @@ from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import Region, measure_noise, remove_noise
 from qhcli.files.depth import FAR_PAST_WHITE, white_of
 from qhcli.files.errors import FileError
+from qhcli.files.formats import DEFAULT_MAX_PIXELS
 from qhcli.files.picture import Page, Picture
 from qhcli.files.reading import read_page
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
 from qhcli.jobs.messages import Say
+from qhcli.jobs.reports import command_line, flags, write_page
+from qhcli.report.crops import within
+from qhcli.report.denoising import Denoising, denoising_page
 from qhcli.runtime.pixels import Array, filled_white
-from qhcli.runtime.threads import Progress
+from qhcli.runtime.threads import Progress, no_progress
 
 _DEEPEST_SENSOR = 14
 _FAR_TOO_LITTLE = 0.1  # of the noise that is there
@@ -35,7 +39,8 @@ class DenoiseJob(Job):
         pages = open_input(self.inputs[0], self.options.max_pixels, say)
         region = self._region_in(pages)
         writer = self.writer([self.region[2:] if self.region else p.size for p in pages], say)
-        sigmas = []
+        sigmas, shown = [], list[Denoising]()
+        reported = _typical(pages) if self.report else None
 
         def denoised(number: int, page: Page) -> Picture:
             place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
@@ -51,25 +56,70 @@ class DenoiseJob(Job):
                 pixels, lambda level, text: say(level, f"{page.path}: {place}{text}")
             )
             sigmas.append(noise.sigma * 255 / white_of(dtype))
-            result = remove_noise(
-                pixels,
-                noise.scaled(self.strength),
-                self.method,
-                region=region,
-                white=1.0 if pixels.dtype.kind == "f" else None,
-                progress=report,
-                **self.paper_settings,
-            )
+            result = self._remove(pixels, noise.scaled(self.strength), region, report)
             report("writing", 1)
             alpha = None if picture.alpha is None else picture.alpha[region]
+            if number == reported:
+
+                def redo(strength: float, part: Region) -> Array:
+                    return self._remove(pixels, noise.scaled(strength), within(part, region))
+
+                before = Picture(pixels[region], alpha, picture.metadata)
+                is_measured, strength = self.sigma is None, self.strength
+                shown.append(
+                    Denoising(before, result, noise, is_measured, strength, redo, self._command)
+                )
             return writer.fit(result, alpha, picture.metadata, dtype)
 
         writer.write(denoised(number, page) for number, page in enumerate(pages))
+        if self.report and reported is not None:
+            progress("writing the report", 1)
+            summary = {
+                "Output": str(self.output.path),
+                "Page": f"{reported + 1} of {len(pages)}" * (len(pages) > 1),
+                "Region": ",".join(map(str, self.region or ())),
+                "Method": self.method,
+            }
+            write_page(
+                self.report, denoising_page(shown[0], f"Denoising: {self.inputs[0]}", summary)
+            )
         return fmean(sigmas)
+
+    def _remove(
+        self, pixels: Array, noise: Noise, region: Region, progress: Progress = no_progress
+    ) -> Array:
+        white = 1.0 if pixels.dtype.kind == "f" else None
+        return remove_noise(
+            pixels,
+            noise,
+            self.method,
+            region=region,
+            white=white,
+            progress=progress,
+            **self.paper_settings,
+        )
+
+    def _command(self, strength: float) -> str:
+        """This job at another strength, under a name that leaves its own output alone."""
+        output, options = self.output.path, self.options
+        settings = {
+            "strength": strength,
+            "method": None if self.method == "standard" else self.method,
+            "sigma": self.sigma,
+            "region": self.region and ",".join(map(str, self.region)),
+            "classical": self.classical,
+            "keep_hot_pixels": self.keep_hot_pixels,
+            **self.paper_settings,
+            "depth": options.depth,
+            "quality": options.quality,
+            "max_pixels": options.max_pixels if options.max_pixels > DEFAULT_MAX_PIXELS else None,
+        }
+        other = output.with_stem(f"{output.stem}_strength{strength:g}")
+        return command_line("qhosvd", "denoise", self.inputs[0], "-o", other, *flags(settings))
 
     def _region_in(self, pages: list[Page]) -> Region:
         if not self.region:
-            return slice(None), slice(None)
+            return slice(0, None), slice(0, None)
         left, top, width, height = self.region
         for page in pages:
             if left + width > page.size[0] or top + height > page.size[1]:
@@ -102,6 +152,11 @@ class DenoiseJob(Job):
                 f"{255 * self.sigma:g}, or leave --sigma out",
             )
         return Noise.white(self.sigma * white / 255)
+
+
+def _typical(pages: list[Page]) -> int:
+    """The middle one of the largest: a stack's ends may be blank, and a small page a thumbnail."""
+    return max(range(len(pages)), key=lambda n: (pages[n].area, -abs(n - len(pages) // 2)))
 
 
 def _rough_sigma(pixels: Array) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.cli.scenes import save
-from tests.fusion.stacks import in_strips, photograph
+from tests.fusion.stacks import in_strips, noisy, photograph
 from tests.report import browser as driving
 from tests.report.browser import END, ENTER, HOME, RIGHT, TAB
 from tests.report.pages import AWKWARD, Page
@@ -26,9 +26,13 @@ def browser(tmp_path_factory):
         yield browser
 
 
-@pytest.fixture(params=["fuse"])
-def sides(request, qhosvd):
+@pytest.fixture(params=["fuse", "denoise"])
+def sides(request, qhosvd, rng):
     """Writes r.html, and gives the two pictures of its first slider."""
+    if request.param == "denoise":
+        save(NAME, noisy(photograph(shape=(256, 256)), 15, rng))
+        qhosvd("denoise -o o.png --report r.html --method fast", NAME)
+        return [Page().pictures[f"1. Detailed, {when}"] for when in ("before", "after")]
     near, far = in_strips(photograph(shape=(300, 380)))
     save("near.png", near)
     save(NAME, far)

@@ -1,0 +1,149 @@
+"""The page about one denoised picture."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from qhcli.denoising.noise.model import Noise
+from qhcli.files.depth import white_of
+from qhcli.files.picture import Picture
+from qhcli.fusion.stack.areas import Area
+from qhcli.report.crops import Crops, corner_of
+from qhcli.report.markup import Content, Html, figure, row, section, tag
+from qhcli.report.page import SLIDER_HINT, page, slider
+from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
+from qhcli.report.plots import curves
+from qhcli.runtime.pixels import Array, to_dtype
+
+_LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
+_REMOVED_CONTRAST = 24  # in levels of 255: the standard deviation at which it is shown
+_SAMPLES, _BINS, _FEWEST_IN_BIN = 250_000, 16, 50
+
+_Crops = dict[str, Area]
+
+
+@dataclass(frozen=True)
+class Denoising:
+    """What there is to tell."""
+
+    before: Picture
+    after: Array
+    noise: Noise
+    """As it was measured or given, before `strength`."""
+    is_measured: bool
+    strength: float
+    redo: Callable[[float, Area], Array]
+    """Denoises a part again, at another strength."""
+    command: Callable[[float], str]
+    """What a user would type for that strength."""
+
+
+def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> str:
+    pixels, (height, width) = job.before.pixels, job.after.shape[:2]
+    display = Display.of(pixels, pixels.dtype, job.before.metadata.profile)
+    opacity = opacity_of(job.before.alpha)
+    shown, (levels, removed) = display.shown(reduced(job.after), opacity), _sample(job)
+    crops = _choose_crops(Crops(pixels.shape, opacity), shown, removed)
+    noise = job.noise.describe(255 / white_of(pixels.dtype))
+    facts = {
+        "Noise": f"{noise}, {'as measured' if job.is_measured else 'as given'}",
+        "Strength": f"{job.strength:g}",
+        "Size": f"{width} × {height}",
+        "Shown": str(display),
+    }
+    result = overview(shown, "The result", *boxes(list(crops.values()), pixels.shape))
+    return page(
+        title,
+        {**summary, **facts},
+        section("Before and after, at 100%", _sliders(job, crops, display)),
+        section("Other strengths", _strengths(job, crops, display)),
+        section("What was removed", _removed(job, crops, display)),
+        section("Noise against brightness", _plot(job, levels, removed, display)),
+        section("The whole result", row(figure(result, "With the places of the crops."))),
+    )
+
+
+def _sample(job: Denoising) -> tuple[Array, Array]:
+    """On a grid of pixels, the result's level and the root mean square of what was removed."""
+    step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
+    before, after = (
+        np.atleast_3d(each[::step, ::step]).astype(float) for each in (job.before.pixels, job.after)
+    )
+    return after.mean(2), np.sqrt(np.square(before - after).mean(2))
+
+
+def _choose_crops(crops: Crops, shown: Array, removed: Array) -> _Crops:
+    """By their captions. A blank border or a burnt-out sky is plain, but has no noise to judge."""
+    grey = np.atleast_3d(shown).mean(2)
+    level, noise = crops.means(grey), crops.means(removed)
+    detail = crops.means(np.abs(grey - cv2.GaussianBlur(grey, (0, 0), 2)))
+    blankness = 255 * (noise < 0.25 * np.quantile(noise, 0.9))
+    detailed, dark, plain = map(crops.take, (detail, -level - blankness, -detail - blankness))
+    found = {"Plain": plain, "Dark": dark, "Detailed": detailed}
+    areas = {kind: area for kind, area in found.items() if area}
+    return {f"{n}. {kind}": area for n, (kind, area) in enumerate(areas.items(), start=1)}
+
+
+def _sliders(job: Denoising, crops: _Crops, display: Display) -> Content:
+    def compared(name: str, area: Area) -> Html:
+        before, after = (
+            crop(display.part(pixels, job.before.alpha, area), f"{name}, {when}")
+            for pixels, when in ((job.before.pixels, "before"), (job.after, "after"))
+        )
+        control = slider(before, after, ("before", "after"), name)
+        return figure(control, f"{name}, at {corner_of(area)}")
+
+    return SLIDER_HINT, row(compared(*each) for each in crops.items())
+
+
+def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Content]:
+    if not job.noise.sigma:
+        yield tag("p", "There is no noise to remove, so no strength changes the picture.")
+        return
+    lower, higher = (float(f"{job.strength * factor:.2g}") for factor in (_LOWER, _HIGHER))
+    names = {lower: "Lower", job.strength: "This result", higher or 1: "Higher"}  # 0 has no lower
+    for strength, name in names.items():
+        yield tag("h3", f"{name}: --strength {strength:g}")
+        if strength != job.strength:
+            yield tag("pre", tag("code", job.command(strength)))
+        figures = []
+        for caption, area in crops.items():
+            pixels = job.after[area] if strength == job.strength else job.redo(strength, area)
+            alpha = None if job.before.alpha is None else job.before.alpha[area]
+            shown = display.shown(pixels, opacity_of(alpha))
+            figures.append(figure(crop(shown, f"{caption}, at strength {strength:g}"), caption))
+        yield row(figures)
+
+
+def _removed(job: Denoising, crops: _Crops, display: Display) -> Content:
+    scale = 255 / (display.white - display.black)
+    parts = [(job.before.pixels[x] - job.after[x].astype(float)) * scale for x in crops.values()]
+    gain = round(_REMOVED_CONTRAST / max(np.sqrt(np.mean(np.square(parts))), 0.5)) or 1
+    text = (
+        f"Before less after, {f'{gain} times as strong, ' * (gain > 1)}on grey. "
+        "It should look like noise alone: where the picture's own lines show in it, "
+        "a lower strength would keep more of them."
+    )
+    figures = (
+        figure(crop(to_dtype(128 + gain * part, np.uint8), f"{caption}, what was removed"), caption)
+        for caption, part in zip(crops, parts, strict=True)
+    )
+    return tag("p", text), row(figures)
+
+
+def _plot(job: Denoising, levels: Array, removed: Array, display: Display) -> Html:
+    edges = np.linspace(display.black, display.white, _BINS + 1)
+    counts, squares = (np.histogram(levels, edges, weights=x)[0] for x in (None, removed**2))
+    is_filled = counts >= min(_FEWEST_IN_BIN, max(counts.max(), 1))
+    middles = (edges[1:] + edges[:-1])[is_filled] / 2
+    lines = job.noise.at(middles), np.sqrt(squares[is_filled] / counts[is_filled])
+    # On the scale of --sigma, unless the file's white means nothing.
+    scale = 1 if display.is_stretched else 255 / display.white
+    ends = display.black * scale, display.white * scale
+    titles = "brightness", "standard deviation"
+    plot = curves(middles * scale, [line * scale for line in lines], ends, titles)
+    source = "that was measured" if job.is_measured else "that --sigma gave"
+    unit = "In the file's own values." if display.is_stretched else "White is 255."
+    return row(figure(plot, f"Solid: the noise {source}. Dashed: what was removed. {unit}"))
