@@ -160,8 +160,10 @@ def fuse(
         "align": align,
         "exposure": exposure,
         "dust": not no_dust,
+        "crop": crop,
+        "patch_size": patch_size,
+        "overlap": overlap,
     }
-    settings |= {"crop": crop, "patch_size": patch_size, "overlap": overlap}
     jobs = [
         FuseJob(
             frames,

@@ -94,13 +94,11 @@ def fuse_stack(
     else:
         pixels, positions, between = fuse_refined(stack, blend, depth)
     progress("done", 1)
-    last = len(stack.placements) - 1
+    last, depths = len(stack.placements) - 1, positions if between is None else between
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
-        depth=(positions if between is None else between)[area].clip(0, last) / last
-        if depth
-        else None,
+        depth=depths[area].clip(0, last) / last if depth else None,
         area=area,
         left_out=left_out,
         reference=stack.reference,

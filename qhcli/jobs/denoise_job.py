@@ -1,6 +1,7 @@
 """Denoising one file, page by page."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import sqrt
 from statistics import fmean
 from typing import Any
@@ -39,8 +40,7 @@ class DenoiseJob(Job):
         pages = open_input(self.inputs[0], self.options.max_pixels, say)
         region = self._region_in(pages)
         writer = self.writer([self.region[2:] if self.region else p.size for p in pages], say)
-        sigmas, shown = [], list[Denoising]()
-        reported = _typical(pages) if self.report else None
+        sigmas, shown, typical = [], list[Denoising](), _typical(pages)
 
         def denoised(number: int, page: Page) -> Picture:
             place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
@@ -59,31 +59,29 @@ class DenoiseJob(Job):
             result = self._remove(pixels, noise.scaled(self.strength), region, report)
             report("writing", 1)
             alpha = None if picture.alpha is None else picture.alpha[region]
-            if number == reported:
-
-                def redo(strength: float, part: Region) -> Array:
-                    return self._remove(pixels, noise.scaled(strength), within(part, region))
-
+            if self.report and number == typical:
                 before = Picture(pixels[region], alpha, picture.metadata)
-                is_measured, strength = self.sigma is None, self.strength
-                shown.append(
-                    Denoising(before, result, noise, is_measured, strength, redo, self._command)
-                )
+                redo = partial(self._redo, pixels, noise, region)
+                settings = self.sigma is None, self.strength
+                shown.append(Denoising(before, result, noise, *settings, redo, self._command))
             return writer.fit(result, alpha, picture.metadata, dtype)
 
         writer.write(denoised(number, page) for number, page in enumerate(pages))
-        if self.report and reported is not None:
+        if self.report:
             progress("writing the report", 1)
             summary = {
                 "Output": str(self.output.path),
-                "Page": f"{reported + 1} of {len(pages)}" * (len(pages) > 1),
-                "Region": ",".join(map(str, self.region or ())),
+                "Page": f"{typical + 1} of {len(pages)}" * (len(pages) > 1),
+                "Region": self._region_text or "",
                 "Method": self.method,
             }
-            write_page(
-                self.report, denoising_page(shown[0], f"Denoising: {self.inputs[0]}", summary)
-            )
+            title = f"Denoising: {self.inputs[0]}"
+            write_page(self.report, denoising_page(shown[0], title, summary))
         return fmean(sigmas)
+
+    @property
+    def _region_text(self) -> str | None:
+        return ",".join(map(str, self.region)) if self.region else None
 
     def _remove(
         self, pixels: Array, noise: Noise, region: Region, progress: Progress = no_progress
@@ -99,6 +97,11 @@ class DenoiseJob(Job):
             **self.paper_settings,
         )
 
+    def _redo(
+        self, pixels: Array, noise: Noise, region: Region, strength: float, part: Region
+    ) -> Array:
+        return self._remove(pixels, noise.scaled(strength), within(part, region))
+
     def _command(self, strength: float) -> str:
         """This job at another strength, under a name that leaves its own output alone."""
         output, options = self.output.path, self.options
@@ -106,7 +109,7 @@ class DenoiseJob(Job):
             "strength": strength,
             "method": None if self.method == "standard" else self.method,
             "sigma": self.sigma,
-            "region": self.region and ",".join(map(str, self.region)),
+            "region": self._region_text,
             "classical": self.classical,
             "keep_hot_pixels": self.keep_hot_pixels,
             **self.paper_settings,
@@ -125,7 +128,7 @@ class DenoiseJob(Job):
             if left + width > page.size[0] or top + height > page.size[1]:
                 raise FileError(
                     page.path,
-                    f"the region {left},{top},{width},{height} does not lie within the picture, "
+                    f"the region {self._region_text} does not lie within the picture, "
                     f"which is {page.size[0]}x{page.size[1]}",
                 )
         return slice(top, top + height), slice(left, left + width)

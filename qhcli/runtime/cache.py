@@ -50,10 +50,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         with suppress(Exception):
-            path, code = (
-                self._path(signature, compiled.codegen),
-                serialize.dumps(compiled._reduce()),
-            )
+            path = self._path(signature, compiled.codegen)
+            code = serialize.dumps(compiled._reduce())
             path.parent.mkdir(exist_ok=True)
             draft = _unused_name(path.parent)
             try:

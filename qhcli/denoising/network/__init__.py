@@ -1,1 +1,1 @@
-"""The trained parts: one reads a camera's noise, and one corrects the QHOSVD's estimate."""
+"""The trained parts: they spot hot pixels, read the noise, and correct the QHOSVD's estimate."""

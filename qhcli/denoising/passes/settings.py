@@ -1,4 +1,4 @@
-"""The settings of the default denoisers. training.tune_gains.py fits the two rules."""
+"""The settings of the default denoisers. training/tune_gains.py fits the two rules."""
 
 from dataclasses import dataclass, replace
 from math import inf

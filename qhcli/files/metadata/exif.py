@@ -202,9 +202,8 @@ class Exif:
             return place(table + bytes(4)), entries
 
         offset, entries = place_directory(main)
-        header = (b"II*\0" if self.order == "<" else b"MM\0*") + struct.pack(
-            self.order + "I", offset
-        )
+        signature = b"II*\0" if self.order == "<" else b"MM\0*"
+        header = signature + struct.pack(self.order + "I", offset)
         return header + before.ljust(room, b"\0") + after, entries
 
     def _entry(self, type: int, *numbers: int) -> Entry:

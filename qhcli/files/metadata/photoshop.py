@@ -18,9 +18,8 @@ def read_resources(data: bytes) -> tuple[bytes | None, list[Block]]:
     iptc, blocks, start = None, [], 0
     while data[start : start + 4] in _SIGNATURES and start + 12 <= len(data):
         code = int.from_bytes(data[start + 4 : start + 6])
-        body = (
-            start + 6 + (data[start + 6] + 2) // 2 * 2 + 4
-        )  # after its padded name and its length
+        name_length = (data[start + 6] + 2) // 2 * 2  # with its own length, and padding
+        body = start + 6 + name_length + 4
         length = int.from_bytes(data[body - 4 : body])
         if (end := body + length) > len(data):
             break

@@ -20,9 +20,8 @@ def srgb_profile() -> bytes:
 
 def is_sound(profile: bytes) -> bool:
     """Whether it has a profile's signature, and all the bytes that it claims."""
-    return profile[36:40] == b"acsp" and _HEADER_LENGTH < int.from_bytes(profile[:4]) <= len(
-        profile
-    )
+    claimed = int.from_bytes(profile[:4])
+    return profile[36:40] == b"acsp" and _HEADER_LENGTH < claimed <= len(profile)
 
 
 def same_profile(first: bytes | None, second: bytes | None) -> bool:

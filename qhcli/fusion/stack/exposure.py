@@ -50,9 +50,8 @@ class Exposure:
     def curve(self, pixels: Array) -> Array:
         # A whole row of gains: NumPy broadcasts slowly along a short last axis.
         real = float_type(pixels)
-        result: Array = pixels * np.broadcast_to(self.gain, pixels.shape[1:]).astype(
-            real, order="C"
-        )
+        gains = np.broadcast_to(self.gain, pixels.shape[1:]).astype(real, order="C")
+        result: Array = pixels * gains
         if self.offset:
             result += self.offset
         if self.bend:

@@ -27,13 +27,10 @@ def run_on_cluster(
     with _connect(address) as client:
         if not client.nthreads():
             reporter.say("note", f"waiting for a worker to join {address}")
-        pending = {
-            client.submit(_attempt, job.with_paths(Path.absolute), threads, pure=False): (
-                job,
-                weight,
-            )
-            for job, weight in weighed
-        }
+        pending = {}
+        for job, weight in weighed:
+            future = client.submit(_attempt, job.with_paths(Path.absolute), threads, pure=False)
+            pending[future] = job, weight
         for future in distributed.as_completed(list(pending), loop=client.loop):
             job, weight = pending.pop(future)
             try:
