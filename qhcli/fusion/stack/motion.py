@@ -20,9 +20,6 @@ class Motion:
     def then(self, other: "Motion") -> "Motion":
         return Motion(other.factor * self.factor, other.factor * self.shift + other.shift)
 
-    def inverse(self) -> "Motion":
-        return Motion(1 / self.factor, -self.shift / self.factor)
-
     def scaled(self, scale: float) -> "Motion":
         """The same motion, between pictures `scale` times as large."""
         return Motion(self.factor, self.shift * scale)
