@@ -16,8 +16,8 @@ class Crops:
     A map of scores covers the whole picture, at any resolution.
     """
 
-    def __init__(self, shape: tuple[int, ...], opacity: Array | None = None) -> None:
-        self._sides = [min(SIDE, length) for length in shape[:2]]
+    def __init__(self, shape: tuple[int, ...], opacity: Array | None, side: int = SIDE) -> None:
+        self._sides = [min(side // _STEP * _STEP, length) for length in shape[:2]]
         self._grid = [max(length // _STEP, 1) for length in shape[:2]]
         self._window = [max(side // _STEP, 1) for side in self._sides]
         cover = self.means(np.ones((1, 1)) if opacity is None else opacity)
@@ -34,7 +34,7 @@ class Crops:
         if not self._is_free.any():
             return None
         y, x = np.unravel_index(np.where(self._is_free, means, -np.inf).argmax(), means.shape)
-        reach = max(SIDE // _STEP // 2, min(self._grid) // 6)
+        reach = max(max(self._window) // 2, min(self._grid) // 6)
         self._is_free[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = False
         top, left = _STEP * int(y), _STEP * int(x)
         return slice(top, top + self._sides[0]), slice(left, left + self._sides[1])

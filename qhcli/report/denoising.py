@@ -10,7 +10,7 @@ from qhcli.denoising.noise.model import Noise
 from qhcli.files.depth import white_of
 from qhcli.files.picture import Picture
 from qhcli.fusion.stack.areas import Area
-from qhcli.report.crops import Crops, corner_of
+from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
@@ -45,7 +45,7 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     display = Display.of(pixels, pixels.dtype, job.before.metadata.profile)
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed) = display.shown(reduced(job.after), opacity), _sample(job)
-    crops = _choose_crops(Crops(pixels.shape, opacity), shown, removed)
+    crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
     noise = job.noise.describe(255 / white_of(pixels.dtype))
     facts = {
         "Noise": f"{noise}, {'as measured' if job.is_measured else 'as given'}",
@@ -68,18 +68,28 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
 def _sample(job: Denoising) -> tuple[Array, Array]:
     """On a grid of pixels, the result's level and the root mean square of what was removed."""
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
-    before, after = (
-        np.atleast_3d(each[::step, ::step]).astype(float) for each in (job.before.pixels, job.after)
-    )
+    before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
     return after.mean(2), np.sqrt(np.square(before - after).mean(2))
+
+
+def _before_and_after(job: Denoising, area: Area) -> tuple[Array, Array]:
+    """As floats. The result is rounded and clipped, as it is in the file."""
+    before = job.before.pixels[area]
+    return before.astype(float), to_dtype(job.after[area], before.dtype).astype(float)
+
+
+def _crop_side(height: int, width: int) -> int:
+    """A tiny picture is shown whole; a small one gets small crops, so that they differ."""
+    third = int(np.clip(np.sqrt(height * width) / 3, SIDE / 2, SIDE))
+    return third if max(height, width) > SIDE else SIDE
 
 
 def _choose_crops(crops: Crops, shown: Array, removed: Array) -> _Crops:
     """By their captions. A blank border or a burnt-out sky is plain, but has no noise to judge."""
     grey = np.atleast_3d(shown).mean(2)
-    level, noise = crops.means(grey), crops.means(removed)
+    level, noise = crops.means(grey), cv2.blur(removed, (5, 5))
     detail = crops.means(np.abs(grey - cv2.GaussianBlur(grey, (0, 0), 2)))
-    blankness = 255 * (noise < 0.25 * np.quantile(noise, 0.9))
+    blankness = 255 * crops.means(noise < 0.15 * np.quantile(noise, 0.9))
     detailed, dark, plain = map(crops.take, (detail, -level - blankness, -detail - blankness))
     found = {"Plain": plain, "Dark": dark, "Detailed": detailed}
     areas = {kind: area for kind, area in found.items() if area}
@@ -119,7 +129,7 @@ def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Cont
 
 def _removed(job: Denoising, crops: _Crops, display: Display) -> Content:
     scale = 255 / (display.white - display.black)
-    parts = [(job.before.pixels[x] - job.after[x].astype(float)) * scale for x in crops.values()]
+    parts = [np.subtract(*_before_and_after(job, area)) * scale for area in crops.values()]
     gain = round(_REMOVED_CONTRAST / max(np.sqrt(np.mean(np.square(parts))), 0.5)) or 1
     text = (
         f"Before less after, {f'{gain} times as strong, ' * (gain > 1)}on grey. "

@@ -42,7 +42,9 @@ class Page(HTMLParser):
     def crop(self, pixels, number):
         """The part of these pixels that its caption says a crop shows."""
         x, y = map(int, re.search(rf"^{number}\. .*x (\d+), y (\d+)", self.text, re.M).groups())
-        return pixels[y : y + 256, x : x + 256]
+        shown = (v for k, v in self.pictures.items() if re.match(rf"(Crop )?{number}\b", k))
+        height, width = next(shown).shape[:2]
+        return pixels[y : y + height, x : x + width]
 
 
 def fusion_page(qhosvd, frames, options=""):

@@ -89,11 +89,11 @@ def test_a_page_that_nothing_can_compress_is_under_10_mb(qhosvd, rng):
 
 
 @pytest.mark.parametrize("options", ["--sigma 0", "--strength 0", ""])
-@pytest.mark.parametrize("shape", [(1, 1), (3, 300, 3), (40, 40, 4)])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 250, 3), (40, 40, 4)])
 def test_tiny_pictures_and_nothing_to_do(qhosvd, rng, shape, options):
     save("n.png", rng.integers(100, 120, size=shape, dtype="u1"))
     qhosvd(f"denoise n.png {FAST} {options}")
-    assert Page().pictures["1. Detailed, after"].shape[:2] == (shape[0], min(shape[1], 256))
+    assert Page().pictures["1. Detailed, after"].shape[:2] == shape[:2]
 
 
 def test_a_file_of_many_pages_shows_its_middle_one(qhosvd):
