@@ -18,8 +18,8 @@ FOLDER = Path("build/demo")
 def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     astronaut, cat = bundled.astronaut(), bundled.chelsea()
-    noisy = data.as_file(data.with_noise(astronaut, 25, "demo"))
-    _show("denoise", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
+    noisy = data.as_file(data.with_noise(astronaut, 20, "demo"))
+    _show("denoise --sigma 20", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
     _show("fuse", _near_and_far(cat), "fused", cat, np.s_[40:280, 100:390])
     print(f"The pictures are in {FOLDER}: see denoise.png and fuse.png, side by side.")
     print("Open denoise.html and fuse.html there for the reports.")
@@ -36,12 +36,14 @@ def _near_and_far(sharp: Array) -> dict[str, Array]:
 
 
 def _show(
-    command: str, inputs: dict[str, Array], result: str, truth: Array, detail: tuple[slice, slice]
+    call: str, inputs: dict[str, Array], result: str, truth: Array, detail: tuple[slice, slice]
 ) -> None:
     *sources, target = (FOLDER / f"{name}.png" for name in [*inputs, result])
     for path, pixels in zip(sources, inputs.values(), strict=True):
         iio.imwrite(path, pixels)
-    arguments = [command, *sources, "-o", target, "--report", FOLDER / f"{command}.html"]
+    command, *options = call.split()
+    report = FOLDER / f"{command}.html"
+    arguments = [command, *sources, *options, "-o", target, "--report", report]
     print("$ qhosvd", *arguments, flush=True)
     subprocess.run([QHOSVD, *arguments], check=True)
 

@@ -71,7 +71,7 @@ class Readings(NamedTuple):
         g, h = SETTINGS.texture_growth, SETTINGS.noise_growth
         readings = np.minimum(self.many, 2 * self.few)
         growth = (self.few[2, 0] + 1e-200) / (self.few[1, 0] + 1e-200)
-        share = np.sqrt(np.clip((g**2 - growth**2) / (g**2 - h**2), 0, 1))
+        share = np.sqrt((g**2 - np.clip(growth, h, g) ** 2) / (g**2 - h**2))
         # Grass and gravel grow slowly too, but so much colourless noise would have levelled off.
         grain = max(self.few[1, 0] - self.few[1, 1:].sum(), 0) / np.sqrt(readings.shape[1]) / span
         octaves = readings * share * np.interp(grain * (growth - 1), SETTINGS.grain, [1, 0])

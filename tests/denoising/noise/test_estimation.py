@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import qhcli
+from qhcli.denoising.noise.spectrum import Readings
 from qhcli.denoising.pipeline import measure_noise
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
@@ -100,3 +101,9 @@ def test_a_wide_blank_border_does_not_hide_the_noise(level):
         constant_values=level,
     )
     assert qhcli.estimate_noise(image) == pytest.approx(15, 0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_octave_under_a_full_one_is_no_noise():
+    readings = np.repeat([[0.0], [0], [1], [1], [1]], 3, axis=1)
+    assert not Readings(readings, readings).camera_octaves(255).any()
