@@ -21,10 +21,13 @@ THREADS = [
     (*job, f"--threads {count}") for job in (("denoise", 1, 1), ("fuse", 6, 3)) for count in (1, 2)
 ]
 LARGE = [
+    ("denoise", 1, 24, "--report PAGE"),
+    ("denoise", 1, 24, "--region 100,50,256,192"),
     ("denoise", 1, 24, "--sigma 15"),
     ("denoise", 1, 10, "--method best"),
     ("denoise", 1, 10, "--method paper --iterations 1 --group-size 8"),
     ("fuse", 6, 24, ""),
+    ("fuse", 6, 24, "--report PAGE"),
 ]
 
 
@@ -57,11 +60,12 @@ def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
     is_short = count < 10 and megapixels < 10
     with tempfile.TemporaryDirectory() as folder:
         result, *paths = (Path(folder, f"{index}.tif") for index in range(count + 1))
+        words = [Path(folder, "page.html") if x == "PAGE" else x for x in options.split()]
         # The small run compiles.
         for size, repeats in (0.1, 1), (megapixels, 3 if is_short else 1):
             for path, picture in zip(paths, pictures, strict=True):
                 iio.imwrite(path, _photographed(picture, size, sigma, command == "denoise"))
-            cost = process(QHOSVD, command, *paths, "-o", result, *options.split(), repeats=repeats)
+            cost = process(QHOSVD, command, *paths, "-o", result, *words, repeats=repeats)
     return cost
 
 
