@@ -1,5 +1,7 @@
 """The corrector: a small U-Net that sees what the QHOSVD removed, and gives back the picture."""
 
+from collections import deque
+from collections.abc import Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -11,20 +13,25 @@ from qhcli.patches.tiles import Advance
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
+Tile = tuple[slice, slice]
+
 STRIDE = 8  # of the network's coarsest level
 MARGIN = 32  # pixels around a tile that it is shown: farther ones hardly count
-_TILE = 640
+_TILE = 384  # larger ones are hardly faster, and each thread needs memory for one
 _MIRRORS = (np.s_[:, :, :], np.s_[:, ::-1, ::-1], np.s_[:, ::-1, :], np.s_[:, :, ::-1])
 
 
-def correct(
+def corrections(
     noisy: Array, estimate: Array, noise: CameraNoise, views: int, advance: Advance
-) -> Array:
-    """What to add to `estimate` (H, W, C): the mean over this many mirrored `views`."""
-    channels = noisy.shape[2]
-    tiles = list(product(*map(_spans, noisy.shape[:2])))
+) -> Iterator[tuple[Tile, Array]]:
+    """What to add to each tile of `estimate` (H, W, C): the mean over this many mirrored `views`.
 
-    def correct_tile(tile: tuple[slice, ...]) -> Array:
+    A tile comes only when its neighbours have been seen, so it may then be changed in place.
+    """
+    channels, (rows, columns) = noisy.shape[2], map(_spans, noisy.shape[:2])
+    tiles = list(product(rows, columns))
+
+    def correct_tile(tile: Tile) -> Array:
         seen = tuple(slice(max(span.start - MARGIN, 0), span.stop + MARGIN) for span in tile)
         planes, sigmas = as_planes(noisy[seen], estimate[seen], noise)
         padding = [(0, 0), *((0, -side % STRIDE) for side in sigmas.shape)]
@@ -38,13 +45,15 @@ def correct(
         )
         parts = np.moveaxis(np.asarray(total)[:channels, *own], 0, -1)
         axes = opponent.axes(channels).astype(np.float32)
-        return np.asarray(parts @ axes * (sigmas[own][..., None] / views))
+        return np.asarray(parts @ axes * (sigmas[own][..., None] / views), estimate.dtype)
 
-    change = np.empty_like(estimate)
-    for tile, part in zip(tiles, parallel_map(correct_tile, tiles), strict=True):
-        change[tile] = part
+    waiting: deque[tuple[Tile, Array]] = deque()
+    for finished in zip(tiles, parallel_map(correct_tile, tiles), strict=True):
+        waiting.append(finished)
         advance(1 / len(tiles))
-    return change
+        if len(waiting) > len(columns) + 1:  # its last neighbour is one down and one along
+            yield waiting.popleft()
+    yield from waiting
 
 
 def as_planes(noisy: Array, estimate: Array, noise: CameraNoise) -> tuple[Array, Array]:

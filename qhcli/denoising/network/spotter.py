@@ -10,12 +10,14 @@ INNER = np.s_[:, 1:-1, 1:-1]  # the part of a spot that is mended
 _LIKELY, _PLAIN = 2.5, 5.0  # log odds that count as a fault, and that leave no doubt
 _TRAINED_DENSITY = 5e-4  # of such faults among the pixels
 _CAUTION = 0.3  # in log odds: to lose a star is worse than to keep a hot pixel
+_BATCH = 1024  # spots at a time: onnxruntime keeps all the memory that it has ever needed
 
 
 def spread_pixels(spots: Array, area: int) -> Array:
     """A `Judge`. The network gives the log odds of a fault, and then the fault over the unit."""
     features, units = describe_spots(spots)
-    outputs = infer("spotter", features=features)
+    batches = np.split(features, range(_BATCH, len(features), _BATCH))
+    outputs = np.vstack([infer("spotter", features=batch) for batch in batches])
     # Where faults are rare, a doubtful spot is more likely a glint.
     others = max(float(np.sum(outputs[:, 0] > _LIKELY)) - 1, 1e-9)
     rarity = np.log(_TRAINED_DENSITY * area / others)

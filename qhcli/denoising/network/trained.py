@@ -1,6 +1,6 @@
 """Removing a camera's noise: the QHOSVD's estimate, and then the corrector."""
 
-from qhcli.denoising.network.corrector import correct
+from qhcli.denoising.network.corrector import corrections
 from qhcli.denoising.network.reader import CameraNoise
 from qhcli.denoising.noise.clipping import Limits
 from qhcli.denoising.passes.multiscale import denoise_constrained
@@ -21,10 +21,13 @@ def denoise_trained(
     """
     strength = noise.strength  # which is in `noise.sigma` already
     noise = noise.scaled(max(1 / strength, 1))
-    estimate = first_estimate(image, noise, method, dtype, lambda done: advance(done / 2))
-    change = correct(image, estimate, noise, _VIEWS[method], lambda done: advance(done / 2))
-    change /= max(strength, 1) ** 2
-    estimate += change
+
+    def by_half(done: float) -> None:
+        advance(done / 2)
+
+    estimate = first_estimate(image, noise, method, dtype, by_half)
+    for tile, change in corrections(image, estimate, noise, _VIEWS[method], by_half):
+        estimate[tile] += change / max(strength, 1) ** 2
     if (share := min(strength * noise.trust, 1)) < 1:
         estimate -= image
         estimate *= share

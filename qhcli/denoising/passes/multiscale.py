@@ -64,6 +64,7 @@ def _denoise_scale(
     half = _denoise_half(noisy, coarser, below, variance, advance_by(half_cost)) if below else None
     if half is not None and correlated:
         pull_towards(noisy, half, 1 - np.maximum(coarser[0], 1) ** -COARSE_PULL_POWER)
+        half = None  # spent, and large
 
     estimate = np.zeros_like(noisy)
     for index, each in enumerate(passes.full):
@@ -71,7 +72,7 @@ def _denoise_scale(
         shrinker = partial(each.rule.shrinker, variance)
         for rows, band in filter_groups(images, each.grouping, shrinker, advance_by(each.cost)):
             estimate[rows] += each.share * (band - estimate[rows])
-        if half is not None and index == 0 and not correlated:
+        if half is not None and index == 0:
             pull_towards(estimate, half, np.full(noisy.shape[2], PILOT_PULL))
     return estimate
 

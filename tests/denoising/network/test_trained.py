@@ -94,6 +94,18 @@ def test_tiles_leave_no_seams_and_threads_no_trace(monkeypatch):
     np.testing.assert_allclose(tiled[0], whole, atol=0.25)
 
 
+def test_a_tile_may_be_corrected_in_place_as_soon_as_it_comes(monkeypatch):
+    monkeypatch.setattr(corrector, "_TILE", 64)
+    monkeypatch.setattr(corrector, "parallel_map", map)  # which reads as late as can be
+    noisy, clean = (image.astype(np.float32) for image in shot())
+    noise = measure_noise(noisy)
+    expected = list(corrector.corrections(noisy, clean, noise, 1, lambda _: None))
+    changes = corrector.corrections(noisy, clean, noise, 1, lambda _: None)
+    for (tile, change), (_, untouched) in zip(changes, expected, strict=True):
+        np.testing.assert_array_equal(change, untouched)
+        clean[tile] = 0
+
+
 @pytest.mark.parametrize(
     "options", [{"classical": True}, {"sigma": 5}, {"method": "paper", "iterations": 1}]
 )

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import qhcli
 from benchmarks.cameras import with_hot_pixels
+from qhcli.denoising.network import spotter
 from qhcli.denoising.network.spotter import spread_pixels
 from qhcli.denoising.noise import hot_pixels
 from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
@@ -28,6 +29,14 @@ def test_a_stuck_pixel_goes_wherever_it_is(judge, level, place):
     image[40:50], image[60:70], image[place] = 0, 65535, level
     assert abs(mend_hot_pixels(image, judge)[place] / 257 - 128) < 12
     assert image[place] == level
+
+
+def test_spots_are_judged_alike_in_batches_of_any_size(monkeypatch):
+    image = with_hot_pixels(from_camera(photograph("rocket")[:120, :160], 300), True) / 255
+    at_once = mend_hot_pixels(image, spread_pixels)
+    monkeypatch.setattr(spotter, "_BATCH", 7)
+    assert np.abs(at_once - image).max() > 0.2
+    np.testing.assert_allclose(mend_hot_pixels(image, spread_pixels), at_once, atol=1e-4)
 
 
 @pytest.mark.parametrize("colour", [(1, 1, 1), (0, 1, 0), (1, 0, 0)])
