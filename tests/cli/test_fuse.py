@@ -76,17 +76,18 @@ def test_a_transparent_pixel_never_wins(qhosvd, rng):
     ("option", "maker"), [("", "b"), ("--reference s/a.png", "a"), ("--reference c.png", "c")]
 )
 def test_metadata_comes_from_the_reference_frame(qhosvd, option, maker):
-    def profile_of(name):
-        return bytes(imagecodecs.cms_profile({"a": "srgb"}.get(name, "adobergb"))) + name.encode()
-
+    profiles = {
+        name: bytes(imagecodecs.cms_profile(space)) + name.encode()
+        for name, space in [("a", "srgb"), ("b", "adobergb"), ("c", "adobergb")]
+    }
     for name, frame in zip("abc", frames(3), strict=True):
         exif = Image.Exif()
         exif[271] = name
-        save(f"s/{name}.png", frame, exif=exif, icc_profile=profile_of(name))
+        save(f"s/{name}.png", frame, exif=exif, icc_profile=profiles[name])
     (warning,) = qhosvd(f"fuse s -o out.jpg {option}").complaints
     assert "different colour profiles" in warning
     assert Image.open("out.jpg").getexif()[271] == maker
-    assert Image.open("out.jpg").info["icc_profile"] == profile_of(maker)
+    assert Image.open("out.jpg").info["icc_profile"] == profiles[maker]
 
 
 def test_crop_keeps_what_all_frames_cover(qhosvd):

@@ -1,5 +1,6 @@
 """ICC profiles, and CMYK to RGB."""
 
+import struct
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
@@ -15,7 +16,9 @@ _SAME_COLOUR = 2  # levels of 255, by which the many sRGB profiles differ
 
 
 def srgb_profile() -> bytes:
-    return bytes(imagecodecs.cms_profile("srgb"))
+    """With a fixed date for the time of its making, so that every run writes the same file."""
+    profile = bytes(imagecodecs.cms_profile("srgb"))
+    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
 
 
 def is_sound(profile: bytes) -> bool:
