@@ -8,14 +8,14 @@ __all__ = ["denoise", "estimate_noise", "fuse", "metrics", "qhosvd", "qsvd", "re
 
 if TYPE_CHECKING:
     from qhcli import metrics
-    from qhcli.algebra import qhosvd, qsvd, reconstruct
-    from qhcli.denoising import denoise, estimate_noise
-    from qhcli.stacking import fuse
+    from qhcli.api.algebra import qhosvd, qsvd, reconstruct
+    from qhcli.api.denoising import denoise, estimate_noise
+    from qhcli.api.fusion import fuse
 else:
     _HOMES = {
         "denoise": "denoising",
         "estimate_noise": "denoising",
-        "fuse": "stacking",
+        "fuse": "fusion",
         "qhosvd": "algebra",
         "qsvd": "algebra",
         "reconstruct": "algebra",
@@ -26,7 +26,7 @@ else:
         if name == "metrics":
             return import_module("qhcli.metrics")
         if name in _HOMES:
-            return getattr(import_module(f"qhcli.{_HOMES[name]}"), name)
+            return getattr(import_module(f"qhcli.api.{_HOMES[name]}"), name)
         raise AttributeError(f"module 'qhcli' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

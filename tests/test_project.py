@@ -3,6 +3,7 @@
 import ast
 import doctest
 import re
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -10,30 +11,21 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-MODULES = sorted([*ROOT.glob("qhcli/[a-z]*.py"), *ROOT.glob("qhcli/*/**/*.py")])
+MODULES = sorted(ROOT.glob("qhcli/*/**/*.py"))
 SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": [
-        "runtime",
-        "algebra",
-        "patches",
-        "denoising fusion metrics",
-        "files stacking",
-        "report",
-        "jobs",
-        "cli",
-    ],
-    "qhcli.denoising": ["opponent scales", "noise", "passes paper", "network", "pipeline"],
-    "qhcli.fusion": ["stack", "alignment refined paper", "result", "pipeline"],
-    "qhcli.report": ["markup crops sharpness", "page pictures plots advice", "fusion denoising"],
-    "qhcli.jobs": [
-        "messages",
-        "settings inputs outputs channels",
-        "job layers reports",
-        "denoise_job fuse_job scoring",
-        "planning running",
-    ],
+    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < api < files"
+    " < report < jobs < cli",
+    "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
+    " < corrections",
+    "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
+    "qhcli.fusion": "options < refined paper < result < pipeline",
+    "qhcli.files": "errors formats depth < atomic complaints < metadata < picture < microscopy"
+    " < codecs < reading writing < series",
+    "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
+    "qhcli.jobs": "messages < settings inputs outputs channels < job layers reports"
+    " < denoise_job fuse_job scoring < planning running",
 }
 
 
@@ -76,7 +68,8 @@ def imports_of(path):
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_imports_point_down_the_layers(package):
-    tiers = {part: tier for tier, parts in enumerate(LAYERS[package]) for part in parts.split()}
+    layers = LAYERS[package].split("<")
+    tiers = {part: tier for tier, parts in enumerate(layers) for part in parts.split()}
 
     def part_of(name):
         found = re.match(rf"{package}\.([a-z]\w*)", name)
@@ -86,6 +79,16 @@ def test_imports_point_down_the_layers(package):
         if own := part_of(module_name(path)):
             for other in filter(None, map(part_of, imports_of(path))):
                 assert other == own or tiers[other] < tiers[own], (path, other)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {module_name(path): path for path in SOURCES}
+
+    def module_of(name):
+        return name if name in names else name.rpartition(".")[0]
+
+    graph = {name: set(map(module_of, imports_of(path))) - {name} for name, path in names.items()}
+    assert set(TopologicalSorter(graph).static_order()) >= set(names)
 
 
 def test_only_the_command_line_knows_click():

@@ -1,4 +1,4 @@
-"""What scripts written for the release deb0603 rely on. Later releases add to it, and only add."""
+"""What scripts written for deb0603 and d5ea8d7 rely on. Later releases add to it, and only add."""
 
 import inspect
 import signal
@@ -13,26 +13,31 @@ from tests.cli.scenes import COMMAND, frames, listing, noisy, save, save_frames,
 
 GENERAL = "-q --quiet -v --verbose --threads="
 JOB = f"""{GENERAL} -o= --output= --depth=8|16|float --quality= --overwrite --skip-existing
-    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels="""
+    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels=
+    --report="""
 # A flag that takes a value ends in "=", and then lists its choices if it has any.
 FLAGS = {
     None: f"{GENERAL} --version",
     "fuse": f"""{JOB} --method=refined|paper --blend=auto|none|full --align --no-align --reference=
-        --crop --depth-map= --patch-size= --overlap= --batch""",
+        --crop --depth-map= --patch-size= --overlap= --batch --exposure --no-exposure --no-dust
+        --aligned= --denoise --gap= --every=""",
     "denoise": f"""{JOB} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
-        --group-size= --window= --iterations= --eta=""",
+        --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
+        --recursive""",
     "score": f"{GENERAL} --truth= --source= --json --max-pixels=",
 }
 # The arguments that may be given by position, then the defaults of those that have one.
 FUNCTIONS = {
     "fuse": (
         "images",
-        {"method": "refined", "blend": "auto", "crop": False}
-        | dict.fromkeys(["align", "reference", "patch_size", "overlap"]),
+        {"method": "refined", "blend": "auto", "dust": True}
+        | dict.fromkeys(["crop", "denoise", "return_depth"], False)
+        | dict.fromkeys(["align", "exposure", "reference", "patch_size", "overlap", "progress"]),
     ),
     "denoise": (
         "image sigma",
-        {"method": "standard", "strength": 1}
+        {"method": "standard", "strength": 1, "classical": False, "keep_hot_pixels": False}
+        | {"progress": None}
         | dict.fromkeys(["sigma", "patch_size", "group_size", "window", "iterations", "eta"]),
     ),
     "estimate_noise": ("image", {}),
@@ -73,7 +78,18 @@ def test_functions(name):
     assert {each: signature.parameters[each].default for each in defaults} == defaults
 
 
+def test_every_keyword_is_taken_and_no_other():
+    for name, image in ("fuse", frames()), ("denoise", noisy()):
+        function = getattr(qhcli, name)
+        np.testing.assert_array_equal(function(image, **FUNCTIONS[name][1]), function(image))
+        assert all(keyword in function.__doc__ for keyword in FUNCTIONS[name][1])
+        with pytest.raises(TypeError, match="strenght"):
+            function(image, strenght=2)
+
+
 def test_what_the_functions_return():
+    _, depth = qhcli.fuse(frames(), return_depth=True)
+    assert (depth.shape, depth.dtype) == (sharp().shape[:2], np.float32)
     for result in qhcli.fuse(frames()), qhcli.denoise(noisy()):
         assert (result.shape, result.dtype) == (sharp().shape, np.uint8)
     assert isinstance(qhcli.estimate_noise(noisy()), float)

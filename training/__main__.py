@@ -9,14 +9,14 @@ from qhcli.denoising.network.inference import WEIGHTS
 from qhcli.runtime.threads import thread_count
 from training import fitting
 from training.examples import photographs
-from training.lessons import for_corrector, for_reader, for_spotter
+from training.lessons import for_corrector, for_detector, for_estimator
 from training.store import lessons
 
 WORK = Path("build/training")
-# The corrector meets the reader's mistakes only on pictures that the reader has not learnt.
-READER_EXAMPLES, CORRECTOR_EXAMPLES = range(14_000), range(100_000, 106_500)
-SPOTTER_EXAMPLES = range(200_000, 204_000)
-READER_STEPS, SPOTTER_STEPS, CORRECTOR_STEPS = 1200, 3000, 16_000
+# The corrector meets the estimator's mistakes only on pictures that the estimator has not learnt.
+ESTIMATOR_EXAMPLES, CORRECTOR_EXAMPLES = range(14_000), range(100_000, 106_500)
+DETECTOR_EXAMPLES = range(200_000, 204_000)
+ESTIMATOR_STEPS, DETECTOR_STEPS, CORRECTOR_STEPS = 1200, 3000, 16_000
 
 
 def main() -> None:
@@ -25,11 +25,11 @@ def main() -> None:
     except data.Missing as error:
         raise SystemExit(f"Training needs {error}.") from None
     torch.set_num_threads(thread_count())
-    batches = lessons(for_spotter, SPOTTER_EXAMPLES, WORK / "spotter-lessons")
-    fitting.fit_spotter(batches, SPOTTER_STEPS, WEIGHTS / "spotter.onnx")
-    batches = lessons(for_reader, READER_EXAMPLES, WORK / "reader-lessons")
-    if not (WORK / "corrector-lessons").exists():  # they were made with the reader as it is
-        fitting.fit_reader(batches, READER_STEPS, WEIGHTS / "reader.onnx")
+    batches = lessons(for_detector, DETECTOR_EXAMPLES, WORK / "detector-lessons")
+    fitting.fit_detector(batches, DETECTOR_STEPS, WEIGHTS / "detector.onnx")
+    batches = lessons(for_estimator, ESTIMATOR_EXAMPLES, WORK / "estimator-lessons")
+    if not (WORK / "corrector-lessons").exists():  # they were made with the estimator as it is
+        fitting.fit_estimator(batches, ESTIMATOR_STEPS, WEIGHTS / "estimator.onnx")
     batches = lessons(for_corrector, CORRECTOR_EXAMPLES, WORK / "corrector-lessons")
     checkpoint = WORK / "corrector.pt"
     fitting.fit_corrector(batches, CORRECTOR_STEPS, checkpoint, WEIGHTS / "corrector.onnx")

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 from tqdm import trange
 
-from qhcli.denoising.network.reader import NOISY, OFFSET, WHITE
+from qhcli.denoising.network.estimator import NOISY, OFFSET, WHITE
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
 from training.models import Corrector, Perceptron, export
@@ -19,7 +19,7 @@ _SAVE_EVERY = 250
 _UNSEEN = 1.5  # a squared error, in 8-bit levels, that is too small to be worth lowering
 
 
-def fit_reader(batches: list[Array], steps: int, output: Path) -> None:
+def fit_estimator(batches: list[Array], steps: int, output: Path) -> None:
     records = np.concatenate(batches)
     features, octaves, curve, white = (torch.tensor(records[n].copy()) for n in records.dtype.names)
     amounts = torch.cat([(octaves + OFFSET).log().flatten(1), curve.log()], 1)
@@ -27,7 +27,7 @@ def fit_reader(batches: list[Array], steps: int, output: Path) -> None:
     torch.manual_seed(SEED)
     model = Perceptron(features, 128, NOISY + 1, dropout=0.2)
     optimiser = Optimiser(model, steps, rate=0.015, decay=0.15)
-    for step in trange(steps, desc="fitting the reader"):
+    for step in trange(steps, desc="fitting the estimator"):
         chosen = torch.randint(len(features), (256,))
         outputs = model(torch.normal(features[chosen], 0.1 * model.spread))
         errors = functional.smooth_l1_loss(
@@ -38,7 +38,7 @@ def fit_reader(batches: list[Array], steps: int, output: Path) -> None:
     export(model, output, features=features[:1])
 
 
-def fit_spotter(batches: list[Array], steps: int, output: Path) -> None:
+def fit_detector(batches: list[Array], steps: int, output: Path) -> None:
     records = np.concatenate(batches)
     features, faults, is_fault = (
         torch.tensor(records[name].copy()).flatten(0, 1) for name in records.dtype.names
@@ -46,7 +46,7 @@ def fit_spotter(batches: list[Array], steps: int, output: Path) -> None:
     torch.manual_seed(SEED)
     model = Perceptron(features, 192, 1 + faults.shape[1], dropout=0)
     optimiser = Optimiser(model, steps, rate=0.015, decay=0.05)
-    for step in trange(steps, desc="fitting the spotter"):
+    for step in trange(steps, desc="fitting the detector"):
         chosen = torch.randint(len(features), (1024,))
         outputs = model(features[chosen])
         errors = (outputs[:, 1:] - faults[chosen]).square().sum(1) * is_fault[chosen]
@@ -58,7 +58,7 @@ def fit_spotter(batches: list[Array], steps: int, output: Path) -> None:
 def fit_corrector(batches: list[Array], steps: int, checkpoint: Path, output: Path) -> None:
     records = [record for batch in batches for record in batch]
     torch.manual_seed(SEED)
-    model = Corrector(len(records[0]["facts"])).to(memory_format=torch.channels_last)
+    model = Corrector(len(records[0]["statistics"])).to(memory_format=torch.channels_last)
     optimiser, start = Optimiser(model, steps, rate=0.008, decay=0.02), 0
     stateful = model, *optimiser.parts
     if checkpoint.exists():
@@ -69,7 +69,7 @@ def fit_corrector(batches: list[Array], steps: int, checkpoint: Path, output: Pa
     losses, bar = [], trange(start, steps, desc="fitting the corrector", initial=start, total=steps)
     for step in bar:
         batch = _crops(records, np.random.default_rng([SEED, step]))
-        loss = _loss(model(batch["planes"][:, :8], batch["facts"]), batch)
+        loss = _loss(model(batch["planes"][:, :8], batch["statistics"]), batch)
         optimiser.descend(loss, step)
         losses.append(loss.item())
         if (step + 1) % _SAVE_EVERY == 0:
@@ -77,8 +77,8 @@ def fit_corrector(batches: list[Array], steps: int, checkpoint: Path, output: Pa
             states = [part.state_dict() for part in stateful]
             torch.save((step + 1, states), checkpoint.with_suffix(".partial"))
             checkpoint.with_suffix(".partial").replace(checkpoint)
-    facts = torch.zeros(1, len(records[0]["facts"]))
-    export(model, output, planes=torch.ones(1, 8, _CROP_SIDE, _CROP_SIDE), facts=facts)
+    statistics = torch.zeros(1, len(records[0]["statistics"]))
+    export(model, output, planes=torch.ones(1, 8, _CROP_SIDE, _CROP_SIDE), statistics=statistics)
 
 
 def _loss(change: Tensor, batch: dict[str, Tensor]) -> Tensor:

@@ -4,9 +4,9 @@ import numpy as np
 
 from qhcli.denoising import opponent
 from qhcli.denoising.network.corrector import as_planes
+from qhcli.denoising.network.detector import INNER, describe_spots
+from qhcli.denoising.network.estimator import CameraNoise
 from qhcli.denoising.network.features import describe
-from qhcli.denoising.network.reader import CameraNoise
-from qhcli.denoising.network.spotter import INNER, describe_spots
 from qhcli.denoising.network.trained import first_estimate
 from qhcli.denoising.noise.blocks import (
     BAND_SIZES,
@@ -16,6 +16,7 @@ from qhcli.denoising.noise.blocks import (
     measure_blocks,
 )
 from qhcli.denoising.noise.hot_pixels import REACH, find_spots
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
 from qhcli.denoising.scales import halve
 from qhcli.runtime.pixels import Array
@@ -27,7 +28,7 @@ _SPOTS = 300
 _KEPT = np.s_[32:-32, 32:-32]  # the noise is read on a larger picture than is denoised
 
 
-def for_reader(number: int) -> Lesson | None:
+def for_estimator(number: int) -> Lesson | None:
     """None for a picture that has nothing to measure. Amplitudes are over the reference."""
     shot = example(number)
     scales = blocks_by_scale([shot.noisy])
@@ -49,10 +50,10 @@ def for_reader(number: int) -> Lesson | None:
 def for_corrector(number: int) -> Lesson | None:
     """None for a picture that would not reach the corrector."""
     shot, rng = example(number), np.random.default_rng(number)
-    noise = measure_noise(shot.noisy.squeeze(), keep_hot_pixels=True)
+    noise = measure_noise(shot.noisy.squeeze(), DenoiseOptions(keep_hot_pixels=True))
     if not isinstance(noise, CameraNoise):
         return None
-    # The reader errs more on real pictures than on these.
+    # The estimator errs more on real pictures than on these.
     noise = noise.scaled(np.exp(rng.normal(0, 0.15)))
     noisy, truth = shot.noisy[_KEPT], shot.truth[_KEPT]
     if not np.ptp(noisy) or opponent.with_channels(shot.noisy).shape != shot.noisy.shape:
@@ -66,14 +67,14 @@ def for_corrector(number: int) -> Lesson | None:
     error = min(np.mean((each - truth) ** 2) for each in (noisy, estimate))
     return {
         "planes": np.vstack([planes, target]),
-        "facts": noise.facts,
+        "statistics": noise.statistics,
         "channels": np.arange(3) < len(axes),
         "sigma": 255 * noise.sigma,
         "error": 255**2 * error,
     }
 
 
-def for_spotter(number: int) -> Lesson | None:
+def for_detector(number: int) -> Lesson | None:
     """Some of a picture's spots, the boldest by preference."""
     shot, rng = faulty_example(number), np.random.default_rng(number)
     span = np.ptp(shot.noisy) or 1

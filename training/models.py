@@ -9,7 +9,7 @@ from torch.nn import functional
 
 
 class Perceptron(nn.Module):
-    """The reader and the spotter: two residual blocks on standardised features."""
+    """The estimator and detector: two residual blocks on standardised features."""
 
     def __init__(self, features: Tensor, width: int, outputs: int, dropout: float) -> None:
         super().__init__()
@@ -31,7 +31,7 @@ class Perceptron(nn.Module):
 
 
 class _Block(nn.Module):
-    """Two convolutions beside a shortcut. The facts about the picture set a gain and a bias."""
+    """Two convolutions beside a shortcut. The picture's statistics set a gain and a bias."""
 
     def __init__(self, channels: int, summary: int) -> None:
         super().__init__()
@@ -49,9 +49,9 @@ class _Block(nn.Module):
 class Corrector(nn.Module):
     """A U-Net at a half, a quarter and an eighth of the size."""
 
-    def __init__(self, facts: int, widths: tuple[int, ...] = (32, 64, 112)) -> None:
+    def __init__(self, statistics: int, widths: tuple[int, ...] = (32, 64, 112)) -> None:
         super().__init__()
-        self.summary = nn.Sequential(nn.Linear(facts, 32), nn.Tanh())
+        self.summary = nn.Sequential(nn.Linear(statistics, 32), nn.Tanh())
         self.fine = nn.Conv2d(6, widths[0], 4, stride=2, padding=1)
         self.coarse = nn.Conv2d(5, widths[0], 1)
         pairs = list(pairwise(widths))
@@ -63,7 +63,7 @@ class Corrector(nn.Module):
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
-    def forward(self, planes: Tensor, facts: Tensor) -> Tensor:
+    def forward(self, planes: Tensor, statistics: Tensor) -> Tensor:
         removed, estimate, unit = planes[:, :3], planes[:, 3:6], planes[:, 6:7]
         smooth = functional.avg_pool2d(estimate, 5, 1, 2, count_include_pad=False)
         detail = (estimate - smooth) / unit
@@ -73,7 +73,7 @@ class Corrector(nn.Module):
             [coarse[:, :3], coarse[:, 3:4].clamp(1e-3, 1).log() / 2 + 2, coarse[:, 4:]], 1
         )
         x = self.fine(fine.contiguous(memory_format=torch.channels_last)) + self.coarse(coarse)
-        summary, skips = self.summary(facts)[..., None, None], []
+        summary, skips = self.summary(statistics)[..., None, None], []
         for encoder, down in zip(self.encoders, self.downs, strict=False):
             skips.append(encoder(x, summary))
             x = down(skips[-1])

@@ -56,7 +56,7 @@ def main(rule: str, grey: bool) -> None:
             sigma = SIGMAS[index % len(SIGMAS)]
             noisy = data.with_noise(clean, sigma, str(index))
             result = denoise_constrained(
-                noisy, Noise.white(sigma), passes, float, lambda _: None, Limits()
+                noisy, Noise(sigma), passes, float, lambda _: None, Limits()
             )
             found.append((result - clean).ravel())
         return found

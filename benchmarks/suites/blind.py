@@ -14,8 +14,9 @@ from benchmarks.cameras import CAMERAS, shoot, with_hot_pixels
 from benchmarks.harness import Report, kept
 from benchmarks.suites.cbsd68 import mean_psnr
 from benchmarks.timing import seconds
-from qhcli.denoising.network.reader import CameraNoise
+from qhcli.denoising.network.estimator import CameraNoise
 from qhcli.denoising.network.trained import first_estimate
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
 from qhcli.runtime.pixels import Array
 
@@ -26,7 +27,7 @@ Pair = tuple[Array, Array]
 
 
 def _uncorrected(image: Array) -> Array:
-    noise = measure_noise(image)
+    noise = measure_noise(image, DenoiseOptions())
     if not isinstance(noise, CameraNoise):
         return qhcli.denoise(image)
     return data.as_file(first_estimate(image, noise, "standard", np.float32, lambda _: None))
@@ -35,7 +36,7 @@ def _uncorrected(image: Array) -> Array:
 WAYS: dict[str, Callable[[Array], Array]] = {
     "noisy": lambda image: image,
     "`--classical`": partial(qhcli.denoise, classical=True),
-    "QHOSVD and reader": _uncorrected,
+    "QHOSVD and estimator": _uncorrected,
     **{f"`{name}`": partial(qhcli.denoise, method=name) for name in ("fast", "standard", "best")},
 }
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qhcli.algebra import native, quaternions
 from qhcli.algebra.svd import left_singular_vectors
@@ -78,35 +77,3 @@ def compose(core: Array, factors: dict[int, Array], solver: Solver = NATIVE) -> 
     for mode in sorted(factors):
         core = mode_dot(core, factors[mode], mode, solver)
     return core
-
-
-def qhosvd(tensor: ArrayLike) -> tuple[Array, list[Array]]:
-    """Quaternion higher-order SVD (Miao and Kou) of a tensor of any order.
-
-    `tensor` is (N1, …, NL, 4), with the parts in the order real, i, j, k. Returns in float64 the
-    core, of the same shape, and the unitary factors: `factors[l]` is (Nl, Nl, 4), and the entry of
-    largest modulus in each of its columns is real and positive.
-
-    >>> tensor = np.random.default_rng(0).normal(size=(5, 4, 3, 4))
-    >>> core, factors = qhosvd(tensor)
-    >>> np.allclose(reconstruct(core, factors), tensor)
-    True
-    """
-    array = quaternions.as_quaternions(tensor, "tensor", min_order=1)
-    modes = range(array.ndim - 1)
-    core, factors = decompose(array[..., None], modes, ADJOINT)
-    return np.ascontiguousarray(core[..., 0]), [factors[mode][..., 0] for mode in modes]
-
-
-def reconstruct(core: ArrayLike, factors: Sequence[ArrayLike]) -> Array:
-    """The tensor core ×₁ U₁ ×₂ U₂ …, with U₁ applied first: the inverse of `qhosvd`.
-
-    `core` is (R1, …, RL, 4) and `factors[l]` is (Nl, Rl, 4), so both may have been truncated.
-    """
-    array = quaternions.as_quaternions(core, "core", min_order=1)
-    matrices = [quaternions.as_quaternions(u, "a factor", min_order=2) for u in factors]
-    if [u.shape[1:] for u in matrices] != [(length, 4) for length in array.shape[:-1]]:
-        shapes = [u.shape for u in matrices]
-        raise ValueError(f"factors of shapes {shapes} do not fit a core of shape {array.shape}")
-    batches = {mode: u[..., None] for mode, u in enumerate(matrices)}
-    return np.ascontiguousarray(compose(array[..., None], batches, ADJOINT)[..., 0])

@@ -4,26 +4,10 @@ Here a matrix is (..., M, N, 4), with the parts in the order real, i, j, k.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qhcli.runtime.pixels import Array
 
 _CONJUGATE = np.array([1, -1, -1, -1], np.int8)
-
-
-def as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
-    """Check a caller's array, and return it in float64."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "buif":
-        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
-    if array.ndim <= min_order or array.shape[-1] != 4 or array.size == 0:
-        raise ValueError(
-            f"{name} must have {min_order} or more axes, none empty, and then one of length 4 "
-            f"(real, i, j, k), not shape {array.shape}"
-        )
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} contains NaN or infinity")
-    return array.astype(np.float64, copy=False)
 
 
 def hermitian(matrix: Array) -> Array:

@@ -6,12 +6,10 @@ are candidates, and a pivoted quaternion QR picks an orthonormal set from them.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qhcli.algebra.qr import pivoted_qr, unit
 from qhcli.algebra.quaternions import (
     adjoint,
-    as_quaternions,
     from_adjoint_columns,
     hermitian,
     matmul,
@@ -22,19 +20,9 @@ from qhcli.runtime.pixels import Array
 _ORTHONORMAL = 5e-13  # the most by which a product of two columns may be off
 
 
-def qsvd(matrix: ArrayLike, full_matrices: bool = True) -> tuple[Array, Array, Array]:
-    """Singular value decomposition of quaternion matrices, batched like `numpy.linalg.svd`.
-
-    `matrix` is (..., M, N, 4), with the parts in the order real, i, j, k. With K = min(M, N),
-    returns in float64 the unitary `u` (..., M, M, 4), the falling values `s` (..., K) and the
-    unitary `vh` (..., N, N, 4). Without `full_matrices`, `u` has K columns and `vh` K rows.
-    The entry of largest modulus in each column of `u` is real and positive.
-
-    >>> u, s, vh = qsvd([[[0, 3, 0, 0], [0, 0, 4, 0]]])  # the 1×2 matrix [3i, 4j]
-    >>> s.round(12).tolist(), vh.shape
-    ([5.0], (2, 2, 4))
-    """
-    scaled, scale = _near_one(as_quaternions(matrix, "matrix", min_order=2))
+def svd(matrix: Array, full_matrices: bool) -> tuple[Array, Array, Array]:
+    """U, S and Vᴴ of float64 matrices (..., M, N, 4)."""
+    scaled, scale = _near_one(matrix)
     rows, columns = scaled.shape[-3:-1]
     rank = min(rows, columns)
     counts = (rows, columns) if full_matrices else (rank, rank)

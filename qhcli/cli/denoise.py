@@ -14,7 +14,9 @@ from qhcli.cli.options import (
     job_options,
     only_with,
     report_option,
+    take,
 )
+from qhcli.denoising.options import METHODS, PAPER_SETTINGS, DenoiseOptions
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -48,7 +50,7 @@ Examples:
 )
 @click.option(
     "--method",
-    type=click.Choice(["fast", "standard", "best", "paper"]),
+    type=click.Choice(METHODS),
     default="standard",
     help="standard by default. fast takes less time and leaves a little more error; best takes "
     "several times as long for a little less. paper is the published algorithm.",
@@ -93,39 +95,28 @@ def denoise(
     /,
     inputs: tuple[Path, ...],
     output: str | None,
-    method: str,
-    sigma: float | None,
-    strength: float,
     region: tuple[int, int, int, int] | None,
-    classical: bool,
-    keep_hot_pixels: bool,
     recursive: bool,
     report: Path | None,
-    **others: Any,
+    **given: Any,
 ) -> int:
     """Remove the noise from each INPUT, an image or a folder of images.
 
     The noise is measured in each picture. Bit depth, alpha and metadata are kept.
     """
-    paper_names = ("patch_size", "group_size", "window", "iterations", "eta")
-    paper_settings = {name: others.pop(name) for name in paper_names}
-    only_with(method == "paper", "with --method paper", **paper_settings)
-    options = SharedOptions(**others)
+    paper_settings = {name: given[name] for name in PAPER_SETTINGS}
+    only_with(given["method"] == "paper", "with --method paper", **paper_settings)
+    shared = take(SharedOptions, given)
+    try:
+        options = DenoiseOptions(**given)
+    except ValueError as error:  # which starts with the option's name
+        raise click.UsageError(f"--{error}".replace("_", "-")) from error
 
-    from qhcli.denoising.pipeline import check_settings
     from qhcli.jobs.denoise_job import DenoiseJob
     from qhcli.jobs.planning.plans import plan_denoising
     from qhcli.jobs.running.batch import run_jobs
 
-    try:
-        check_settings(method, paper_settings)
-    except ValueError as error:  # which starts with the setting's name
-        raise click.UsageError(f"--{error}".replace("_", "-")) from error
-    folder, plan = plan_denoising(inputs, output, recursive, options, console.say)
+    folder, plan = plan_denoising(inputs, output, recursive, shared, console.say)
     only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
-    settings = sigma, strength, paper_settings, classical, keep_hot_pixels, region
-    jobs = [
-        DenoiseJob(sources, target, options, method, *settings, report=report)
-        for sources, target in plan
-    ]
-    return run_jobs(jobs, options, console, folder)
+    jobs = [DenoiseJob(*files, shared, options, region, report=report) for files in plan]
+    return run_jobs(jobs, shared, console, folder)

@@ -15,7 +15,9 @@ from qhcli.cli.options import (
     job_options,
     only_with,
     report_option,
+    take,
 )
+from qhcli.fusion.options import BLENDS, METHODS, PATCH_SIZE, FuseOptions
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -36,13 +38,13 @@ Examples:
 @click.option("-o", "--output", type=Name(), required=True, help="A file; with --batch, a folder.")
 @click.option(
     "--method",
-    type=click.Choice(["refined", "paper"]),
+    type=click.Choice(METHODS),
     default="refined",
     help="refined by default; paper is the published algorithm.",
 )
 @click.option(
     "--blend",
-    type=click.Choice(["auto", "none", "full"]),
+    type=click.Choice(BLENDS),
     default="auto",
     help="none copies each pixel from one frame; full blends everywhere; auto, the default, "
     "blends only where no one frame is right.",
@@ -57,7 +59,13 @@ Examples:
     default=None,
     help="Match exposure, white balance and lighting; by default, as --align.",
 )
-@click.option("--no-dust", is_flag=True, help="Leave sensor dust and hot pixels in.")
+@click.option(
+    "--no-dust",
+    "dust",
+    is_flag=True,
+    callback=lambda _context, _option, given: not given,
+    help="Leave sensor dust and hot pixels in.",
+)
 @click.option(
     "--reference",
     type=Name(),
@@ -107,76 +115,49 @@ def fuse(
     /,
     sources: tuple[Path, ...],
     output: Path,
-    method: str,
-    blend: str,
-    align: bool | None,
-    exposure: bool | None,
-    no_dust: bool,
-    crop: bool,
-    patch_size: int | None,
-    overlap: int | None,
     reference: Path | None,
     depth_map: Path | None,
     aligned: Path | None,
-    denoise: bool,
     batch: bool,
     gap: float | None,
     every: int | None,
     report: Path | None,
-    **others: Any,
+    **given: Any,
 ) -> int:
     """Fuse frames that are focused at different depths into one that is sharp everywhere.
 
     Each SOURCE is a frame, a folder of frames, or a multi-page TIFF. Give them in order of focus.
     An ImageJ or OME-TIFF file is fused along depth, for each channel and time.
     """
-    only_with(method == "paper", "with --method paper", patch_size=patch_size, overlap=overlap)
-    only_with(method == "refined" or blend == "auto", "with --method refined", blend=blend)
+    is_paper, blend = given["method"] == "paper", given["blend"]
+    size, overlap = given["patch_size"], given["overlap"]
+    only_with(is_paper, "with --method paper", patch_size=size, overlap=overlap)
+    only_with(not is_paper or blend == "auto", "with --method refined", blend=blend)
+    if overlap and overlap >= (side := size or PATCH_SIZE):
+        raise click.UsageError(f"--overlap must be less than the patch size, {side}")
     of_one_stack = {"reference": reference, "depth_map": depth_map, "aligned": aligned}
     only_with(not batch, "on one stack, not with --batch", **of_one_stack, report=report)
     only_with(batch, "with --batch", gap=gap, every=every)
-    options = SharedOptions(**others)
+    shared = take(SharedOptions, given)
+    options = FuseOptions(**given)
 
-    from qhcli.fusion.paper import PAPER
     from qhcli.jobs.fuse_job import FuseJob
     from qhcli.jobs.outputs import file_identity, named_output
     from qhcli.jobs.planning.cards import Parting
     from qhcli.jobs.planning.plans import plan_stack, plan_stacks
     from qhcli.jobs.running.batch import run_jobs
 
-    if overlap and overlap >= (side := patch_size or PAPER.patches.size):
-        raise click.UsageError(f"--overlap must be less than the patch size, {side}")
     named = {"-o": output, "--depth-map": depth_map, "--aligned": aligned}
     for (first, one), (second, other) in combinations(named.items(), 2):
         if one and other and file_identity(one) == file_identity(other):
             raise click.UsageError(f"{first} and {second} both name {one}")
     depth_output = named_output(depth_map) if depth_map else None
     if batch:
-        plan = plan_stacks(sources, output, Parting(gap, every), options, console.say)
+        plan = plan_stacks(sources, output, Parting(gap, every), shared, console.say)
     else:
-        plan = plan_stack(sources, named_output(output, options.format), depth_map, console.say)
-    settings: dict[str, Any] = {
-        "blend": blend,
-        "align": align,
-        "exposure": exposure,
-        "dust": not no_dust,
-        "crop": crop,
-        "patch_size": patch_size,
-        "overlap": overlap,
-    }
+        plan = plan_stack(sources, named_output(output, shared.format), depth_map, console.say)
+    extras = reference, depth_output, aligned
     jobs = [
-        FuseJob(
-            frames,
-            target,
-            options,
-            method,
-            reference,
-            depth_output,
-            settings,
-            aligned,
-            denoise,
-            report=report,
-        )
-        for frames, target in plan
+        FuseJob(frames, target, shared, options, *extras, report=report) for frames, target in plan
     ]
-    return run_jobs(jobs, options, console, output if batch else None)
+    return run_jobs(jobs, shared, console, output if batch else None)

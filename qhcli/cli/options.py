@@ -12,6 +12,7 @@ from qhcli.jobs.messages import UsageError
 from qhcli.jobs.settings import DTYPES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+Options = TypeVar("Options")
 
 _FORMATS_READ = (
     "It reads PNG, JPEG, TIFF, WebP, BMP, PPM and GIF; and camera RAW and HEIC if the 'raw' and "
@@ -67,6 +68,11 @@ def only_with(condition: bool, requirement: str, **values: object) -> None:
     for name, value in values.items():
         if value is not None and not condition:
             raise click.UsageError(f"--{name.replace('_', '-')} only works {requirement}")
+
+
+def take(kind: type[Options], given: dict[str, Any]) -> Options:
+    """Move the values that are fields of an options type out of `given`, and into one of it."""
+    return kind(**{name: given.pop(name) for name in kind.__annotations__ if name in given})
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:

@@ -13,7 +13,7 @@ from threading import Thread
 from types import FrameType
 from typing import NoReturn
 
-from qhcli.files.atomic import abandon_drafts
+from qhcli.files.atomic import abandon_temporary_files
 
 
 def main() -> NoReturn:
@@ -80,7 +80,7 @@ def _stop_on_signals() -> None:
 
 
 def _stop(number: int, _: FrameType | None) -> NoReturn:
-    abandon_drafts()
+    abandon_temporary_files()
     with suppress(OSError):
         end_of_bar = b"\n" if sys.stderr.isatty() else b""
         os.write(sys.stderr.fileno(), end_of_bar + b"qhosvd: interrupted\n")

@@ -8,9 +8,10 @@ from math import log, prod, sqrt
 import numpy as np
 
 from qhcli.algebra.hosvd import compose, decompose
-from qhcli.patches.tiles import Advance, Grouping, Shrinker, filter_groups
+from qhcli.patches.tiles import Grouping, Shrinker, filter_groups
 from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Advance
 
 
 @dataclass(frozen=True)

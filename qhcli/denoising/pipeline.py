@@ -2,39 +2,35 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 
 from qhcli.denoising import opponent
-from qhcli.denoising.network.reader import CameraNoise, read_noise
-from qhcli.denoising.network.spotter import spread_pixels
+from qhcli.denoising.network.detector import spread_pixels
+from qhcli.denoising.network.estimator import CameraNoise, estimate_with_network
 from qhcli.denoising.network.trained import denoise_trained
 from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
-from qhcli.denoising.noise.clipping import Limits, likely_white
+from qhcli.denoising.noise.clipping import Limits
 from qhcli.denoising.noise.estimation import estimate_from
 from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
 from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import METHODS, passes_of
-from qhcli.runtime.pixels import Array, as_image
-from qhcli.runtime.threads import Progress, no_progress, parallel_map
-
-Region = tuple[slice, slice]
-"""Rows and columns."""
+from qhcli.denoising.passes.settings import passes_of
+from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.pixels import Array, as_image, likely_white
+from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.threads import parallel_map
 
 _CONTEXT = 96  # pixels
 _PERIOD = 120  # after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
 _MEASURABLE = 1e150  # squares must stay finite
 _MENDING_STRENGTH = 0.25  # below this, hot pixels are only dimmed
-_LARGEST = {"patch_size": 32, "group_size": 512, "window": 256, "iterations": 1000}
 
 
-def measure_noise(
-    pixels: Array, method: str = "standard", classical: bool = False, keep_hot_pixels: bool = False
-) -> Noise:
+def measure_noise(pixels: Array, options: DenoiseOptions) -> Noise:
     """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none.
 
     The result decides what `remove_noise` does: if it is `classical`, nothing trained is used.
@@ -42,26 +38,27 @@ def measure_noise(
     image = opponent.with_channels(as_image(pixels))
     if max(float(image.max()), -float(image.min())) > _MEASURABLE:
         raise ValueError(f"noise cannot be measured in values beyond {_MEASURABLE:g}")
-    tiles, judge = sample_tiles(image), None
-    if not keep_hot_pixels and method != "paper":
-        judge = lone_pixels if classical else spread_pixels
-        tiles = list(parallel_map(partial(mend_hot_pixels, judge=judge), tiles))
+    tiles, detector = sample_tiles(image), None
+    if not options.keep_hot_pixels and options.method != "paper":
+        detector = lone_pixels if options.classical else spread_pixels
+        tiles = list(parallel_map(partial(mend_hot_pixels, detector=detector), tiles))
     scales = blocks_by_scale(tiles)
     if not scales:
         return Noise(0.0)
-    measure = estimate_from if classical or method == "paper" else read_noise
-    return replace(measure(scales, Limits.of(image)), hot_pixels=judge)
+    measure = (
+        estimate_from if options.classical or options.method == "paper" else estimate_with_network
+    )
+    return replace(measure(scales, Limits.of(image)), hot_pixels=detector)
 
 
 def remove_noise(
     pixels: Array,
     noise: Noise,
-    method: str = "standard",
+    options: DenoiseOptions,
     *,
-    region: Region = np.s_[:, :],
+    region: Area | None = None,
     white: float | None = None,
     progress: Progress = no_progress,
-    **paper_settings: float | None,
 ) -> Array:
     """Denoise an (H, W) or (H, W, 3) image. Returns unrounded floats in the same units.
 
@@ -70,12 +67,12 @@ def remove_noise(
     `white` places σ in the paper's table.
     """
     pixels = as_image(pixels)
-    chosen = check_settings(method, paper_settings)
+    method, region = options.method, region or whole(pixels.shape)
     dtype = np.result_type(pixels.dtype, np.float32).type
     darkest, brightest = float(pixels.min()), float(pixels.max())
     # The default methods take the middle level out first; the paper's works on the values.
     extent = max(brightest, -darkest) if method == "paper" else brightest - darkest
-    context, inside = _with_context(region, pixels.shape)
+    context, inside = _with_context(region)
     is_flat = method != "paper" and pixels[context].min() == pixels[context].max()
     if is_flat or not extent or noise.sigma <= extent / _RESOLUTION:
         return pixels[region].astype(dtype)
@@ -94,7 +91,9 @@ def remove_noise(
         image = mend_hot_pixels(image, noise.hot_pixels, min(noise.strength / _MENDING_STRENGTH, 1))
     if method == "paper":
         settings = settings_for(noise.sigma * 255 / (white or likely_white(pixels)))
-        result = denoise_paper(image, noise.sigma, replace(settings, **chosen), advance)  # type: ignore[arg-type]
+        result = denoise_paper(
+            image, noise.sigma, replace(settings, **options.paper_settings), advance
+        )
         result = result.astype(dtype, copy=False)
         result *= noise.sigma
     elif isinstance(noise, CameraNoise):
@@ -108,28 +107,12 @@ def remove_noise(
     return result.reshape(pixels[region].shape)
 
 
-def _with_context(region: Region, shape: tuple[int, ...]) -> tuple[Region, Region]:
+def _with_context(region: Area) -> tuple[Area, Area]:
     """The pixels that bear on a region, and where it lies among them."""
     context, inside = [], []
-    for span, length in zip(region, shape, strict=False):
-        start, stop, _ = span.indices(length)
+    for span in region:
+        start, stop = span.start, span.stop
         first = max(start - _CONTEXT, 0) // _PERIOD * _PERIOD
         context.append(slice(first, stop + _CONTEXT))
         inside.append(slice(start - first, stop - first))
     return (context[0], context[1]), (inside[0], inside[1])
-
-
-def check_settings(method: str, settings: dict[str, float | None]) -> dict[str, float]:
-    """The paper's settings that were given, once they and the method are found valid."""
-    if method not in (*METHODS, "paper"):
-        raise ValueError(f"method must be one of {', '.join(METHODS)} or paper, not {method!r}")
-    chosen = {name: value for name, value in settings.items() if value is not None}
-    for name, value in chosen.items():
-        if method != "paper":
-            raise ValueError(f"{name} is a setting of the method 'paper' only")
-        if name == "eta" and not 0 <= value < np.inf:
-            raise ValueError(f"eta must be a finite number, 0 or more, not {value}")
-        if name != "eta" and not (isinstance(value, Integral) and 1 <= value <= _LARGEST[name]):
-            limit = _LARGEST[name]
-            raise ValueError(f"{name} must be a whole number from 1 to {limit}, not {value}")
-    return chosen

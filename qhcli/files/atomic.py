@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 from qhcli.files.errors import FileError, blaming
 
-_drafts: dict[Path, BinaryIO] = {}
-_drafts_lock = RLock()
+_unfinished: dict[Path, BinaryIO] = {}
+_lock = RLock()
 
 
 def check_writable(path: Path) -> None:
@@ -26,45 +26,45 @@ def check_writable(path: Path) -> None:
             if not os.access(target, os.W_OK):
                 raise FileError(path, "cannot be written: it is read-only")
         # Not by `tempfile`, which on Windows can try for ever in a folder that is not writable.
-        with _draft_beside(target):
+        with _temporary_beside(target):
             pass
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write a hidden draft, which takes the place of `path` only if the block ends well."""
+    """Write a hidden temporary file, which replaces `path` only if the block ends well."""
     target = path.resolve()  # through a link, as other tools write
-    with _draft_beside(target) as (draft, file):
+    with _temporary_beside(target) as (temporary, file):
         yield file
         file.flush()
         os.fsync(file.fileno())
         file.close()
         with suppress(OSError):  # there may be no earlier file, or a disk without permissions
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        draft.replace(target)
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        temporary.replace(target)
 
 
-def abandon_drafts() -> None:
+def abandon_temporary_files() -> None:
     """Remove unfinished outputs, and let no thread start another: the process is about to die."""
-    _drafts_lock.acquire()
-    for draft, file in _drafts.items():
-        _remove(draft, file)
+    _lock.acquire()
+    for temporary, file in _unfinished.items():
+        _remove(temporary, file)
 
 
 @contextmanager
-def _draft_beside(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    draft = target.with_name(f".qhosvd-{os.urandom(6).hex()}.tmp")
-    with _drafts_lock:
-        file = _drafts[draft] = draft.open("xb")
+def _temporary_beside(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    temporary = target.with_name(f".qhosvd-{os.urandom(6).hex()}.tmp")
+    with _lock:
+        file = _unfinished[temporary] = temporary.open("xb")
     try:
-        yield draft, file
+        yield temporary, file
     finally:
-        with _drafts_lock:
-            _remove(draft, _drafts.pop(draft))
+        with _lock:
+            _remove(temporary, _unfinished.pop(temporary))
 
 
-def _remove(draft: Path, file: BinaryIO) -> None:
+def _remove(temporary: Path, file: BinaryIO) -> None:
     with suppress(OSError):  # Windows cannot remove a file that is open
         file.close()
     with suppress(OSError):
-        draft.unlink()
+        temporary.unlink()

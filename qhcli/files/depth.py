@@ -3,15 +3,10 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 FAR_PAST_WHITE = 2  # more than noise or ringing would take a float to
 _BAND_SAMPLES = 2**20
-
-
-def white_of(dtype: DTypeLike) -> int:
-    kind = np.dtype(dtype)
-    return 1 if kind.kind == "f" else int(np.iinfo(kind.name).max)
 
 
 def describe_depth(dtype: DTypeLike) -> str:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qhcli.files.formats import Format
+from qhcli.files.metadata.hyperstack import Position
 from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.record import Metadata
-from qhcli.files.microscopy.hyperstack import Position
 from qhcli.runtime.pixels import Array
 
 Warn = Callable[[str], None]

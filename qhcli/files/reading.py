@@ -16,10 +16,10 @@ from qhcli.files.errors import Truncated, Unusable, blaming
 from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.directories import read_directories
 from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.orientation import turned
 from qhcli.files.metadata.profiles import cmyk_to_rgb, is_sound
 from qhcli.files.metadata.record import resolution_in
-from qhcli.files.microscopy.hyperstack import Samples
 from qhcli.files.picture import Header, Page, Picture, Warn
 from qhcli.runtime.pixels import all_finite
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qhcli.files.depth import rescale, white_of
+from qhcli.files.depth import rescale
 from qhcli.files.errors import FileError
 from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.exif import Exif
@@ -15,7 +15,7 @@ from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, white_of
 
 _PAIRS_COMPARED, _THUMBNAIL_SIDE = 3, 32
 

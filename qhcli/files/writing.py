@@ -8,14 +8,14 @@ import numpy as np
 
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.codecs import Encoding, Pages, codec_of
-from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, rescale, white_of
+from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, rescale
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import Format
 from qhcli.files.metadata.carrying import carried
+from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.record import Metadata
-from qhcli.files.microscopy.hyperstack import Samples
 from qhcli.files.picture import Picture, Warn
-from qhcli.runtime.pixels import Array, all_finite
+from qhcli.runtime.pixels import Array, all_finite, white_of
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Writer:
         """Store fitted pictures, which may be made one by one as they are asked for."""
         encoding = Encoding(self._lost.append, self.quality, self.sizes)
         pages = map(_interleaved, pictures)
-        ready = [next(pages)]  # now, so that no draft lies about while it is being made
+        ready = [next(pages)]  # now, so that no temporary file lies about meanwhile
         with blaming(self.path, "be written"), replacing(self.path) as file:
             codec_of(self.format).encode(file, _handed_over(ready, pages), encoding)
         if self._lost:

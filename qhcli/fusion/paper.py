@@ -10,13 +10,14 @@ import numpy as np
 
 from qhcli.algebra.entries import dot, get
 from qhcli.algebra.hosvd import decompose
-from qhcli.fusion.stack.areas import Area, in_tiles
-from qhcli.fusion.stack.frames import View
-from qhcli.fusion.stack.stack import Stack
-from qhcli.fusion.stack.units import float_type
+from qhcli.frames.stack import Stack
+from qhcli.frames.units import float_type
+from qhcli.frames.view import View
+from qhcli.fusion.options import OVERLAP, PATCH_SIZE, FuseOptions
 from qhcli.patches import grid
 from qhcli.patches.transfer import canvas, gather
 from qhcli.runtime import lanes
+from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import splat, store
 from qhcli.runtime.pixels import Array
@@ -26,18 +27,7 @@ _TIE = 1e-7  # activities closer than this, relatively, are equal
 
 
 @dataclass(frozen=True)
-class Patches:
-    size: int
-    overlap: int
-
-    @property
-    def step(self) -> int:
-        return self.size - self.overlap
-
-
-@dataclass(frozen=True)
 class Paper:
-    patches: Patches = Patches(size=25, overlap=6)
     largest_patch: int = 600
     """Once cut down to the picture. Time grows with the cube of this."""
     tile: tuple[int, int] = (4, 16)
@@ -49,16 +39,16 @@ class Paper:
 PAPER = Paper()
 
 
-def fuse_paper(stack: Stack, patches: Patches) -> tuple[Array, Array]:
+def fuse_paper(stack: Stack, options: FuseOptions) -> tuple[Array, Array]:
     """The fused pixels (H, W, C), and the mean position in the stack that each came from."""
     height, width, _ = stack.shape
-    patch = min(patches.size, height), min(patches.size, width)
+    size = int(options.patch_size or PATCH_SIZE)
+    step = size - (min(OVERLAP, size // 2) if options.overlap is None else int(options.overlap))
+    patch = min(size, height), min(size, width)
     if max(patch) > PAPER.largest_patch:
-        raise ValueError(
-            f"the patch size must be at most {PAPER.largest_patch}, not {patches.size}"
-        )
-    tops = grid.starts(height, patch[0], patches.step)
-    lefts = grid.starts(width, patch[1], patches.step)
+        raise ValueError(f"the patch size must be at most {PAPER.largest_patch}, not {size}")
+    tops = grid.starts(height, patch[0], step)
+    lefts = grid.starts(width, patch[1], step)
     dtype = float_type(stack.read(stack.reference).pixels)
     pixels, positions = np.zeros(stack.shape, dtype), np.zeros((height, width), np.float32)
 

@@ -1,4 +1,4 @@
-"""What a fusion gives: the picture, and the facts of how it was made."""
+"""What a fusion gives: the picture, and the statistics of how it was made."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -6,21 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from qhcli.fusion.alignment.dust.removal import Dust
-from qhcli.fusion.stack.areas import Area, in_tiles
-from qhcli.fusion.stack.frames import Frame, View
-from qhcli.fusion.stack.motion import Motion
-from qhcli.fusion.stack.stack import Stack
-from qhcli.fusion.stack.units import float_type
+from qhcli.frames.dust.spots import Dust
+from qhcli.frames.motion import Motion
+from qhcli.frames.stack import Stack
+from qhcli.frames.units import float_type
+from qhcli.frames.view import Frame, View
+from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.pixels import Array
 
 
 @dataclass(frozen=True)
-class FrameFacts:
+class FrameStatistics:
     """What became of one frame."""
 
     share: float
     """Of the result's pixels for which it is the sharpest."""
+    reach: float
+    """How far its corners moved, in pixels."""
     shift: complex
     """How far right (real) and down (imaginary) it has the reference's centre, in pixels."""
     turn: float
@@ -48,29 +50,30 @@ class Fused:
     unfollowed: list[int]
     """The frames in which something has moved that no correction follows."""
     dust: Dust
-    facts: dict[int, FrameFacts]
+    statistics: dict[int, FrameStatistics]
     """By index, for the frames that were used."""
     aligned: Callable[[], Iterator[tuple[int, Frame]]] = field(repr=False)
     """Reads those frames again, one by one, and gives each as floats in the result's place."""
 
 
-def frame_facts(stack: Stack, positions: Array) -> dict[int, FrameFacts]:
+def frame_statistics(stack: Stack, positions: Array) -> dict[int, FrameStatistics]:
     """`positions` has the place in the stack of each pixel's sharpest frame."""
     winners = np.rint(positions[::4, ::4]).astype(int).ravel()
     shares = np.bincount(winners, minlength=len(stack.placements)) / len(winners)
     y, x = (np.linspace(0, side - 1, 33) for side in stack.shape[:2])
-    centre, facts = complex(x.mean(), y.mean()), {}
+    centre, statistics = complex(x.mean(), y.mean()), {}
     for share, (index, placement) in zip(shares, stack.placements.items(), strict=True):
         motion, flow, exposure = placement.motion or Motion(), placement.flow, placement.exposure
-        facts[index] = FrameFacts(
+        statistics[index] = FrameStatistics(
             share=float(share),
+            reach=motion.reach(stack.shape),
             shift=(motion.factor - 1) * centre + motion.shift,
             turn=float(np.angle(motion.factor, deg=True)),
             zoom=abs(motion.factor),
             flow=float(np.hypot(*flow.at(y, x)).max()) if flow else 0.0,
             brightening=exposure.brightening if exposure else 1.0,
         )
-    return facts
+    return statistics
 
 
 def aligned_frames(stack: Stack, area: Area, axes: int) -> Iterator[tuple[int, Frame]]:

@@ -10,7 +10,7 @@ from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture
 from qhcli.files.series import Series
 from qhcli.files.writing import Writer
-from qhcli.fusion.pipeline import Frame
+from qhcli.frames.view import Frame
 from qhcli.runtime.pixels import Array, to_dtype
 
 _SPOOLED_IN_MEMORY = 2**26

@@ -4,34 +4,38 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, starmap
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+from qhcli.api.fusion import UNFOLLOWED, fuse_frames
 from qhcli.files.errors import FileError
 from qhcli.files.microscopy.stacks import flattened, sort_into_scenes
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series, frames_among, tagged_at_random, with_orientation
 from qhcli.files.writing import Writer
-from qhcli.fusion.pipeline import AlignmentError, Frame, Fused, fuse_stack, register_stack
+from qhcli.frames.corrections import find_motion
+from qhcli.fusion.options import FuseOptions
+from qhcli.fusion.pipeline import AlignmentError
+from qhcli.fusion.refined.focus import FocusVolume
+from qhcli.fusion.result import Fused
 from qhcli.jobs.channels import DepthMaps, Frames
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
 from qhcli.jobs.messages import Level, Say, some_of, warner
 from qhcli.jobs.outputs import Output, file_identity
-from qhcli.jobs.reports import WatchedFrames, write_page
-from qhcli.runtime.progress import part_of
-from qhcli.runtime.threads import Progress
-from qhcli.stacking import UNFOLLOWED, denoised
+from qhcli.jobs.reports import write_page
+from qhcli.report.fusion import Fusion, fusion_page
+from qhcli.runtime.progress import Progress, part_of
+
+_LARGE = 7_000_000  # pixels: above this a depth map is slow, and a report makes do with cells
 
 
 @dataclass(frozen=True)
 class FuseJob(Job):
+    options: FuseOptions
     reference: Path | None
     depth_map: Output | None
-    settings: dict[str, Any]
-    """Passed on to `fuse_stack`."""
-    aligned: Path | None = None
-    denoise: bool = False
+    aligned: Path | None
 
     @property
     def destinations(self) -> list[Path]:
@@ -54,11 +58,10 @@ class FuseJob(Job):
         depth_maps = self.depth_map and DepthMaps(
             Writer(self.depth_map.path, self.depth_map.format, sizes, writer.warn, "uint16")
         )
-        layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.options)
+        layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.shared)
         if layers:
             layers.prepare(self.inputs, self.destinations)
-        axes, first = None, scenes[0][0]
-        watched = WatchedFrames(first) if self.report else None
+        axes, first, focus, shown = None, scenes[0][0], FocusVolume(), list[Fused]()
 
         def fitted(stack: Series, fused: Fused) -> Picture:
             nonlocal axes
@@ -66,68 +69,55 @@ class FuseJob(Job):
             metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
             if depth_maps and fused.depth is not None:
                 depth_maps.add(fused.depth, metadata)
-            if watched and stack is first:
-                watched.result = fused
+            if self.report and stack is first:
+                shown.append(fused)
             picture = writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
             if layers:
                 layers.write(stack, fused, picture.pixels.dtype.name, writer.warn)
             return picture
 
-        writer.write(starmap(fitted, self._fuse_scenes(scenes, watched, say, progress)))
+        writer.write(starmap(fitted, self._fuse_scenes(scenes, focus, say, progress)))
         if depth_maps:
             depth_maps.write()
-        if self.report and watched:
+        if self.report:
             progress("writing the report", 1)
             which = f"the first of {len(stacks)}, one for each channel and time"
-            summary = {"Method": self.method, "Stack": which * (len(stacks) > 1)}
-            write_page(self.report, watched.page(f"Fusion: {self.output.path}", summary))
+            summary = {"Method": self.options.method, "Stack": which * (len(stacks) > 1)}
+            names = list(map(first.name, range(len(first.pages))))
+            profile = first.metadata(shown[0].reference).profile
+            fusion = Fusion(shown[0], names, Frames([first]).__getitem__, focus, profile)
+            write_page(self.report, fusion_page(fusion, f"Fusion: {self.output.path}", summary))
 
     def _fuse_scenes(
-        self,
-        scenes: list[list[Series]],
-        watched: WatchedFrames | None,
-        say: Say,
-        progress: Progress,
+        self, scenes: list[list[Series]], focus: FocusVolume, say: Say, progress: Progress
     ) -> Iterator[tuple[Series, Fused]]:
         """Each stack's result in turn. The channels of a scene are aligned once, together."""
-        align = self.settings["align"]
-        aligns = self.method == "refined" if align is None else align
-        steps = sum(len(scene) + (aligns and len(scene) > 1) for scene in scenes)
+        steps = sum(len(scene) + (self.options.aligns and len(scene) > 1) for scene in scenes)
         parts = (part_of(progress, step, steps) for step in range(steps))
         for scene in scenes:
-            start: dict[str, Any] = {"reference": self._reference_index(scene[0].pages)}
-            if aligns and len(scene) > 1:
-                start = {
-                    "registration": register_stack(Frames(scene), **start, progress=next(parts))
-                }
+            options, motion = (
+                replace(self.options, reference=self._reference_index(scene[0].pages)),
+                None,
+            )
+            if options.aligns and len(scene) > 1:
+                motion = find_motion(Frames(scene), options.reference, next(parts))
             for stack in scene:
-                frames = watched if watched and stack is watched.stack else Frames([stack])
-                yield stack, self._fuse(stack, frames, start, say, next(parts))
+                shown = focus if self.report and stack is scenes[0][0] else None
+                depth = bool(self.depth_map or (shown and stack.pages[0].area <= _LARGE))
+                frames, part = Frames([stack]), next(parts)
+                try:
+                    fused = fuse_frames(
+                        frames, options, part, depth=depth, focus=shown, motion=motion
+                    )
+                except AlignmentError as error:
+                    names = ", ".join(map(stack.name, error.left_out))
+                    cause = "which leaves one frame; --no-align fuses them as they are"
+                    raise FileError(self.output.path, f"cannot align {names}, {cause}") from error
+                self._tell(stack, fused, say)
+                part("writing", 1)
+                yield stack, fused
 
-    def _fuse(
-        self,
-        stack: Series,
-        frames: Sequence[Frame],
-        start: dict[str, Any],
-        say: Say,
-        progress: Progress,
-    ) -> Fused:
-        is_shown = isinstance(frames, WatchedFrames) and frames.needs_depth
-        try:
-            fused = fuse_stack(
-                frames,
-                method=self.method,
-                depth=self.depth_map is not None or is_shown,
-                progress=part_of(progress, 0, 1 + self.denoise),
-                **start,
-                **self.settings,
-            )
-        except AlignmentError as error:
-            names = ", ".join(map(stack.name, error.left_out))
-            cause = (
-                f"cannot align {names}, which leaves one frame; --no-align fuses them as they are"
-            )
-            raise FileError(self.output.path, cause) from error
+    def _tell(self, stack: Series, fused: Fused, say: Say) -> None:
         for index in fused.left_out:
             say("warning", f"{stack.name(index)}: it cannot be aligned, and is left out")
         if len(fused.left_out) > 1 and self.output.derived:
@@ -135,23 +125,19 @@ class FuseJob(Job):
             say("warning", f"{self.output.path}: {hint}")
         if fused.unfollowed:
             say("warning", f"{some_of(list(map(stack.name, fused.unfollowed)))}: {UNFOLLOWED}")
-        if flow := max(each.flow for each in fused.facts.values()):
+        if flow := max(each.flow for each in fused.statistics.values()):
             say("note", f"{self.output.path}: followed local motion of up to {flow:.1f} pixels")
         if fused.dust:
             say("note", f"{self.output.path}: removed {fused.dust}")
         is_expected = self.reference or fused.reference == len(stack.pages) // 2
         level: Level = "detail" if is_expected else "note"
         say(level, f"the reference frame is {stack.name(fused.reference)}")
-        if self.denoise:
-            fused = denoised(fused, part_of(progress, 1, 2))
-        progress("writing", 1)
-        return fused
 
     def _open_scenes(self, say: Say) -> list[list[Series]]:
         """The stacks to fuse: one, unless a microscope's file has several channels or times."""
         warn, pages = warner(say), list[Page]()
         for path in self.inputs:
-            file = open_input(path, self.options.max_pixels, say)
+            file = open_input(path, self.shared.max_pixels, say)
             frames = frames_among(file)
             pages += frames
             if len(frames) < len(file):
@@ -166,7 +152,7 @@ class FuseJob(Job):
                 "note", f"the frames' orientation tags differ, so all are turned as {model.path} is"
             )
         scenes = [[Series(x, warn) for x in scene] for scene in sort_into_scenes(pages, warn)]
-        if len(scenes) > 1 and self.settings["crop"]:
+        if len(scenes) > 1 and self.options.crop:
             raise FileError(self.inputs[0], "--crop would give each of its times another size")
         if odd := scenes[0][0].odd_profile():
             names = f"{odd[0].path} and {odd[1].path}"

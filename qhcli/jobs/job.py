@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError
@@ -13,7 +13,12 @@ from qhcli.files.writing import Writer
 from qhcli.jobs.messages import Say, explain, warner, without_repeats
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.settings import SharedOptions
-from qhcli.runtime.threads import Progress
+from qhcli.runtime.progress import Progress
+
+
+class MethodOptions(Protocol):
+    @property
+    def method(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,8 @@ class Outcome:
 class Job(ABC):
     inputs: tuple[Path, ...]
     output: Output
-    options: SharedOptions
-    method: str
+    shared: SharedOptions
+    options: MethodOptions
     report: Path | None = field(default=None, kw_only=True)
 
     @abstractmethod
@@ -57,5 +62,5 @@ class Job(ABC):
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
         if self.report:
             check_writable(self.report)
-        path, format, options = self.output.path, self.output.format, self.options
-        return Writer(path, format, sizes, warner(say), options.dtype, options.quality)
+        path, format, shared = self.output.path, self.output.format, self.shared
+        return Writer(path, format, sizes, warner(say), shared.dtype, shared.quality)

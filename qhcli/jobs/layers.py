@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from qhcli.files.atomic import check_writable
-from qhcli.files.depth import white_of
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import TIFF
 from qhcli.files.picture import Page, Warn
 from qhcli.files.series import Series
 from qhcli.files.writing import Writer
-from qhcli.fusion.pipeline import Fused
+from qhcli.fusion.result import Fused
 from qhcli.jobs.outputs import file_identity
 from qhcli.jobs.settings import SharedOptions
+from qhcli.runtime.pixels import white_of
 
 
 class Layers:

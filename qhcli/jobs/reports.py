@@ -1,55 +1,13 @@
-"""Gathering what a job's report tells, and writing the page once the output is safe."""
+"""Writing a report once the output is safe, and the command lines that it suggests."""
 
 import os
 import shlex
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from qhcli.files.atomic import replacing
 from qhcli.files.errors import blaming, printable
-from qhcli.files.series import Series
-from qhcli.fusion.pipeline import Frame, Fused
-from qhcli.fusion.stack.units import Units
-from qhcli.jobs.channels import Frames
-from qhcli.report.fusion import Fusion, fusion_page
-from qhcli.report.sharpness import LARGE, Bands
-
-
-class WatchedFrames(Sequence[Frame]):
-    """Measures each frame as fusion reads it, so that the report need not decode them again."""
-
-    def __init__(self, stack: Series) -> None:
-        self.stack, self._frames = stack, Frames([stack])
-        self.result: Fused | None = None
-        self._bands: dict[int, Bands] = {}
-        self._first: tuple[int, Frame, Units] | None = None
-
-    @property
-    def needs_depth(self) -> bool:
-        """Of large frames that is slow, and the page's own coarse map has cells enough."""
-        return self.stack.pages[0].area <= LARGE
-
-    def __len__(self) -> int:
-        return len(self._frames)
-
-    def __getitem__(self, index: int) -> Frame:  # type: ignore[override]
-        if self._first is None:  # the reference as a rule, which fusion holds anyway
-            frame = self._frames[index]
-            self._first = index, frame, Units.of(frame.pixels)
-        first, frame, units = self._first
-        frame = frame if index == first else self._frames[index]
-        if index not in self._bands:
-            self._bands[index] = Bands.of(frame, units)
-        return frame
-
-    def page(self, title: str, summary: Mapping[str, str]) -> str:
-        fused = self.result
-        assert fused
-        names = list(map(self.stack.name, range(len(self))))
-        profile = self.stack.metadata(fused.reference).profile
-        fusion = Fusion(fused, names, self.__getitem__, self._bands, profile)
-        return fusion_page(fusion, title, summary)
 
 
 def write_page(path: Path, page: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, white_of
 
 WINDOW_SIGMA = 1.5
 BRIGHTEST = 1e12  # in whites; far below where the powers in the scores would overflow
@@ -13,8 +13,7 @@ BRIGHTEST = 1e12  # in whites; far below where the powers in the scores would ov
 
 def on_scale(pixels: Array, white: float, own_white: float | None = None) -> Array:
     """As float64 with the given white. `own_white` is by default the dtype's, and 1 for floats."""
-    if own_white is None:
-        own_white = 1.0 if pixels.dtype.kind == "f" else float(np.iinfo(pixels.dtype).max)
+    own_white = own_white or float(white_of(pixels.dtype))
     if max(abs(float(pixels.min())), abs(float(pixels.max()))) > BRIGHTEST * own_white:
         raise ValueError(f"pixel values lie too far beyond white ({own_white:g}) to be scored")
     return pixels.astype(np.float64) * white / own_white

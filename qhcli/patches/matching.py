@@ -1,11 +1,20 @@
 """Block matching: the nearest patches to each reference patch, by squared distance."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qhcli.patches.transfer import canvas, on_canvas
 from qhcli.runtime.jit import inlined, kernel
-from qhcli.runtime.lanes import bits, count, largest, load, splat, store, where, width
+from qhcli.runtime.lanes import (
+    bits,
+    count,
+    largest,
+    load,
+    splat,
+    store,
+    trailing_zeros,
+    where,
+    width,
+)
 from qhcli.runtime.pixels import Array
 
 _MAX_BISECTIONS = 48  # distances that this cannot part count as equal

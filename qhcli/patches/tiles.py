@@ -16,10 +16,8 @@ from qhcli.patches.matching import fewest_candidates, match
 from qhcli.patches.transfer import aggregate, canvas, gather, on_canvas, spread
 from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
-
-Advance = Callable[[float], None]
-"""Told each further fraction of the work that is done."""
 
 Shrinker = Callable[..., Array]
 """Takes a pack of groups from each image, filters the first in place, and returns its weights."""

@@ -5,15 +5,14 @@ from itertools import groupby
 from statistics import median
 
 from qhcli.fusion.result import Fused
+from qhcli.report.focus import Sharpness
 from qhcli.report.markup import Html, tag
 
 _ODD_EXPOSURE = 1.25  # times the stack's usual brightness
 _NAMED = 8
 
 
-def advice(
-    fused: Fused, gaps: Sequence[tuple[int, int]], idle_ends: tuple[list[int], list[int]]
-) -> Iterator[Html]:
+def advice(fused: Fused, gaps: Sequence[tuple[int, int]], sharpness: Sharpness) -> Iterator[Html]:
     """An item of a list for each fault."""
     if gaps:
         pairs = _some([f"{near + 1} and {far + 1}" for near, far in gaps], "; ")
@@ -22,9 +21,9 @@ def advice(
             "The focus jumps there, and something that is sharpest in those two is soft in both. "
             "If its crop should be sharp, shoot more frames there, or close the aperture.",
         )
-    idle = [*idle_ends[0], *idle_ends[1]]
-    if len(idle) == len(fused.facts) - 1:
-        (enough,) = set(fused.facts) - set(idle)
+    idle = sharpness.idle_ends()
+    if len(idle) == len(fused.statistics) - 1 and not sharpness.varies:
+        (enough,) = set(fused.statistics) - set(idle)
         yield _item(
             f"Frame {enough + 1} alone is about as sharp as the stack.",
             "Nothing is clearly sharper in any other. Did the focus move through the subject?",
@@ -40,10 +39,10 @@ def advice(
             "Alignment cannot follow it, and it may show twice. Keep the subject still, "
             "or retouch from the layers that --aligned writes.",
         )
-    usual = median(each.brightening for each in fused.facts.values())
+    usual = median(each.brightening for each in fused.statistics.values())
     if odd := [
         index
-        for index, each in fused.facts.items()
+        for index, each in fused.statistics.items()
         if not usual / _ODD_EXPOSURE < each.brightening < usual * _ODD_EXPOSURE
     ]:
         yield _item(

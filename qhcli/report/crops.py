@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from qhcli.fusion.stack.areas import Area
+from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
 SIDE = 256
@@ -38,15 +38,6 @@ class Crops:
         self._is_free[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = False
         top, left = _STEP * int(y), _STEP * int(x)
         return slice(top, top + self._sides[0]), slice(left, left + self._sides[1])
-
-
-def within(part: Area, area: Area) -> Area:
-    """Where a part of `area` lies in the whole picture."""
-    rows, columns = (
-        slice(outer.start + inner.start, outer.start + inner.stop)
-        for inner, outer in zip(part, area, strict=True)
-    )
-    return rows, columns
 
 
 def corner_of(area: Area) -> str:

@@ -7,15 +7,14 @@ import cv2
 import numpy as np
 
 from qhcli.denoising.noise.model import Noise
-from qhcli.files.depth import white_of
 from qhcli.files.picture import Picture
-from qhcli.fusion.stack.areas import Area
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
 _REMOVED_CONTRAST = 24  # in levels of 255: the standard deviation at which it is shown
@@ -47,7 +46,7 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     shown, (levels, removed) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
     noise = job.noise.describe(255 / white_of(pixels.dtype))
-    facts = {
+    details = {
         "Noise": f"{noise}, {'as measured' if job.is_measured else 'as given'}",
         "Strength": f"{job.strength:g}",
         "Size": f"{width} × {height}",
@@ -56,7 +55,7 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     result = overview(shown, "The result", *boxes(list(crops.values()), pixels.shape))
     return page(
         title,
-        {**summary, **facts},
+        {**summary, **details},
         section("Before and after, at 100%", _sliders(job, crops, display)),
         section("Other strengths", _strengths(job, crops, display)),
         section("What was removed", _removed(job, crops, display)),

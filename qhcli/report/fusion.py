@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from qhcli.fusion.result import FrameFacts, Fused
-from qhcli.fusion.stack.areas import Area
-from qhcli.fusion.stack.frames import Frame
+from qhcli.frames.view import Frame
+from qhcli.fusion.refined.focus import FocusVolume
+from qhcli.fusion.result import FrameStatistics, Fused
 from qhcli.report.advice import advice, frames
-from qhcli.report.crops import Crops, corner_of, within
+from qhcli.report.crops import Crops, corner_of
+from qhcli.report.focus import Sharpness
 from qhcli.report.markup import Content, Html, figure, row, section, table, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced, rings
 from qhcli.report.plots import by_frame
-from qhcli.report.sharpness import Bands, Sharpness, motion_of
+from qhcli.runtime.areas import Area, within
 from qhcli.runtime.pixels import Array, to_dtype
 
 _MOST_GAPS, _MOST_THUMBNAILS, _MOST_RINGS = 3, 6, 2000
@@ -33,7 +34,7 @@ class Fusion:
     fused: Fused
     names: list[str]
     read: Callable[[int], Frame]
-    bands: Mapping[int, Bands]
+    focus: FocusVolume
     profile: bytes | None
 
 
@@ -41,24 +42,24 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
     fused, names = fusion.fused, fusion.names
     reference, (height, width) = fusion.read(fused.reference), fused.pixels.shape[:2]
     display = Display.of(fused.pixels, reference.pixels.dtype, fusion.profile)
-    sharpness = Sharpness(fusion.bands, fused.facts, fused.area)
+    sharpness = Sharpness(fusion.focus.over(fused.area), list(fused.statistics))
     gaps = sharpness.gaps()
-    faults = list(advice(fused, list(gaps), sharpness.idle_ends()))
+    faults = list(advice(fused, list(gaps), sharpness))
     crops = _choose_crops(fusion, reference, sharpness, gaps)
     depth = sharpness.depth() if fused.depth is None else fused.depth
-    facts = {
-        "Frames": f"{len(fused.facts)} used of {len(names)}",
+    details = {
+        "Frames": f"{len(fused.statistics)} used of {len(names)}",
         "Reference": f"frame {fused.reference + 1}, {names[fused.reference]}",
         "Size": f"{width} × {height}",
         "Shown": str(display),
     }
     return page(
         title,
-        {**summary, **facts},
+        {**summary, **details},
         section("The result and its depth", _result(fused, depth, crops, display)),
         section("Advice", tag("ul", faults) if faults else tag("p", _NO_FAULT)),
         section("Against the reference, at 100%", _sliders(fusion, reference, crops, display)),
-        section("Each frame", _each_frame(fused, names, reference.pixels.shape)),
+        section("Each frame", _each_frame(fused, names)),
         section("Frames left out", _left_out(fusion, reference, display)),
         section("Dust", _dust(fused, reference, display)),
     )
@@ -84,7 +85,7 @@ def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html
     shown = display.shown(reduced(fused.pixels), opacity_of(fused.alpha))
     depth = to_dtype(255 * cv2.resize(reduced(depth), shown.shape[1::-1]), np.uint8)
     areas = [area for area, _ in crops]
-    first, *_, last = fused.facts
+    first, *_, last = fused.statistics
     return row(
         figure(
             overview(shown, "The result", *boxes(areas, fused.pixels.shape)),
@@ -110,29 +111,31 @@ def _sliders(fusion: Fusion, reference: Frame, crops: _Crops, display: Display) 
     return SLIDER_HINT, row(compared(n, *each) for n, each in enumerate(crops, start=1))
 
 
-def _each_frame(fused: Fused, names: list[str], shape: tuple[int, ...]) -> Iterator[Html]:
-    def plot(value: Callable[[FrameFacts], float], unit: str, least: float, caption: str) -> Html:
-        values = {index: value(facts) for index, facts in fused.facts.items()}
+def _each_frame(fused: Fused, names: list[str]) -> Iterator[Html]:
+    def plot(
+        value: Callable[[FrameStatistics], float], unit: str, least: float, caption: str
+    ) -> Html:
+        values = {index: value(each) for index, each in fused.statistics.items()}
         return figure(by_frame(values, len(names), unit, least), caption)
 
     def cells(index: int) -> list[str]:
-        if not (facts := fused.facts.get(index)):
+        if not (each := fused.statistics.get(index)):
             return [str(index + 1), "left out", *[""] * 6, names[index]]
         return [
             str(index + 1),
-            f"{facts.share:.1%}",
-            f"{facts.shift.real:z.1f}",
-            f"{facts.shift.imag:z.1f}",
-            f"{facts.turn:z.2f}°",
-            f"{facts.zoom - 1:+z.2%}",
-            f"{facts.flow:.1f}",
-            f"{facts.brightening - 1:+z.1%}",
+            f"{each.share:.1%}",
+            f"{each.shift.real:z.1f}",
+            f"{each.shift.imag:z.1f}",
+            f"{each.turn:z.2f}°",
+            f"{each.zoom - 1:+z.2%}",
+            f"{each.flow:.1f}",
+            f"{each.brightening - 1:+z.1%}",
             names[index],
         ]
 
     yield row(
         plot(lambda x: 100 * x.share, "% of the result", 1, "How much it gave."),
-        plot(lambda x: motion_of(x, shape).reach(shape), "pixels", 1, "How far its corners moved."),
+        plot(lambda x: x.reach, "pixels", 1, "How far its corners moved."),
         plot(lambda x: 100 * (x.brightening - 1), "% brighter", 1, "How its exposure was changed."),
     )
     headings = "frame", "gave", "right", "down", "turn", "zoom", "local", "exposure", "file"

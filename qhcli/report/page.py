@@ -31,9 +31,9 @@ def page(title: str, summary: Mapping[str, str], *sections: Content) -> str:
         tag("title", title),
         tag("style", Html((files("qhcli.report") / "page.css").read_text(encoding="utf-8"))),
     )
-    facts = ((tag("dt", name), tag("dd", value)) for name, value in summary.items() if value)
+    details = ((tag("dt", name), tag("dd", value)) for name, value in summary.items() if value)
     body = (
-        tag("main", tag("h1", title), tag("dl", facts), sections),
+        tag("main", tag("h1", title), tag("dl", details), sections),
         tag("footer", f"qhosvd {__version__}"),
         tag("script", Html(_SCRIPT)),
     )

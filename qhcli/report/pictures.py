@@ -14,12 +14,12 @@ import imagecodecs
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qhcli.files.depth import FAR_PAST_WHITE, white_of
+from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.metadata.profiles import same_profile, to_srgb
-from qhcli.fusion.stack.areas import Area
-from qhcli.fusion.stack.units import Units
+from qhcli.frames.units import Units
 from qhcli.report.markup import Html, tag
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 _OVERVIEW_SIDE, _OVERVIEW_QUALITY = 900, 85
 _DIM = 0.25  # of white: deep data that stays under this is a sensor's counts

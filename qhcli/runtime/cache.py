@@ -18,13 +18,28 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+
+try:  # these are private to Numba
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.serialize import dumps
+
+    _CAN_REPLACE = hasattr(CompileResult, "_rebuild") and hasattr(CompileResult, "_reduce")
+except ImportError:
+    NullCache, _CAN_REPLACE = object, False
 
 _PACKAGE_PARENT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^ *(?:from (qhcli[\w.]*) import (\([^)]*|.*)|import (qhcli[\w.]*))", re.M)
 _CHECKSUM_LENGTH = 32
+
+
+def attach_cache(dispatcher: Any) -> None:
+    """Ours, or Numba's plain one if the interfaces that ours needs are gone."""
+    if _CAN_REPLACE and hasattr(dispatcher, "_cache"):
+        dispatcher._cache = KernelCache(dispatcher.py_func)
+    else:
+        with suppress(RuntimeError):  # no folder is writable
+            dispatcher.enable_caching()
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -51,20 +66,20 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return
         with suppress(Exception):
             path = self._path(signature, compiled.codegen)
-            code = serialize.dumps(compiled._reduce())
+            code = dumps(compiled._reduce())
             path.parent.mkdir(exist_ok=True)
-            draft = _unused_name(path.parent)
+            temporary = _unused_name(path.parent)
             try:
-                draft.write_bytes(sha256(code).digest() + code)
-                draft.replace(path)
+                temporary.write_bytes(sha256(code).digest() + code)
+                temporary.replace(path)
             finally:
-                draft.unlink(missing_ok=True)
+                temporary.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         if self._folder is None:
             raise FileNotFoundError
         function = self._function
-        captured = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
         key = place, str(signature), captured, codegen.magic_tuple(), numba.__version__, sys.version
         name = sha256(repr(key).encode()).hexdigest()[:24]

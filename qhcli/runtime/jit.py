@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from qhcli.runtime.cache import KernelCache
+from qhcli.runtime.cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +20,7 @@ INLINE_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "
 def kernel(function: Function) -> Function:
     """Compile a serial function that Python calls. It releases the GIL, and is cached on disk."""
     dispatcher = numba.njit(function, **_OPTIONS)
-    dispatcher._cache = KernelCache(function)
+    attach_cache(dispatcher)
     return cast(Function, dispatcher)
 
 

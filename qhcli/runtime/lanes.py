@@ -200,6 +200,12 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 @_intrinsic
+def trailing_zeros(_: Any, number: Any) -> Any:
+    """The first lane that is set in what `bits` gave."""
+    return number(number), lambda _, to, __, values: to.cttz(values[0], ir.IntType(1)(0))
+
+
+@_intrinsic
 def count(_: Any, mask: Any) -> Any:
     """In how many lanes a mask holds."""
 

@@ -25,9 +25,18 @@ def all_finite(samples: Array) -> bool:
     return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
 
 
-def filled_white(pixels: Array) -> int:
-    """White of the fewest bits, 8 at least, that hold these integers: 4095 for 12-bit data."""
-    return 2 ** max(int(pixels.max()).bit_length(), 8) - 1  # type: ignore[no-any-return]
+def white_of(dtype: DTypeLike) -> int:
+    """The greatest value of an integer type, and 1 for floats."""
+    kind = np.dtype(dtype)
+    return 1 if kind.kind == "f" else int(np.iinfo(kind.name).max)
+
+
+def likely_white(pixels: Array) -> float:
+    """Where values may not fill their type: the nearest customary white, as 4095 for 12 bits."""
+    if pixels.dtype.kind != "f":
+        return (1 << max(int(pixels.max()).bit_length(), 8)) - 1
+    peak = max(float(pixels.max()), -float(pixels.min()))
+    return next((white for white in (1, 255, 65535) if white / 8 <= peak <= 3 * white), peak or 1)
 
 
 def to_dtype(pixels: Array, dtype: DTypeLike) -> Array:

@@ -1,9 +1,17 @@
 """Sharing a progress callback between the steps of a job."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from qhcli.runtime.threads import Progress, no_progress
+Progress = Callable[[str, float], None]
+"""Told the current stage in a few words, and the fraction of the whole job that is done."""
+
+Advance = Callable[[float], None]
+"""Told each further fraction of the work that is done."""
+
+
+def no_progress(stage: str, fraction: float) -> None:
+    """The progress callback of those who do not care."""
 
 
 def part_of(progress: Progress, step: int, steps: int) -> Progress:

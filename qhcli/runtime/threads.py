@@ -1,4 +1,4 @@
-"""Parallelism: serial kernels that release the GIL, spread over a pool of threads.
+"""Parallelism: serial kernels that release the GIL, spread over the cores that we may use.
 
 Results come back in the order of the work, so sums never depend on the thread count, and the main
 thread stays free to take Ctrl-C.
@@ -8,23 +8,22 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from math import ceil
+from pathlib import Path, PurePosixPath
 from threading import local
 from typing import TypeVar
-
-from qhcli.runtime.cores import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-Progress = Callable[[str, float], None]
-"""Told the current stage in a few words, and the fraction of the whole job that is done."""
+_MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# A quota and its period, in the second version of Linux's control groups and in the first.
+_QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 _chosen_count: int | None = None
 _this_thread = local()
-
-
-def no_progress(stage: str, fraction: float) -> None:
-    """The progress callback of those who do not care."""
 
 
 def set_thread_count(count: int | None) -> None:
@@ -67,3 +66,31 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def usable_cores() -> int:
+    """Those that we may run on, or fewer if a container allows less time than they have."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *_quotas()])
+
+
+@cache
+def _quotas() -> list[int]:
+    quotas = []
+    for group in _own_groups():
+        for names in _QUOTA_FILES:
+            with suppress(OSError, ValueError):  # no limit is "max", or -1
+                quota, period = map(int, b" ".join((group / x).read_bytes() for x in names).split())
+                if quota > 0 and period > 0:
+                    quotas.append(ceil(quota / period))
+    return quotas
+
+
+def _own_groups() -> Iterator[Path]:
+    """Ours and those above it: any may set a limit, and a container sees its own as the top."""
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = PurePosixPath(name.lstrip("/"))
+                yield from (_GROUPS / controllers / each for each in (group, *group.parents))

@@ -124,13 +124,13 @@ def test_dust_and_a_change_of_reference_are_noted(qhosvd):
     assert "removed" not in qhosvd("fuse s -o out.png --no-dust").err
 
 
-def test_a_stray_frame_is_named(qhosvd):
+def test_a_outlier_frame_is_named(qhosvd):
     save_frames("a.png", "b.png", "c.png")
-    save("stray.png", data.coffee()[100:228, 200:360])
-    (warning,) = qhosvd("fuse a.png b.png c.png stray.png -o out.png").complaints
-    assert "warning: stray.png" in warning
-    (error,) = qhosvd("fuse a.png stray.png -o pair.png --reference a.png", code=1).complaints
-    assert "stray.png" in error and not Path("pair.png").exists()
+    save("outlier.png", data.coffee()[100:228, 200:360])
+    (warning,) = qhosvd("fuse a.png b.png c.png outlier.png -o out.png").complaints
+    assert "warning: outlier.png" in warning
+    (error,) = qhosvd("fuse a.png outlier.png -o pair.png --reference a.png", code=1).complaints
+    assert "outlier.png" in error and not Path("pair.png").exists()
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,11 @@ def calls_in(block):
     return [line for line in lines if "--scheduler" not in line]
 
 
+def versions():
+    """An output is renamed into place, so even one that replaces its twin is a new file."""
+    return {name: Path(name).stat().st_ino for name in listing()}
+
+
 @pytest.mark.parametrize(
     "calls", [calls for block in BLOCKS if (calls := calls_in(block))], ids=str
 )
@@ -40,15 +45,17 @@ def test_example(qhosvd, calls):
         save(name, sharp())
     save_shots("card/IMG_0001.jpg", "card/IMG_0002.jpg", times=[0, 1])
     tifffile.imwrite("cells.ome.tif", np.stack([frames()] * 2)[..., 1], metadata={"axes": "CZYX"})
-    before = listing()
     for call in calls:
+        before = versions()
         matches = (sorted(Path().glob(word)) if "*" in word else [word] for word in call.split())
         result = qhosvd("", *(str(name) for names in matches for name in names))
         assert not result.complaints
-        assert result.out or listing() != before
+        assert result.out or versions() != before, call
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
 def test_every_option_is_in_the_manual(command):
     names = [name for each in command.params for name in each.opts + each.secondary_opts]
-    assert [name for name in names if name.startswith("--") and name not in MANUAL] == []
+    own = re.findall(rf"^## (?:{command.name}|Options of .*)\n(?s:.*?)(?=^## )", MANUAL, re.M)
+    described = re.findall(r"(?<![\w-])--?[a-z][a-z-]*", "".join(own))
+    assert [name for name in names if name.startswith("-") and name not in described] == []

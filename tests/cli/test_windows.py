@@ -42,7 +42,7 @@ def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
 
 
 def test_a_draft_is_closed_before_it_is_removed(tmp_path, monkeypatch):
-    monkeypatch.setattr(atomic, "_drafts_lock", RLock())
+    monkeypatch.setattr(atomic, "_lock", RLock())
 
     def unlink(path):
         if not file.closed:
@@ -51,6 +51,6 @@ def test_a_draft_is_closed_before_it_is_removed(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "unlink", unlink)
     with pytest.raises(KeyboardInterrupt), atomic.replacing(tmp_path / "a.png") as file:
-        atomic.abandon_drafts()
+        atomic.abandon_temporary_files()
         assert not list(tmp_path.iterdir())
         raise KeyboardInterrupt

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import qhcli
 from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import remove_noise
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import METHODS, as_file, face, noisy, psnr
@@ -124,7 +125,12 @@ def test_strength_scales_the_noise():
 def test_progress_rises_in_small_steps_to_one(method):
     seen, image = [], noisy(np.tile(face(), (2, 2, 1)), 10)
     settings = {"iterations": 1, "group_size": 8} if method == "paper" else {}
-    remove_noise(image, Noise.white(10), method, progress=lambda _, x: seen.append(x), **settings)
+    remove_noise(
+        image,
+        Noise(10),
+        DenoiseOptions(method=method, **settings),
+        progress=lambda _, x: seen.append(x),
+    )
     assert seen[0] == 0 and seen[-1] == pytest.approx(1)
     assert 0 <= np.diff(seen).min() <= np.diff(seen).max() < 0.15
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from qhcli.files.microscopy.hyperstack import Position
+from qhcli.files.metadata.hyperstack import Position
 from qhcli.files.reading import find_pages
 from tests.cli.scenes import frames, sharp
 from tests.files.samples import random_samples

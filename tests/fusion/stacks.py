@@ -8,13 +8,14 @@ from skimage import data
 
 from benchmarks.scenes import make_scene, make_shoot
 from qhcli import fuse
-from qhcli.fusion.alignment.corrections import Wanted, correct
+from qhcli.frames.corrections import Wanted, correct
+from qhcli.frames.stack import Stack
+from qhcli.frames.view import Frame, Placement
+from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
-from qhcli.fusion.stack.frames import Frame, Placement
-from qhcli.fusion.stack.stack import Stack
 from qhcli.metrics import psnr
 from qhcli.runtime.pixels import to_dtype
-from qhcli.runtime.threads import no_progress
+from qhcli.runtime.progress import no_progress
 
 SHAPE = 160, 208
 
@@ -40,8 +41,10 @@ def _quality(mishap, drift, **options):
     return psnr(fuse(stack.frames, **options)[inner], stack.truth[inner])
 
 
-def fused(frames, **options):
-    return fuse_stack([Frame(frame) for frame in frames], **options)
+def fused(frames, depth=False, motion=None, progress=no_progress, **options):
+    """Of arrays, or of frames."""
+    frames = [x if isinstance(x, Frame) else Frame(x) for x in frames]
+    return fuse_stack(frames, FuseOptions(**options), progress, depth=depth, motion=motion)
 
 
 @cache

@@ -6,9 +6,10 @@ import pytest
 from skimage.io import imread
 
 from qhcli import fuse
+from qhcli.frames.view import Frame
 from qhcli.fusion import paper
-from qhcli.fusion.pipeline import Frame, fuse_stack
 from tests import naive
+from tests.fusion import stacks
 from tests.fusion.stacks import in_strips, photograph, scene
 
 
@@ -85,5 +86,5 @@ def test_slabs_give_the_pixels_of_one_pass(monkeypatch):
 
 def test_it_aligns_only_when_asked():
     frames = [Frame(pixels) for pixels in (*in_strips(photograph()), photograph("coffee"))]
-    assert fuse_stack(frames, method="paper").left_out == []
-    assert fuse_stack(frames, method="paper", align=True).left_out == [2]
+    assert stacks.fused(frames, method="paper").left_out == []
+    assert stacks.fused(frames, method="paper", align=True).left_out == [2]

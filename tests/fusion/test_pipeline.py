@@ -11,9 +11,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from qhcli import fuse
-from qhcli.fusion.pipeline import Frame, fuse_stack, register_stack
+from qhcli.frames.corrections import find_motion
+from qhcli.frames.view import Frame
+from qhcli.fusion.options import FuseOptions
+from qhcli.fusion.pipeline import fuse_stack
 from qhcli.metrics import psnr
+from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import set_thread_count
+from tests.fusion import stacks
 from tests.fusion.stacks import SHAPE, blurred, in_strips, moved, photograph, scene
 
 WAYS = [{}, {"blend": "none"}, {"blend": "full"}, {"method": "paper", "align": True}]
@@ -113,7 +118,7 @@ def test_a_transparent_pixel_never_wins(rng, way):
     alpha[:, :51] = alpha[100, 150] = 0
     sharp[alpha == 0] = rng.integers(256, size=sharp[alpha == 0].shape)
     for reference in 0, 1:
-        fused = fuse_stack([Frame(sharp, alpha), Frame(soft)], reference=reference, **way)
+        fused = stacks.fused([Frame(sharp, alpha), Frame(soft)], reference=reference, **way)
         np.testing.assert_allclose(fused.pixels[alpha == 0], soft[alpha == 0], atol=1e-3)
         assert psnr(fused.pixels[:, 70:] / 255, photograph()[:, 70:]) > 33
 
@@ -123,11 +128,11 @@ def test_the_result_is_transparent_only_where_all_frames_are(way):
     alphas = np.full((3, *SHAPE), 255, np.uint8)
     alphas[0, :20] = alphas[1, :, :30] = alphas[2, :10] = 0
     frames = [Frame(x, alpha) for x, alpha in zip(in_strips(photograph(), 3), alphas, strict=True)]
-    fused = fuse_stack(frames, **way)
+    fused = stacks.fused(frames, **way)
     np.testing.assert_array_equal(fused.alpha, alphas.max(0))
     assert np.isfinite(fused.pixels).all()
     np.testing.assert_allclose(fused.pixels[10:20, :30], frames[2].pixels[10:20, :30], atol=1e-3)
-    assert fuse_stack(frames, crop=True, **way).pixels.shape == (SHAPE[0] - 20, SHAPE[1] - 30, 3)
+    assert stacks.fused(frames, crop=True, **way).pixels.shape == (SHAPE[0] - 20, SHAPE[1] - 30, 3)
 
 
 @each_way
@@ -136,7 +141,7 @@ def test_no_pixel_comes_from_outside_a_frame_and_crop_keeps_what_all_cover(way):
     whole = fuse([sharp, soft], **way)
     np.testing.assert_array_equal(whole[:, :12], soft[:, :12])
     np.testing.assert_array_equal(whole[-7:], soft[-7:])
-    cropped = fuse_stack([Frame(sharp), Frame(soft)], crop=True, depth=True, **way)
+    cropped = stacks.fused([Frame(sharp), Frame(soft)], crop=True, depth=True, **way)
     np.testing.assert_allclose(cropped.pixels, whole[:-7, 12:], atol=0.501)
     assert cropped.area == np.s_[0 : SHAPE[0] - 7, 12 : SHAPE[1]]
     assert cropped.depth.shape == cropped.pixels.shape[:2]
@@ -145,8 +150,8 @@ def test_no_pixel_comes_from_outside_a_frame_and_crop_keeps_what_all_cover(way):
 def test_one_registration_serves_another_channel():
     stack = scene(1, 3, drift=True)
     red, blue = ([Frame(frame[..., c]) for frame in stack.frames] for c in (0, 2))
-    shared = fuse_stack(blue, registration=register_stack(red)).pixels
-    unaligned = fuse_stack(blue, align=False).pixels
+    shared = stacks.fused(blue, motion=find_motion(red, None, no_progress)).pixels
+    unaligned = stacks.fused(blue, align=False).pixels
     truth = stack.truth[..., 2]
     assert psnr(shared / 255, truth) > psnr(unaligned / 255, truth) + 5
 
@@ -161,10 +166,12 @@ def test_any_stack_has_a_depth_from_0_to_1(frames):
 def test_the_facts_tell_what_became_of_each_frame():
     first, second, third = in_strips(photograph("immunohistochemistry") / 1.0, 3, sigma=2)
     frames = moved(first, [[1, 0, 3], [0, 1, -2]]), second, 0.8 * third
-    facts = fuse_stack([Frame(frame) for frame in frames]).facts
-    assert [each.share for each in facts.values()] == pytest.approx([1 / 3] * 3, abs=0.05)
-    assert [each.shift for each in facts.values()] == pytest.approx([3 - 2j, 0, 0], abs=0.2)
-    assert [each.brightening for each in facts.values()] == pytest.approx([1, 1, 1.25], abs=0.01)
+    statistics = stacks.fused([Frame(frame) for frame in frames]).statistics
+    assert [each.share for each in statistics.values()] == pytest.approx([1 / 3] * 3, abs=0.05)
+    assert [each.shift for each in statistics.values()] == pytest.approx([3 - 2j, 0, 0], abs=0.2)
+    assert [each.brightening for each in statistics.values()] == pytest.approx(
+        [1, 1, 1.25], abs=0.01
+    )
 
 
 def test_denoising_comes_before_rounding_and_gains():
@@ -186,7 +193,7 @@ def test_only_a_few_frames_are_held_at_once():
             counts.append(sum(reference() is not None for reference in alive))
             return Frame(pixels)
 
-    fuse_stack(Decoder())
+    fuse_stack(Decoder(), FuseOptions())
     assert max(counts) <= 4
 
 
@@ -194,7 +201,7 @@ def test_only_a_few_frames_are_held_at_once():
 def test_progress_names_the_frame_and_only_goes_forward(way):
     reports = []
     frames = [Frame(x) for x in in_strips(photograph(), 3)]
-    fuse_stack(frames, crop=True, progress=lambda *report: reports.append(report), **way)
+    stacks.fused(frames, crop=True, progress=lambda *report: reports.append(report), **way)
     stages, fractions = zip(*reports, strict=True)
     assert "aligning frame 3/3" in stages
     assert (np.diff([0, *fractions]) > -1e-9).all()

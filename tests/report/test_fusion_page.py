@@ -35,8 +35,7 @@ def test_a_cropped_result_meets_the_same_part_of_the_reference(qhosvd):
 
 @pytest.mark.parametrize("large", [10**6, 10**4])
 def test_each_frames_share_motion_exposure_and_depth(qhosvd, monkeypatch, large):
-    for module in "jobs.reports", "report.sharpness":
-        monkeypatch.setattr(f"qhcli.{module}.LARGE", large)
+    monkeypatch.setattr("qhcli.jobs.fuse_job._LARGE", large)
     near, middle, far = in_strips(photograph(), 3)
     page = fusion_page(qhosvd, [moved(near, [[1, 0, 5], [0, 1, -3]]), middle, far // 2])
     values = np.char.strip(table_of(page)[:, 1:8], "%°").astype(float)

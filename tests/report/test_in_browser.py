@@ -1,4 +1,4 @@
-"""The pages in a real browser, judged by what it draws."""
+"""The pages in a real browser, checked by what it draws."""
 
 import os
 from pathlib import Path

@@ -1,7 +1,11 @@
 import errno
+import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
@@ -98,3 +102,24 @@ def test_a_changed_callee_changes_the_digest(tmp_path, monkeypatch, line):
         (tmp_path / "qhcli/part/callee.py").write_text(f"import qhcli.caller\nf = {value}")
         digests.add(cache.fingerprint.__wrapped__(caller))
     assert len(digests) == 2
+
+
+def test_without_numbas_private_interfaces_its_plain_cache_serves(root, monkeypatch):
+    monkeypatch.setattr(cache, "_CAN_REPLACE", False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(root))
+    assert not fresh_run() and fresh_run()
+    assert {path.suffix for path in stored(root)} == {".nbi", ".nbc"}
+
+
+def test_kernels_run_if_a_private_class_is_gone(tmp_path):
+    script = """if True:
+        import numba.core.ccallback  # which needs the class itself
+        del numba.core.caching.NullCache
+        from qhcli.patches.transfer import spread
+        assert type(spread._cache).__name__ == "FunctionCache"
+        import numpy as np
+        spread(mass := np.ones((2, 2, 1)), np.ones(2), np.ones(2))
+        assert mass[1, 1] == 4
+    """
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from qhcli.runtime import cores
+from qhcli.runtime import threads
 from qhcli.runtime.threads import thread_count
 
 OLD = {"cpu,cpuacct/cpu.cfs_period_us": "100000\n"}
@@ -24,9 +24,9 @@ def test_threads_keep_to_a_containers_quota(tmp_path, monkeypatch, membership, f
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(cores, "_MEMBERSHIPS", tmp_path / "membership")
-    monkeypatch.setattr(cores, "_GROUPS", tmp_path)
-    monkeypatch.setattr(cores, "_quotas", cores._quotas.__wrapped__)
+    monkeypatch.setattr(threads, "_MEMBERSHIPS", tmp_path / "membership")
+    monkeypatch.setattr(threads, "_GROUPS", tmp_path)
+    monkeypatch.setattr(threads, "_quotas", threads._quotas.__wrapped__)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     assert thread_count() == expected

@@ -31,6 +31,6 @@ def test_the_shipped_corrector_has_learnt_its_lessons():
     shares = []
     for lesson in filter(None, map(lessons.for_corrector, range(12))):
         planes, target = np.split(lesson["planes"], [8])
-        change = infer("corrector", planes=planes, facts=lesson["facts"])
+        change = infer("corrector", planes=planes, statistics=lesson["statistics"])
         shares.append(np.mean((change - target) ** 2) / np.mean(target**2))
     assert np.median(shares) < 0.95

@@ -1,1 +1,1 @@
-"""The trained parts: they spot hot pixels, read the noise, and correct the QHOSVD's estimate."""
+"""The trained parts: a hot-pixel detector, a noise estimator, and a corrector."""

@@ -7,13 +7,12 @@ from itertools import pairwise, product
 import numpy as np
 
 from qhcli.denoising import opponent
+from qhcli.denoising.network.estimator import CameraNoise
 from qhcli.denoising.network.inference import infer
-from qhcli.denoising.network.reader import CameraNoise
-from qhcli.patches.tiles import Advance
+from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
-
-Tile = tuple[slice, slice]
 
 STRIDE = 8  # of the network's coarsest level
 MARGIN = 32  # pixels around a tile that it is shown: farther ones hardly count
@@ -23,7 +22,7 @@ _MIRRORS = (np.s_[:, :, :], np.s_[:, ::-1, ::-1], np.s_[:, ::-1, :], np.s_[:, :,
 
 def corrections(
     noisy: Array, estimate: Array, noise: CameraNoise, views: int, advance: Advance
-) -> Iterator[tuple[Tile, Array]]:
+) -> Iterator[tuple[Area, Array]]:
     """What to add to each tile of `estimate` (H, W, C): the mean over this many mirrored `views`.
 
     A tile comes only when its neighbours have been seen, so it may then be changed in place.
@@ -31,13 +30,13 @@ def corrections(
     channels, (rows, columns) = noisy.shape[2], map(_spans, noisy.shape[:2])
     tiles = list(product(rows, columns))
 
-    def correct_tile(tile: Tile) -> Array:
+    def correct_tile(tile: Area) -> Array:
         seen = tuple(slice(max(span.start - MARGIN, 0), span.stop + MARGIN) for span in tile)
         planes, sigmas = as_planes(noisy[seen], estimate[seen], noise)
         padding = [(0, 0), *((0, -side % STRIDE) for side in sigmas.shape)]
         planes = np.pad(planes, padding, "symmetric")
         total = sum(
-            infer("corrector", planes=planes[mirror], facts=noise.facts)[mirror]
+            infer("corrector", planes=planes[mirror], statistics=noise.statistics)[mirror]
             for mirror in _MIRRORS[:views]
         )
         own = tuple(
@@ -47,7 +46,7 @@ def corrections(
         axes = opponent.axes(channels).astype(np.float32)
         return np.asarray(parts @ axes * (sigmas[own][..., None] / views), estimate.dtype)
 
-    waiting: deque[tuple[Tile, Array]] = deque()
+    waiting: deque[tuple[Area, Array]] = deque()
     for finished in zip(tiles, parallel_map(correct_tile, tiles), strict=True):
         waiting.append(finished)
         advance(1 / len(tiles))

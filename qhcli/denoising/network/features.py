@@ -1,4 +1,4 @@
-"""What the noise reader is told about a picture. Nothing here depends on its units or its size."""
+"""What the noise estimator is told about a picture. None of it depends on units or size."""
 
 from itertools import pairwise
 from typing import NamedTuple

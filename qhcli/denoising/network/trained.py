@@ -1,12 +1,12 @@
 """Removing a camera's noise: the QHOSVD's estimate, and then the corrector."""
 
 from qhcli.denoising.network.corrector import corrections
-from qhcli.denoising.network.reader import CameraNoise
+from qhcli.denoising.network.estimator import CameraNoise
 from qhcli.denoising.noise.clipping import Limits
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector
-from qhcli.patches.tiles import Advance
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Advance
 
 _VIEWS = {"fast": 1, "standard": 1, "best": 4}
 

@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.runtime.pixels import Array, filled_white
-
-
-def likely_white(pixels: Array) -> float:
-    """For floats, a customary white if the values suggest one, and otherwise their peak."""
-    if pixels.dtype.kind != "f":
-        return filled_white(pixels)
-    peak = max(float(pixels.max()), -float(pixels.min()))
-    return next((white for white in (1, 255, 65535) if white / 8 <= peak <= 3 * white), peak or 1)
+from qhcli.runtime.pixels import Array, likely_white
 
 
 class Limits(NamedTuple):
@@ -26,7 +18,7 @@ class Limits(NamedTuple):
     def of(cls, pixels: Array) -> "Limits":
         if pixels.dtype.kind == "f" or pixels.min() < 0:
             return cls()
-        white = filled_white(pixels)
+        white = likely_white(pixels)
         return cls(0 if pixels.min() == 0 else -inf, white if pixels.max() == white else inf)
 
 

@@ -13,7 +13,7 @@ from qhcli.runtime.pixels import Array
 _FLAT_SHARE = 0.15  # of the blocks, for the readings made here
 _TEXTURE_LEAK = 0.2  # the share of the middle band's colour texture that the high band shows
 _BRIGHTNESS_BINS = 8
-_BRIGHTNESS_RANGE = (0.3, 2.0)  # a bin that strays further from the typical one holds no flat block
+_BRIGHTNESS_RANGE = (0.3, 2.0)  # a bin that lies further from the typical one holds no flat block
 
 
 def estimate_from(scales: list[Blocks], limits: Limits, known_white: bool = False) -> Noise:

@@ -8,7 +8,7 @@ import numpy as np
 from qhcli.runtime.pixels import Array, to_dtype
 from qhcli.runtime.threads import parallel_map
 
-Judge = Callable[[Array, int], Array]
+Detector = Callable[[Array, int], Array]
 """From spots (N, 7, 7, C) on 0–1, and the pixels that they were found among, to the sensor's part
 in each: zeros for a spot of the picture."""
 
@@ -22,7 +22,7 @@ _Y, _X = np.indices((2 * REACH + 1,) * 2) - REACH
 _RINGS = np.maximum(abs(_Y), abs(_X))
 
 
-def mend_hot_pixels(image: Array, judge: Judge, share: float = 1.0) -> Array:
+def mend_hot_pixels(image: Array, detector: Detector, share: float = 1.0) -> Array:
     """`image` (H, W, C) less this `share` of each hot pixel; itself if it has none."""
     darkest, brightest = float(image.min()), float(image.max())
     span = brightest - darkest
@@ -34,7 +34,7 @@ def mend_hot_pixels(image: Array, judge: Judge, share: float = 1.0) -> Array:
         band = (np.subtract(image[rows], darkest, dtype=float) / span).astype(np.float32)
         band = np.pad(band, [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
-        excess = judge(band[ys, xs], band[..., 0].size) if len(ys) else band[ys, xs]
+        excess = detector(band[ys, xs], band[..., 0].size) if len(ys) else band[ys, xs]
         ys, xs = ys + top - REACH, xs - REACH
         inside = (ys >= 0) & (ys < len(image)) & (xs >= 0) & (xs < image.shape[1])
         changed = inside & excess.any(axis=-1)
@@ -69,7 +69,7 @@ def find_spots(image: Array) -> tuple[Array, Array]:
 
 
 def lone_pixels(spots: Array, _area: int) -> Array:
-    """The judge with no trained part. It knows only pixels that no demosaicing has spread."""
+    """The detector with no trained part. It knows only pixels that no demosaicing has spread."""
     centre, sides = spots[:, REACH, REACH], spots[:, _Y**2 + _X**2 == 1].mean(axis=1)
     ground, around = spots[:, _RINGS == 2].mean(axis=1), spots[:, (_RINGS == 1) | (_RINGS == 2)]
     height = centre - ground

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from qhcli.denoising.noise.hot_pixels import Judge
+from qhcli.denoising.noise.hot_pixels import Detector
 from qhcli.runtime.pixels import Array
 
 _MARGIN = 1.1  # correlated noise is best treated as a little stronger than it is
@@ -15,7 +15,7 @@ _FLOOR = 0.2  # the least noise in a channel, over the most
 
 @dataclass(frozen=True)
 class Noise:
-    """Noise before any clipping, in an image's own units."""
+    """Noise before any clipping, in an image's own units. By default it is white and even."""
 
     sigma: float
     """The standard deviation in one channel of a typical pixel."""
@@ -26,18 +26,11 @@ class Noise:
     by_brightness: Array = field(default_factory=lambda: np.array([[0.0], [1.0]]))
     """Rising pixel values, and the noise at each over `sigma`: (2, N)."""
 
-    hot_pixels: Judge | None = None
+    hot_pixels: Detector | None = None
     """What tells them from the picture, if they count as part of the noise."""
 
     strength: float = 1.0
     """What `sigma` has been multiplied by since it was measured or given."""
-
-    @classmethod
-    def white(cls, sigma: float) -> "Noise":
-        """Gaussian noise, the same everywhere and independent between pixels and channels."""
-        if not 0 <= sigma < np.inf:
-            raise ValueError(f"sigma must be a finite number, 0 or more, not {sigma}")
-        return cls(float(sigma))
 
     @classmethod
     def from_octaves(cls, octaves: Array, by_brightness: Array) -> "Noise":
@@ -58,8 +51,6 @@ class Noise:
         return len(self.spectrum) == 1
 
     def scaled(self, strength: float) -> Self:
-        if not 0 <= strength < np.inf:
-            raise ValueError(f"strength must be a finite number, 0 or more, not {strength}")
         return replace(self, sigma=self.sigma * strength, strength=self.strength * strength)
 
     def at(self, levels: Array) -> Array:

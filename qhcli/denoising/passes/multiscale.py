@@ -11,8 +11,9 @@ from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Pass,
 from qhcli.denoising.passes.threshold import Threshold
 from qhcli.denoising.passes.variance import NoiseVariance
 from qhcli.denoising.scales import halve, pull_towards
-from qhcli.patches.tiles import Advance, filter_groups
+from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Advance
 
 _SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
 

@@ -7,11 +7,11 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from qhcli.files.codecs import Encoding, Pages
-from qhcli.files.depth import rescale, white_of
+from qhcli.files.depth import rescale
 from qhcli.files.errors import Truncated
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, white_of
 
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d++)"
 _HEADER = re.compile(rb"P(?:[14]%b|[2356]%b)(?:#[^\r\n]*+)?\s" % (_NUMBER * 2, _NUMBER * 3))

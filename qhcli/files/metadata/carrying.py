@@ -11,10 +11,10 @@ from dataclasses import replace
 from qhcli.files.formats import Format
 from qhcli.files.metadata import xmp
 from qhcli.files.metadata.exif import POSITION_TAGS
+from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution
-from qhcli.files.microscopy.hyperstack import Samples
 
 _REGIONS = "the regions that XMP marks, such as faces"
 

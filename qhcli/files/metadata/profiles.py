@@ -8,8 +8,7 @@ from itertools import product
 import imagecodecs
 import numpy as np
 
-from qhcli.files.depth import white_of
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, white_of
 
 _HEADER_LENGTH = 128
 _SAME_COLOUR = 2  # levels of 255, by which the many sRGB profiles differ

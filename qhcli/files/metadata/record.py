@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from qhcli.files.metadata.exif import RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, Exif
-from qhcli.files.microscopy.hyperstack import Hyperstack, Samples
+from qhcli.files.metadata.hyperstack import Hyperstack, Samples
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # as TIFF and EXIF number them
 

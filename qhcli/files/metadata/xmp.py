@@ -58,12 +58,12 @@ class Packet:
 
     def describe(self, width: int, height: int, media_type: str) -> None:
         """Bring up to date what it says of the file. Nothing is added."""
-        facts = {"http://purl.org/dc/elements/1.1/format": media_type}
-        facts |= dict.fromkeys([_TIFF + "ImageWidth", _EXIF + "PixelXDimension"], str(width))
-        facts |= dict.fromkeys([_TIFF + "ImageLength", _EXIF + "PixelYDimension"], str(height))
+        current = {"http://purl.org/dc/elements/1.1/format": media_type}
+        current |= dict.fromkeys([_TIFF + "ImageWidth", _EXIF + "PixelXDimension"], str(width))
+        current |= dict.fromkeys([_TIFF + "ImageLength", _EXIF + "PixelYDimension"], str(height))
         for each in self._properties():
-            if _name(each) in facts:
-                self._set(each, facts[_name(each)])
+            if _name(each) in current:
+                self._set(each, current[_name(each)])
 
     def turn(self, orientation: int) -> None:
         """Follow pixels that are turned upright. Regions are in fractions of the stored picture."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from tifffile import imagej_metadata_tag
 
-from qhcli.files.microscopy.hyperstack import (
+from qhcli.files.metadata.hyperstack import (
     Hyperstack,
     Position,
     Samples,

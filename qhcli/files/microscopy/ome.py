@@ -12,7 +12,7 @@ from xml.dom.minidom import Document, Element
 import numpy as np
 
 from qhcli.files.metadata import markup
-from qhcli.files.microscopy.hyperstack import (
+from qhcli.files.metadata.hyperstack import (
     Hyperstack,
     Position,
     Samples,

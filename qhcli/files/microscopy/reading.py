@@ -11,7 +11,7 @@ from tifffile import TiffFile, TiffPage
 
 from qhcli.files.complaints import complain, listening
 from qhcli.files.errors import Truncated
-from qhcli.files.microscopy.hyperstack import Hyperstack, Position
+from qhcli.files.metadata.hyperstack import Hyperstack, Position
 from qhcli.files.microscopy.imagej import ImageJ
 from qhcli.files.microscopy.ome import Ome, read_ome
 from qhcli.files.microscopy.shaped import AXES, Shaped

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from qhcli.files.microscopy.hyperstack import Hyperstack, Samples, Tag, description_tag, ranks
+from qhcli.files.metadata.hyperstack import Hyperstack, Samples, Tag, description_tag, ranks
 
 AXES = {"T": "time", "Z": "depth", "C": "channel"}
 """By tifffile's letters. All others count as `image`."""

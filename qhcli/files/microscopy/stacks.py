@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from qhcli.files.errors import FileError
-from qhcli.files.microscopy.hyperstack import Hyperstack, Position
+from qhcli.files.metadata.hyperstack import Hyperstack, Position
 from qhcli.files.picture import Page, Warn
 
 Scene = list[list[Page]]

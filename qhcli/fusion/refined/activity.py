@@ -6,8 +6,8 @@ import numpy as np
 
 from qhcli.algebra.cells import core
 from qhcli.algebra.entries import Quaternion, dot
-from qhcli.fusion.stack.areas import in_bands
 from qhcli.runtime import lanes
+from qhcli.runtime.areas import in_bands
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import load, store, width
 from qhcli.runtime.pixels import Array

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
+from qhcli.frames.units import float_type
+from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.grid import CELL, enlarged
-from qhcli.fusion.stack.areas import Area, in_tiles, whole
-from qhcli.fusion.stack.frames import View
-from qhcli.fusion.stack.units import float_type
+from qhcli.runtime.areas import Area, in_tiles, whole
 from qhcli.runtime.pixels import Array
 
 _UNFILLED = -np.inf

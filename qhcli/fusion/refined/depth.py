@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from qhcli.frames.units import Units
+from qhcli.frames.view import spread_into_gaps
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.grid import CELL, reduced
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.fusion.stack.areas import in_bands
-from qhcli.fusion.stack.gaps import spread_into_gaps
-from qhcli.fusion.stack.units import Units
+from qhcli.runtime.areas import in_bands
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
 

@@ -9,24 +9,47 @@ import numpy as np
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.grid import CELL, enlarged, reduced, smoothed
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.fusion.stack.areas import whole
+from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array
 
 _TINY = 1e-20
+_REPORTED_CELLS = 100_000
 
 
-def sharpness(levels: list[Array], visible: Array | None, gain: float) -> Array:
-    """A frame's slice of the focus volume, from its pyramid: -0 in cells that it does not show.
+def sharpness(levels: list[Array], visible: Array | None, gain: float) -> tuple[Array, Array]:
+    """From a frame's pyramid: each cell's sharpness, -0 if it is not shown; and its coarse part.
 
-    A `gain` that brightened the frame is taken out, or its noise would win. The slice is in half
+    A `gain` that brightened the frame is taken out, or its noise would win. Sharpness is in half
     precision, and so takes one bit for each pixel.
     """
     cells = reduced(activity(levels[0]), 2) + activity(levels[1])
-    cells += 0.25 * enlarged(activity(levels[2]), 2, whole(cells.shape))
+    coarse = 0.25 * enlarged(activity(levels[2]), 2, whole(cells.shape))
+    cells += coarse
     cells = np.minimum(cells / gain, np.finfo(np.float16).max)
     if visible is not None:
         cells[reduced(visible.view(np.uint8) * np.uint8(255), CELL) == 0] = -0.0
-    return np.asarray(cells, np.float16)
+    return np.asarray(cells, np.float16), coarse / gain
+
+
+class FocusVolume:
+    """The squares of what `sharpness` gave for each frame, on a coarser grid, for a report."""
+
+    def __init__(self) -> None:
+        self._slices: list[Array] = []
+
+    def add(self, cells: Array, coarse: Array, visible: Array | None) -> None:
+        self._factor = max(2, round(np.sqrt(cells.size / _REPORTED_CELLS)))
+        energy = reduced(np.square(np.dstack([cells, coarse])), self._factor)
+        if visible is not None:
+            shown = reduced(visible.view(np.uint8) * np.uint8(255), CELL * self._factor)
+            energy[shown < 255] = np.nan
+        self._slices.append(energy)
+
+    def over(self, area: Area) -> Array:
+        """(frames, h, w, 2), and NaN in cells that a frame does not wholly show."""
+        side = CELL * self._factor
+        cells = tuple(slice(x.start // side, -(-x.stop // side)) for x in area)
+        return np.array([smoothed(energy[cells], 0.5) for energy in self._slices])
 
 
 class FocusCurves:

@@ -1,8 +1,8 @@
-"""The grid of cells on which focus is judged, and the way from it back to pixels."""
+"""The grid of cells on which focus is compared, and the way from it back to pixels."""
 
 import cv2
 
-from qhcli.fusion.stack.areas import Area
+from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
 CELL = 4

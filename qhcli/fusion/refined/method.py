@@ -9,27 +9,29 @@ from functools import partial
 import cv2
 import numpy as np
 
+from qhcli.frames.stack import Stack
+from qhcli.frames.units import Units
+from qhcli.frames.view import View
 from qhcli.fusion.refined.composite import Composite
 from qhcli.fusion.refined.depth import depth_map
-from qhcli.fusion.refined.focus import FocusCurves, sharpness
+from qhcli.fusion.refined.focus import FocusCurves, FocusVolume, sharpness
 from qhcli.fusion.refined.grid import CELL, enlarged
 from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.fusion.stack.areas import Area, in_bands, in_tiles
-from qhcli.fusion.stack.frames import View
-from qhcli.fusion.stack.stack import Stack
-from qhcli.fusion.stack.units import Units
+from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.pixels import Array
 
 
-def fuse_refined(stack: Stack, blend: str, depth: bool) -> tuple[Array, Array, Array | None]:
+def fuse_refined(
+    stack: Stack, blend: str, depth: bool, focus: FocusVolume | None
+) -> tuple[Array, Array, Array | None]:
     """The fused pixels (H, W, C), the position in the stack of each one's sharpest frame, and if
     asked for and `blend` allows, its depth between the frames.
     """
     reference = stack.view(stack.reference)
     units = Units.of(reference.source, reference.visible)
     envelope = None if blend == "none" else _Envelope(reference.source)
-    volume, blended = _measure(stack.part(0, 0.75), reference, units, envelope)
+    volume, blended = measure(stack.part(0, 0.75), reference, envelope, focus)
     stack.progress("choosing frames", 0.75)
     curves = FocusCurves(volume)
     composite = Composite(reference, list(stack.placements).index(stack.reference), curves)
@@ -67,10 +69,11 @@ class _Envelope:
                 cv2.copyTo(pick(bound, pixels), visible[area].view(np.uint8), bound)
 
 
-def _measure(
-    stack: Stack, reference: View, units: Units, envelope: _Envelope | None
+def measure(
+    stack: Stack, reference: View, envelope: _Envelope | None, focus: FocusVolume | None
 ) -> tuple[list[Array], Array | None]:
-    """The focus volume and, given an envelope to fill, the planes of the frames' blend."""
+    """Each frame's sharpness and, given an envelope to fill, the planes of their blend."""
+    units = Units.of(reference.source, reference.visible)
     height, width, channels = stack.shape
     levels, volume, blend = empty_pyramid(channels, height, width), [], None
 
@@ -90,7 +93,10 @@ def _measure(
         split(levels, blend.bounds if blend else None)
         exposure = view.placement.exposure
         gain = max(exposure.brightening / REFINED.free_gain, 1) if exposure else 1
-        volume.append(sharpness(levels, view.visible, gain))
+        cells, coarse = sharpness(levels, view.visible, gain)
+        volume.append(cells)
+        if focus:
+            focus.add(cells, coarse, view.visible)
         if blend:
             blend.add(levels, view.visible, gain)
     return volume, collapse(blend.levels, blend.bounds) if blend else None

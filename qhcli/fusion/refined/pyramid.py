@@ -13,7 +13,7 @@ import numpy as np
 
 from qhcli.fusion.refined.grid import enlarged, reduced, smoothed
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.fusion.stack.areas import in_bands, whole
+from qhcli.runtime.areas import in_bands, whole
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 

@@ -19,7 +19,7 @@ _FEWEST_IN_A_SERIES = 3  # of another kind than the main one
 def frames_of(images: list[Path], say: Say) -> list[Path]:
     """`images` are those of one folder, in natural order."""
     images = one_of_each_shot(images, say)
-    return in_shooting_order(passing_over(strays_among(images), images, say), say)
+    return in_shooting_order(passing_over(outliers_among(images), images, say), say)
 
 
 def one_of_each_shot(images: list[Path], say: Say) -> list[Path]:
@@ -55,7 +55,7 @@ def earlier_results_among(files: list[Path]) -> list[Path]:
     return [file for file in files if (file.parent, file.stem) in results]
 
 
-def strays_among(images: list[Path]) -> list[Path]:
+def outliers_among(images: list[Path]) -> list[Path]:
     """Those that stand outside a numbered series, as an earlier result does."""
     results = earlier_results_among(images)
     images = _without(results, images)
@@ -65,21 +65,21 @@ def strays_among(images: list[Path]) -> list[Path]:
         return results
     kinds = {_kind(image) for image in images if pattern_of(image.stem) == series}
 
-    def is_stray(image: Path) -> bool:
+    def is_outlier(image: Path) -> bool:
         pattern = pattern_of(image.stem)
         if pattern == series or counts[pattern] >= min(length, _FEWEST_IN_A_SERIES):
             return False
         # A file manager leaves the first of its numbered names bare: fly, fly (2), fly (3).
         return _kind(image) not in kinds or ("0" not in pattern and f"{pattern} (0)" != series)
 
-    strays = list(filter(is_stray, images))
-    return results + strays if len(strays) <= length else results
+    outliers = list(filter(is_outlier, images))
+    return results + outliers if len(outliers) <= length else results
 
 
-def passing_over(strays: list[Path], images: list[Path], say: Say) -> list[Path]:
-    if strays:
-        say("note", f"passing over {some_of(strays)}: not named like the frames")
-    return _without(strays, images)
+def passing_over(outliers: list[Path], images: list[Path], say: Say) -> list[Path]:
+    if outliers:
+        say("note", f"passing over {some_of(outliers)}: not named like the frames")
+    return _without(outliers, images)
 
 
 def in_shooting_order(frames: list[Path], say: Say) -> list[Path]:

@@ -107,8 +107,8 @@ def _sets_by_name(source: Path, results: Path, max_pixels: float, say: Say) -> _
         for image in images:
             say("warning", f"{image}: it belongs to no set, and is passed over")
         return sets
-    strays = [image for image in choosing.strays_among(images) if image not in partnered]
-    for name, group in group_by_name(choosing.passing_over(strays, images, say)).items():
+    outliers = [image for image in choosing.outliers_among(images) if image not in partnered]
+    for name, group in group_by_name(choosing.passing_over(outliers, images, say)).items():
         sets.append((Path(name or source.resolve().name), choosing.in_shooting_order(group, say)))
     return sets
 

@@ -114,16 +114,16 @@ def _run_here(weighed: list[tuple[Job, int]], reporter: Reporter) -> Finished:
 
 
 def _pixels_in(job: Job) -> int:
-    """About how much work a job is, judged by its first file."""
+    """About how much work a job is, going by its first file."""
     try:
-        pages = pages_of(job.inputs[0], job.options.max_pixels)
+        pages = pages_of(job.inputs[0], job.shared.max_pixels)
     except FileError:  # the job will report this
         return 1
     return len(job.inputs) * sum(page.area for page in pages)
 
 
 def _announce(job: Job, reporter: Reporter) -> None:
-    if job.options.json:
+    if job.shared.json:
         _print_record(job, Outcome(), reporter)
     else:
         reporter.result(f"{job.output.path} <- {', '.join(map(str, job.inputs))}")
@@ -134,7 +134,7 @@ def _report(job: Job, outcome: Outcome, reporter: Reporter) -> None:
         reporter.say("error", outcome.error)
     else:
         reporter.say("detail", f"{job.output.path}: done in {outcome.seconds:.2f} s")
-    if job.options.json:
+    if job.shared.json:
         _print_record(job, outcome, reporter)
 
 
@@ -143,7 +143,7 @@ def _print_record(job: Job, outcome: Outcome, reporter: Reporter) -> None:
         {
             "inputs": [str(path) for path in job.inputs],
             "output": str(job.output.path),
-            "method": job.method,
+            "method": job.options.method,
             "noise": None if outcome.noise is None else _rounded(outcome.noise),
             "seconds": round(outcome.seconds, 3),
             "error": outcome.error,

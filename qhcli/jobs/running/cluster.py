@@ -9,7 +9,8 @@ from qhcli.files.errors import MissingExtra, one_line
 from qhcli.jobs.job import Job, Outcome
 from qhcli.jobs.messages import Level, Reporter
 from qhcli.jobs.running.warmup import share_cores
-from qhcli.runtime.threads import chosen_thread_count, no_progress, set_thread_count
+from qhcli.runtime.progress import no_progress
+from qhcli.runtime.threads import chosen_thread_count, set_thread_count
 
 try:
     import distributed

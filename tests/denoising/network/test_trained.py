@@ -9,7 +9,8 @@ import pytest
 import qhcli
 from benchmarks.cameras import CAMERAS, shoot
 from qhcli.denoising.network import corrector, inference
-from qhcli.denoising.network.reader import CameraNoise
+from qhcli.denoising.network.estimator import CameraNoise
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise, remove_noise
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import as_file, from_camera, photograph, psnr
@@ -56,7 +57,7 @@ def test_coarse_noise_is_found_and_removed(rng):
 )
 def test_depth_and_scale_do_not_matter(scale, offset, dtype):
     image = shot()[0].astype(float)
-    assert isinstance(measure_noise(image), CameraNoise)
+    assert isinstance(measure_noise(image, DenoiseOptions()), CameraNoise)
     result = (qhcli.denoise((image * scale + offset).astype(dtype)) - offset) / scale
     assert psnr(result, qhcli.denoise(image).clip(0, 255)) > 52
 
@@ -98,7 +99,7 @@ def test_a_tile_may_be_corrected_in_place_as_soon_as_it_comes(monkeypatch):
     monkeypatch.setattr(corrector, "_TILE", 64)
     monkeypatch.setattr(corrector, "parallel_map", map)  # which reads as late as can be
     noisy, clean = (image.astype(np.float32) for image in shot())
-    noise = measure_noise(noisy)
+    noise = measure_noise(noisy, DenoiseOptions())
     expected = list(corrector.corrections(noisy, clean, noise, 1, lambda _: None))
     changes = corrector.corrections(noisy, clean, noise, 1, lambda _: None)
     for (tile, change), (_, untouched) in zip(changes, expected, strict=True):
@@ -118,6 +119,9 @@ def test_these_use_no_network(monkeypatch, options):
 @pytest.mark.parametrize("classical", [False, True])
 def test_a_region_looks_as_it_does_in_the_whole(classical):
     image, region = from_camera(photograph("coffee"), 300), np.s_[260:330, 401:600]
-    noise = measure_noise(image, classical=classical)
-    whole, part = remove_noise(image, noise)[region], remove_noise(image, noise, region=region)
+    noise = measure_noise(image, options := DenoiseOptions(classical=classical))
+    whole, part = (
+        remove_noise(image, noise, options)[region],
+        remove_noise(image, noise, options, region=region),
+    )
     assert np.std(part - whole) < 0.12 * np.std(image[region] - whole)

@@ -4,6 +4,7 @@ import pytest
 
 import qhcli
 from qhcli.denoising.noise.spectrum import Readings
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
@@ -35,7 +36,7 @@ def test_the_estimate_is_in_the_arrays_units():
 
 def test_noise_that_grows_with_brightness_is_followed(rng):
     clean = np.linspace(30, 220, 400)[:, None, None] + np.zeros((1, 300, 3))
-    noise = measure_noise(clean + np.sqrt(clean) * rng.normal(size=clean.shape))
+    noise = measure_noise(clean + np.sqrt(clean) * rng.normal(size=clean.shape), DenoiseOptions())
     assert noise.at(np.array([64, 196])) == pytest.approx([8, 14], 0.08)
     assert "with brightness" in noise.describe()
 
@@ -43,7 +44,7 @@ def test_noise_that_grows_with_brightness_is_followed(rng):
 def test_camera_noise_is_removed_better_than_by_any_one_sigma():
     scene = photograph("coffee")[:256, 150:470]
     clean, image = from_camera(scene, None), from_camera(scene, photons=150)
-    assert "correlated" in measure_noise(image).describe()
+    assert "correlated" in measure_noise(image, DenoiseOptions()).describe()
     white = [psnr(qhcli.denoise(image, sigma), clean) for sigma in (5, 10, 15, 20)]
     assert psnr(qhcli.denoise(image), clean) > max(white) - 0.1
 

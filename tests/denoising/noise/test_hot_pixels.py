@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import qhcli
 from benchmarks.cameras import with_hot_pixels
-from qhcli.denoising.network import spotter
-from qhcli.denoising.network.spotter import spread_pixels
+from qhcli.denoising.network import detector
+from qhcli.denoising.network.detector import spread_pixels
 from qhcli.denoising.noise import hot_pixels
 from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
@@ -21,20 +21,20 @@ def test_one_hot_pixel_in_a_thousand_costs_little(demosaiced):
     assert psnr(qhcli.denoise(spoilt, keep_hot_pixels=True), truth) < usual - 1.2
 
 
-@pytest.mark.parametrize("judge", [lone_pixels, spread_pixels])
+@pytest.mark.parametrize("detector", [lone_pixels, spread_pixels])
 @pytest.mark.parametrize("level", [0, 65535])
 @pytest.mark.parametrize("place", [(0, 0), (127, 30), (128, 59), (199, 7)])
-def test_a_stuck_pixel_goes_wherever_it_is(judge, level, place):
+def test_a_stuck_pixel_goes_wherever_it_is(detector, level, place):
     image = (257 * noisy(np.full((200, 60, 1), 128), 3)).astype(np.uint16)
     image[40:50], image[60:70], image[place] = 0, 65535, level
-    assert abs(mend_hot_pixels(image, judge)[place] / 257 - 128) < 12
+    assert abs(mend_hot_pixels(image, detector)[place] / 257 - 128) < 12
     assert image[place] == level
 
 
 def test_spots_are_judged_alike_in_batches_of_any_size(monkeypatch):
     image = with_hot_pixels(from_camera(photograph("rocket")[:120, :160], 300), True) / 255
     at_once = mend_hot_pixels(image, spread_pixels)
-    monkeypatch.setattr(spotter, "_BATCH", 7)
+    monkeypatch.setattr(detector, "_BATCH", 7)
     assert np.abs(at_once - image).max() > 0.2
     np.testing.assert_allclose(mend_hot_pixels(image, spread_pixels), at_once, atol=1e-4)
 

@@ -5,8 +5,9 @@ import pytest
 
 from benchmarks.scenes import make_strip
 from qhcli import fuse
-from qhcli.fusion.pipeline import Frame, fuse_stack
+from qhcli.frames.view import Frame
 from qhcli.metrics import psnr
+from tests.fusion import stacks
 from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, shoot, specimen
 
 
@@ -25,7 +26,7 @@ def test_scenes_come_near_the_truth(seed, count, floor):
 
 def test_no_blend_copies_each_pixel_from_the_frame_that_the_depth_names():
     frames = np.array(scene(2, 5).frames)
-    fused = fuse_stack([Frame(frame) for frame in frames], blend="none", depth=True)
+    fused = stacks.fused([Frame(frame) for frame in frames], blend="none", depth=True)
     chosen = np.rint(4 * fused.depth).astype(int)
     np.testing.assert_array_equal(fused.pixels, frames[chosen, *np.indices(chosen.shape)])
 
@@ -37,10 +38,10 @@ def test_auto_copies_where_one_frame_is_right():
 @pytest.mark.parametrize("method", ["refined", "paper"])
 def test_depth_runs_from_the_first_frame_to_the_last(method):
     frames = [Frame(x) for x in in_strips(photograph("immunohistochemistry"), 3)]
-    depth = fuse_stack(frames, method=method, depth=True).depth
+    depth = stacks.fused(frames, method=method, depth=True).depth
     medians = [np.median(strip) for strip in np.array_split(depth, 3, axis=1)]
     assert medians == pytest.approx([0, 0.5, 1], abs=0.01)
-    assert fuse_stack(frames, method=method).depth is None
+    assert stacks.fused(frames, method=method).depth is None
 
 
 def test_depth_runs_between_the_frames_on_a_slope_and_is_smooth_where_all_is_plain():

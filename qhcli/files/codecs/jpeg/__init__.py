@@ -43,7 +43,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     data = file.read()
     try:
         samples = simplejpeg.decode_jpeg(data, {1: "gray", 3: "rgb", 4: "cmyk"}[header.channels])
-    except ValueError:  # damage, or an oddity such as stray bytes or rare subsampling
+    except ValueError:  # damage, or an oddity such as extraneous bytes or rare subsampling
         from qhcli.files.codecs.pillow import read_samples
 
         damage.check(data, samples := read_samples(data))

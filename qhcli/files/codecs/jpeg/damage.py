@@ -1,4 +1,4 @@
-"""Judging libjpeg's complaints. It makes only its first, fills a hole with grey, and goes on."""
+"""What libjpeg's complaints mean. It makes only its first, and fills a hole with grey."""
 
 import re
 from io import BytesIO
@@ -12,7 +12,7 @@ from qhcli.files.errors import Truncated
 from qhcli.runtime.pixels import Array
 
 _LOST_PIXELS = re.compile("premature end|bad huffman|bad arithmetic|instead of RST", re.IGNORECASE)
-# Stray bytes may be a camera's padding, or what is left over once the decoder has lost its step.
+# Extraneous bytes may be a camera's padding, or left over once the decoder has lost its step.
 _DOUBTFUL = re.compile("corrupt|invalid SOS|inconsistent|unknown (Adobe|JFIF)", re.IGNORECASE)
 _FILLER = 128
 
@@ -20,7 +20,7 @@ _FILLER = 128
 def check(data: bytes, samples: Array) -> None:
     """Refuse a picture that has lost pixels, and pass on any other complaint about it."""
     _check_once(data)
-    # Once more without the stray bytes and odd segments that could hide a worse fault.
+    # Once more without the extraneous bytes and odd segments that could hide a worse fault.
     file = BytesIO(data)
     needed = [each for each in read_segments(file) if each[0] < APP0 or each[0] == APP14]
     tidy = b"".join([START, *(segment(*each) for each in needed), bytes([0xFF, SCAN]), file.read()])

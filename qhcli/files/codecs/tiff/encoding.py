@@ -12,8 +12,8 @@ from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.codecs.tiff import tags
 from qhcli.files.codecs.tiff.pages import BUFFER_BYTES
 from qhcli.files.metadata import exif, photoshop
+from qhcli.files.metadata.hyperstack import Tag
 from qhcli.files.metadata.record import Metadata
-from qhcli.files.microscopy.hyperstack import Tag
 from qhcli.files.microscopy.imagej import ImageJ
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import thread_count

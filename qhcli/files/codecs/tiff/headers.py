@@ -20,8 +20,8 @@ from qhcli.files.codecs.tiff.tags import (
 )
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Truncated, Unusable
+from qhcli.files.metadata.hyperstack import Hyperstack, Position
 from qhcli.files.metadata.record import CENTIMETRE, resolution_in, resolution_of
-from qhcli.files.microscopy.hyperstack import Hyperstack, Position
 from qhcli.files.microscopy.ome import Ome
 from qhcli.files.microscopy.reading import read_hyperstack, stored_planes
 from qhcli.files.picture import Header

@@ -1,0 +1,51 @@
+"""What a user may choose about denoising. Click reads it too, so it imports nothing heavy."""
+
+from dataclasses import dataclass
+from math import inf
+from numbers import Integral
+from typing import Any
+
+METHODS = ("fast", "standard", "best", "paper")
+_LARGEST = {"patch_size": 32, "group_size": 512, "window": 256, "iterations": 1000}
+PAPER_SETTINGS = (*_LARGEST, "eta")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenoiseOptions:
+    """Options:
+    method: "fast", "standard", "best", or "paper" for Miao and Kou's algorithm.
+    strength: Multiplies the noise, for more or less smoothing.
+    classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
+    keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
+    patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
+    """
+
+    method: str = "standard"
+    sigma: float | None = None
+    strength: float = 1.0
+    classical: bool = False
+    keep_hot_pixels: bool = False
+    patch_size: int | None = None
+    group_size: int | None = None
+    window: int | None = None
+    iterations: int | None = None
+    eta: float | None = None
+
+    def __post_init__(self) -> None:
+        """Each message starts with the option's name."""
+        if self.method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        for name in "sigma", "strength", "eta":
+            if (value := getattr(self, name)) is not None and not 0 <= value < inf:
+                raise ValueError(f"{name} must be a finite number, 0 or more, not {value}")
+        for name, value in self.paper_settings.items():
+            if self.method != "paper":
+                raise ValueError(f"{name} is a setting of the method 'paper' only")
+            most = _LARGEST.get(name)
+            if most and not (isinstance(value, Integral) and 1 <= int(value) <= most):
+                raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value}")
+
+    @property
+    def paper_settings(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {name: x for name in PAPER_SETTINGS if (x := getattr(self, name)) is not None}

@@ -1,0 +1,164 @@
+"""Fitting the change of exposure, white balance and lighting between a frame and the reference.
+
+Each frame is fitted to the reference itself. Along a chain of neighbours, errors would add up.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from qhcli.frames.alignment.settings import ALIGNMENT
+from qhcli.frames.exposure import Exposure
+from qhcli.frames.motion import Motion
+from qhcli.frames.spline import Spline
+from qhcli.frames.units import Units
+from qhcli.runtime.pixels import Array
+
+_FEWEST_SAMPLES, _SAMPLES = 60, 3000  # values to which a curve is fitted
+_STEEPEST_SLOPE = 1.8  # a gain of 19
+_NEUTRALITY = 3e-3  # the penalty on a channel's own gain, which settles a channel that is dark
+_ROUGH = 0.03  # the contrast at which a place tells half as much about its light
+_SLOPE, _OFFSET, _BEND = 0, 1, 2  # the terms; each channel's own slope follows
+
+
+@dataclass(frozen=True)
+class Thumbnail:
+    pixels: Array
+    """(h, w, C), in `units`, and NaN where transparent or clipped."""
+    units: Units
+    scale: int
+    """The frame's size over the thumbnail's."""
+    brightest: float
+
+    def values(self, span: float, motion: Motion | None = None) -> Array:
+        """The frame's own values over `span`, with `motion` undone."""
+        pixels = self.pixels
+        if motion:
+            pixels = np.atleast_3d(motion.scaled(1 / self.scale).undo(pixels))
+        return np.asarray(pixels.astype(float) * (self.units.span / span) + self.units.low / span)
+
+
+def match_exposure(
+    reference: Thumbnail, frame: Thumbnail, motion: Motion | None
+) -> Exposure | None:
+    """What makes a frame as bright as the reference, if that changes more than it leaves."""
+    span = reference.units.span
+    fixed, moved = reference.values(span), frame.values(span, motion)
+    mean = (fixed + moved) / 2
+    # Focus moves light across edges, so smooth places tell the most.
+    roughness = np.atleast_3d(_around((mean - np.atleast_3d(_around(mean))) ** 2))
+    if np.isfinite(roughness).sum() < _FEWEST_SAMPLES:
+        return None
+    exposure = _fit_curve(fixed, moved, roughness)
+    matched = exposure.curve(moved)
+    y, x = (frame.scale * np.arange(side) for side in fixed.shape[:2])
+    if light := _fit_light(fixed, matched, roughness, y, x):
+        factor = np.exp(light.at(y, x)[0, ..., None])
+        exposure = replace(_fit_curve(fixed / factor, moved, roughness), light=light)
+        matched = exposure.curve(moved) * factor
+
+    known = np.isfinite(mean)
+    changes = np.sqrt(
+        (np.where(known, matched - moved, 0) ** 2).sum((0, 1)) / (known.sum((0, 1)) + 1)
+    )
+    least = ALIGNMENT.least_exposure_change * max(1, frame.units.span / span)
+    if changes.max() <= max(np.median(np.abs(fixed - matched)[known]), least):
+        return None
+    return replace(
+        exposure,
+        offset=exposure.offset * span,
+        bend=exposure.bend / span,
+        ceiling=frame.brightest if 0 < reference.brightest <= frame.brightest else None,
+        brightening=float(
+            (np.abs(matched[known]).sum() + 1e-9) / (np.abs(moved[known]).sum() + 1e-9)
+        ),
+    )
+
+
+def _around(picture: Array) -> Array:
+    return cv2.GaussianBlur(picture, (5, 5), 2)
+
+
+def _fit_curve(fixed: Array, moved: Array, roughness: Array) -> Exposure:
+    """fixed − moved ≈ slope·(fixed + moved)/2 + offset + bend·fixed·moved, fair to both."""
+    channels = fixed.shape[2]
+    usable = np.flatnonzero(np.isfinite(roughness))
+    usable = usable[np.linspace(0, len(usable) - 1, min(len(usable), _SAMPLES)).astype(int)]
+    a, b = fixed.flat[usable], moved.flat[usable]
+    own = (usable % channels == np.arange(channels)[:, None]) * (a + b) / 2
+    terms = np.vstack([(a + b) / 2, np.ones_like(a), a * b, own])
+    coefficients = _best_fit(terms, a - b, roughness.flat[usable]).coefficients
+    slope, offset, bend = coefficients[_SLOPE] + coefficients[3:], *coefficients[1:3]
+    if np.abs(slope).max() >= _STEEPEST_SLOPE:
+        return Exposure(np.ones(channels))
+    divisor = 1 - slope / 2
+    shared = float(divisor.mean())
+    exposure = Exposure((1 + slope / 2) / divisor, float(offset / shared), float(-bend / shared))
+
+    # Blur dims a small subject on a dark ground, but unlike exposure it keeps the total light.
+    before, after = (np.nansum(fixed - each, (0, 1)) for each in (moved, exposure.curve(moved)))
+    return (
+        exposure if np.abs(after).sum() < np.abs(before).sum() / 2 else Exposure(np.ones(channels))
+    )
+
+
+class _Fit(NamedTuple):
+    coefficients: Array
+    cost: float
+    """The mean distance from the curve, in which highlights count too, though they are few."""
+
+
+def _best_fit(terms: Array, difference: Array, roughness: Array) -> _Fit:
+    """Plain gains, unless an offset or a bend earns its place."""
+    best = _fit(terms, [_OFFSET, _BEND], difference, roughness)
+    if np.abs(best.coefficients @ terms).max() < ALIGNMENT.least_exposure_change:
+        return best  # no change to refine
+    for unused in [_BEND], [_OFFSET], []:
+        rival = _fit(terms, unused, difference, roughness)
+        # Blur lowers contrast about the mean, which such a curve could undo. One that is about
+        # exposure moves the tones one way.
+        change = rival.coefficients @ terms
+        if abs(change.mean()) > change.std() and rival.cost < ALIGNMENT.curve_merit * best.cost:
+            best = rival
+    return best
+
+
+def _fit(terms: Array, unused: list[int], difference: Array, roughness: Array) -> _Fit:
+    """A robust fit to the difference, by reweighted least squares."""
+    terms = terms.copy()
+    terms[unused] = 0
+    weight = trust = 1 / (roughness + np.mean(roughness) + 1e-10)
+    for _ in range(5):
+        weighted = terms * (weight / weight.sum())
+        normal = weighted @ terms.T
+        normal += np.diag(np.where(np.arange(len(terms)) > _BEND, _NEUTRALITY * normal[0, 0], 0))
+        solution = np.linalg.lstsq(normal, weighted @ difference, rcond=1e-10)[0]
+        distance = np.abs(difference - solution @ terms)
+        typical = np.partition(distance, len(distance) // 2)[len(distance) // 2]
+        weight = 1 / (roughness + distance**2 + typical**2 + 1e-10)
+    return _Fit(solution, distance @ trust / trust.sum())
+
+
+def _fit_light(fixed: Array, moved: Array, roughness: Array, y: Array, x: Array) -> Spline | None:
+    """A smooth log(fixed / moved) on the grid y × x, if that explains most of their difference."""
+    known = np.isfinite(roughness)
+    a, b, rough = (
+        np.where(known, each, 0) @ np.ones(known.shape[2]) for each in (fixed, moved, roughness)
+    )
+    level = (np.abs(a) + np.abs(b)) / 2 + 1e-9
+    ratio, rough = (a - b) / level, rough * known.shape[2] / level**2
+    # In the dark a ratio is mostly noise, and matters little.
+    trust = level**2 / (level**2 + np.mean(level**2) / 10) / (1 + rough / _ROUGH**2)
+    before = np.average(np.abs(ratio), weights=trust)
+    if before < 2 * ALIGNMENT.least_exposure_change:
+        return None
+    light, weights = Spline.flat(1, (y[-1] + y[1], x[-1] + x[1]), ALIGNMENT.light_intervals), trust
+    for _ in range(3):
+        pull = (weights * ratio)[..., None]
+        light = light.fitted(y, x, weights[..., None, None], pull, ALIGNMENT.light_stiffness)
+        error = np.abs(ratio - light.at(y, x)[0])
+        after = np.average(error, weights=trust)
+        weights = trust / (1 + (error / (2 * after + 1e-9)) ** 2)
+    return light if after < ALIGNMENT.light_merit * before else None

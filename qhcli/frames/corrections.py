@@ -1,0 +1,145 @@
+"""All that a stack needs before it is merged: its reference, motion, exposure and dust."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from qhcli.frames.alignment.chain import Chain
+from qhcli.frames.alignment.photometry import Thumbnail, match_exposure
+from qhcli.frames.alignment.settings import ALIGNMENT
+from qhcli.frames.alignment.summary import Summary
+from qhcli.frames.dust.sensor import Sensor
+from qhcli.frames.dust.spots import Dust
+from qhcli.frames.stack import Stack
+from qhcli.frames.view import Frame, Placement, View
+from qhcli.runtime.progress import Progress
+from qhcli.runtime.threads import parallel_map
+
+_LONGEST_SIDE_IN_OPENCV_4 = 32_766  # it warps by 16-bit coordinates
+
+
+@dataclass(frozen=True)
+class Wanted:
+    motion: bool
+    """Otherwise the stack's own placements say where the frames lie."""
+    exposure: bool
+    dust: bool
+    any_reference: bool
+    """A reference that is an outlier, or oddly exposed, may give way to one nearby."""
+
+
+@dataclass(frozen=True)
+class Corrected:
+    stack: Stack
+    """Placed, clean of dust, and without the frames that could not be aligned."""
+    dust: Dust = field(default_factory=Dust)
+    unfollowed: list[int] = field(default_factory=list)
+    """The frames in which something has moved that no correction follows."""
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """What one look at each frame finds."""
+
+    stack: Stack
+    sensor: Sensor
+    needs_flow: bool
+    unfollowed: list[int]
+
+
+def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progress) -> Corrected:
+    """The motion alone, which can serve other stacks that were taken along with this one."""
+    wanted = Wanted(motion=True, exposure=False, dust=False, any_reference=reference is None)
+    return correct(Stack.of(frames, reference, progress), wanted)
+
+
+def correct(stack: Stack, wanted: Wanted) -> Corrected:
+    """Reads the frames once; and again for flow, or for another reference."""
+    if wanted.motion:
+        _check_side(max(stack.shape[:2]))
+    may_have_dust = wanted.motion or any(each.motion for each in stack.placements.values())
+    wanted = replace(
+        wanted, dust=wanted.dust and may_have_dust and stack.count >= ALIGNMENT.dust_frames
+    )
+    is_idle = not (wanted.motion or wanted.exposure or wanted.dust)
+    if is_idle or min(stack.shape[:2]) < ALIGNMENT.smallest_side:
+        return Corrected(stack)
+
+    found = _best_pass(stack, wanted)
+    dust = found.sensor.dust([each.motion for each in found.stack.placements.values()])
+    reference = _usual_reference(found.stack) if wanted.any_reference else found.stack.reference
+    clean = replace(stack, read=lambda index: dust.removed(stack.read(index))) if dust else stack
+    clean = clean.around(reference)
+    # Dust, too, looks like something that moves against the scene.
+    if found.needs_flow or reference != found.stack.reference or (dust and found.unfollowed):
+        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.needs_flow)
+    return Corrected(replace(clean, placements=found.stack.placements), dust, found.unfollowed)
+
+
+def _check_side(side: int) -> None:
+    if side > _LONGEST_SIDE_IN_OPENCV_4 and cv2.__version__.startswith("4."):
+        raise ValueError(
+            f"a side of {side} pixels is over the {_LONGEST_SIDE_IN_OPENCV_4} that OpenCV 4 can "
+            "align; install opencv-python-headless 5, or turn alignment off"
+        )
+
+
+def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
+    """If most frames do not match the reference, others are tried in its place."""
+    best = _look(stack, wanted)
+    matched = set(best.stack.placements)
+    for _ in range(ALIGNMENT.spare_references if wanted.any_reference else 0):
+        outliers = [index for index in stack.placements if index not in matched]
+        if len(outliers) <= len(best.stack.placements):
+            break
+        candidate = min(outliers, key=lambda index: abs(index - stack.reference))
+        rival = _look(stack.part(1, 1).around(candidate), wanted)
+        matched |= set(rival.stack.placements)
+        best = max(best, rival, key=lambda each: len(each.stack.placements))
+    return best
+
+
+def _look(stack: Stack, wanted: Wanted, local: bool = False) -> _Pass:
+    order, sensor = list(stack.placements), Sensor()
+    chain = Chain(order, stack.reference, stack.shape, local) if wanted.motion else None
+    thumbnails: dict[int, Thumbnail] = {}
+
+    def load(index: int) -> tuple[View, Summary]:
+        view = View(stack.read(index), Placement())
+        return view, Summary.of(view)
+
+    route = replace(stack, placements=dict.fromkeys(chain.route, Placement())) if chain else stack
+    for index, (view, summary) in route.stream("aligning", load):
+        if chain is None or chain.add(index, summary.pyramid):
+            thumbnails[index] = summary.thumbnail
+            if wanted.dust:
+                sensor.add(view.source, summary)
+    placements = chain.placements() if chain else dict(stack.placements)
+
+    def exposed(index: int) -> Placement:
+        placement = placements[index]
+        if index == stack.reference or not wanted.exposure:
+            return placement
+        exposure = match_exposure(thumbnails[stack.reference], thumbnails[index], placement.motion)
+        return replace(placement, exposure=exposure)
+
+    placements = dict(zip(placements, parallel_map(exposed, placements), strict=True))
+    flaws = (chain.needs_flow(), chain.unfollowed()) if chain else (False, [])
+    return _Pass(replace(stack, placements=placements), sensor, *flaws)
+
+
+def _usual_reference(stack: Stack) -> int:
+    """The reference, or if it is far off the stack's usual exposure, a neighbour that is not."""
+    order = list(stack.placements)
+    levels = np.log(
+        [x.exposure.brightening if x.exposure else 1 for x in stack.placements.values()]
+    )
+    oddness = np.abs(levels - np.median(levels)) / np.log(ALIGNMENT.odd_exposure)
+    middle = order.index(stack.reference)
+    if oddness[middle] > 1:
+        for position in middle - 1, middle + 1, middle - 2, middle + 2:
+            if 0 <= position < len(order) and oddness[position] < 0.5:
+                return order[position]
+    return stack.reference

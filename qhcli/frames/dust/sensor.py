@@ -1,0 +1,75 @@
+"""Watching the unaligned frames go past, and what their extremes and their mean then show."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from qhcli.frames.alignment.settings import ALIGNMENT
+from qhcli.frames.alignment.summary import Summary
+from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains
+from qhcli.frames.dust.spots import Dust, around, ring_steps, usual_travel
+from qhcli.frames.motion import Motion
+from qhcli.runtime.pixels import Array
+
+_HOT_RING = 2  # the radius at which a hot pixel's surroundings are taken
+_DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
+
+
+class Sensor:
+    """Running statistics of the frames, pixel by pixel, as the sensor saw them."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def add(self, pixels: Array, summary: Summary) -> None:
+        units = summary.pyramid.units
+        grey = summary.grey + np.float32(units.low / units.span)
+        shade = cv2.log(np.maximum(grey, _DARKEST * max(float(grey.mean()), 1e-9)))
+        bands = [band for _, band in octaves(shade)]
+        if not self._count:
+            self._scale, self._span = summary.pyramid.scale, units.span
+            self._least, self._greatest = pixels.copy(), pixels.copy()
+            self._total, self._squares = np.zeros_like(shade), [np.zeros_like(x) for x in bands]
+        np.minimum(self._least, pixels, out=self._least)
+        np.maximum(self._greatest, pixels, out=self._greatest)
+        cv2.accumulate(shade, self._total)
+        for band, squares in zip(bands, self._squares, strict=True):
+            cv2.accumulateSquare(band, squares)
+        self._count += 1
+
+    def dust(self, motions: Sequence[Motion | None]) -> Dust:
+        """Only where the scene has moved can a spot be told from its detail."""
+        if self._count < ALIGNMENT.dust_frames or not any(motions):
+            return Dust()
+        moves = [motion or Motion() for motion in motions]
+        height, mean = ALIGNMENT.faintest_hot_pixel * self._span, self._total / self._count
+        hot = _hot_pixels(self._least, self._greatest, height, moves)
+        places = tuple((hot // self._scale).T)
+        mean[places] = np.median(
+            mean[around(hot // self._scale, ring_steps(1), mean.shape)], axis=1
+        )
+        squares = [each / self._count for each in self._squares]
+        specks = find_specks(mean, squares, moves, self._scale)
+        gains = shadow_gains(mean, specks, self._scale, self._least.shape)
+        return Dust(specks * self._scale, hot, list(gains))
+
+
+def _hot_pixels(least: Array, greatest: Array, height: float, motions: list[Motion]) -> Array:
+    """At its least, one outshines all that the ring around it ever shows.
+
+    A glint of the scene does not, since it wanders into the ring.
+    """
+    spots = _peaks(least, _HOT_RING, height)
+    ring = *around(spots, ring_steps(_HOT_RING), least.shape), spots[:, 2:]
+    is_hot = least[*spots.T] > greatest[ring].max(1) + height
+    spots = np.unique(spots[is_hot, :2], axis=0)
+    return np.asarray(spots[usual_travel(spots, motions) > _HOT_RING])
+
+
+def _peaks(pixels: Array, radius: int, height: float) -> Array:
+    """Rows, columns and channels (N, 3) that are `height` above a whole ring."""
+    kernel = np.zeros((2 * radius + 1,) * 2, np.uint8)
+    kernel[*ring_steps(radius) + radius] = 1
+    rise = np.atleast_3d(cv2.subtract(pixels, cv2.dilate(pixels, kernel)))
+    return np.column_stack(np.unravel_index(np.flatnonzero(rise > height), rise.shape))

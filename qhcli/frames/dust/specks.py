@@ -1,0 +1,109 @@
+"""Specks of dust: pits in the mean of the unaligned frames that are the same in each of them.
+
+A shade is the logarithm of a grey picture that is `scale` times smaller than the frames.
+"""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from qhcli.frames.alignment.settings import ALIGNMENT
+from qhcli.frames.dust.spots import around, ring_steps, usual_travel
+from qhcli.frames.motion import Motion
+from qhcli.frames.spline import Spline
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array
+
+_SPECK_RING = 4  # the radius at which a speck's surroundings are taken
+_SPECK_RADIUS = 6  # within which its shadow is lifted
+_LEAST_TRAVEL = 0.5  # in pixels of a speck's octave; less leaves no trail, and no evidence
+_PLATE_INTERVALS, _PLATE_STIFFNESS = 6, 0.1
+
+
+def find_specks(mean: Array, squares: list[Array], motions: list[Motion], scale: int) -> Array:
+    """Rows, columns and radii (N, 3), given each octave's mean square band across the frames."""
+    # The fewer the frames, the more alike they can be by chance.
+    pits, most = [], ALIGNMENT.dust_variance * min(len(motions) / ALIGNMENT.ample_frames, 1) ** 2
+    for octave, (shade, band) in enumerate(octaves(mean)):
+        y, x = _pits(shade, band).T
+        steady, total = (_near(each, y, x) for each in (band**2, squares[octave]))
+        variance = total - steady
+        # Detail of the scene would vary by slope times travel, until it has moved clear.
+        spots, size = np.column_stack([y, x]) << octave, scale << octave
+        travel = usual_travel(spots * scale, motions) / size
+        moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
+        is_dust = (variance < np.minimum(moving, most * steady)) & (travel > _LEAST_TRAVEL)
+        pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
+
+    # Each is taken at its clearest octave. From a coarser one, close specks look like one more.
+    discs: list[tuple[int, int, int]] = []
+    for _, octave, row, column in sorted(pits):
+        near = _SPECK_RING << octave
+        if all(np.hypot(row - y0, column - x0) > max(r, near) for y0, x0, r in discs):
+            discs.append((row, column, _SPECK_RADIUS << octave))
+    return np.array(discs, int).reshape(-1, 3)
+
+
+def shadow_gains(
+    mean: Array, specks: Array, scale: int, shape: tuple[int, ...]
+) -> Iterator[tuple[Area, Array]]:
+    """What levels the specks' discs with their surroundings, in frames of this `shape`."""
+    covered = np.zeros(mean.shape, np.uint8)
+    for row, column, radius in specks.tolist():
+        cv2.circle(covered, (column, row), radius, (1,), cv2.FILLED)
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(covered)
+    for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
+        margin = max(min(width, height) // 4, 3)
+        box = np.s_[
+            max(top - margin, 0) : top + height + margin,
+            max(left - margin, 0) : left + width + margin,
+        ]
+        shadow = np.minimum(_excess(mean[box], covered[box] == 0), 0) * (labels[box] == label)
+        for _ in range(scale.bit_length() - 1):
+            shadow = cv2.pyrUp(shadow)
+        y, x = (side.start * scale for side in box)
+        gain = np.exp(-shadow[: shape[0] - y, : shape[1] - x, None])
+        yield np.s_[y : y + len(gain), x : x + gain.shape[1]], gain
+
+
+def _excess(shade: Array, is_clear: Array) -> Array:
+    """Over a thin plate through its clear parts, which carries slopes and edges across the rest."""
+    y, x = map(np.arange, shade.shape)
+    shade, weights = shade - shade.mean(), is_clear[..., None] / 1.0
+    plate = Spline.flat(1, shade.shape, _PLATE_INTERVALS).fitted(
+        y, x, weights[..., None], weights * shade[..., None], _PLATE_STIFFNESS
+    )
+    return np.asarray(shade - plate.at(y, x)[0])
+
+
+def octaves(shade: Array) -> Iterator[tuple[Array, Array]]:
+    """Ever smaller copies, each with its band of detail a few pixels across."""
+    for _ in range(ALIGNMENT.dust_octaves):
+        yield shade, cv2.blur(shade, (3, 3)) - cv2.blur(shade, (7, 7))
+        shade = cv2.pyrDown(shade)
+
+
+def _near(picture: Array, y: Array, x: Array) -> Array:
+    """Its weighted mean around each of these places."""
+    steps = np.indices((9, 9)).reshape(2, -1) - 4
+    weights = np.exp(-np.square(steps).sum(0) / 4.5)
+    return np.asarray(picture[around(np.c_[y, x], steps, picture.shape)] @ weights / weights.sum())
+
+
+def _least_slope(picture: Array, y: Array, x: Array) -> Array:
+    """The mean square of its slope around each place, in the direction in which that is least."""
+    down, across = np.gradient(picture)
+    a, b, c = (_near(each, y, x) for each in (down * down, down * across, across * across))
+    return np.asarray((a + c) / 2 - np.hypot((a - c) / 2, b))
+
+
+def _pits(shade: Array, band: Array) -> Array:
+    """The centres (N, 2) of dark spots that are deeper than the ring around them is uneven."""
+    is_lowest = band == cv2.erode(band, np.ones((5, 5), np.uint8))
+    spots = np.argwhere(is_lowest & (band < -ALIGNMENT.faintest_dust / 4))
+    ring = shade[around(spots, ring_steps(_SPECK_RING), shade.shape)]
+    # Opposite points together, so that a slope is no unevenness, but a line or an edge is.
+    depths = (ring + ring[:, ::-1]) / 2 - shade[*spots.T][:, None]
+    least = np.maximum(ALIGNMENT.dust_isolation * np.ptp(depths, axis=1), ALIGNMENT.faintest_dust)
+    return np.asarray(spots[np.median(depths, axis=1) > least])

@@ -1,0 +1,63 @@
+"""Spots (N, 2) on the sensor: what lies around them, and taking them out of a frame."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qhcli.frames.motion import Motion
+from qhcli.frames.view import Frame
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array, to_dtype
+
+_NEAR = np.argwhere(np.ones((5, 5))).T - 2
+
+
+def ring_steps(radius: int) -> Array:
+    """The steps (2, M) down and across that lead so far."""
+    steps = np.indices((2 * radius + 1,) * 2).reshape(2, -1) - radius
+    return np.asarray(steps[:, np.rint(np.hypot(*steps)) == radius])
+
+
+def around(spots: Array, steps: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The rows and columns (N, M) that M steps from N spots lead to, or back at an edge."""
+    y, x = (spots[:, axis, None] + steps[axis] for axis in (0, 1))
+    is_inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
+    y, x = np.where(is_inside, y, y - 2 * steps[0]), np.where(is_inside, x, x - 2 * steps[1])
+    return y.clip(0, shape[0] - 1), x.clip(0, shape[1] - 1)
+
+
+def usual_travel(spots: Array, motions: list[Motion]) -> Array:
+    """How far apart two frames usually have the scene at each spot."""
+    z = spots @ [1j, 1]
+    path = np.array([motion.factor * z + motion.shift for motion in motions])
+    return np.asarray(2 * np.median(np.abs(path - path.mean(0)), axis=0))
+
+
+@dataclass(frozen=True)
+class Dust:
+    """What was found, in the pixels of the frames as they were given."""
+
+    specks: Array = field(default_factory=lambda: np.empty((0, 3), int))
+    """(N, 3): rows, columns and radii."""
+    hot_pixels: Array = field(default_factory=lambda: np.empty((0, 2), int))
+    """(N, 2): rows and columns."""
+    gains: list[tuple[Area, Array]] = field(default_factory=list, repr=False)
+    """Each area that specks shade, and the gain (h, w, 1) that undoes it."""
+
+    def __bool__(self) -> bool:
+        return bool(len(self.specks) or len(self.hot_pixels))
+
+    def __str__(self) -> str:
+        counts = (len(self.specks), "dust spot"), (len(self.hot_pixels), "hot pixel")
+        return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for count, kind in counts if count)
+
+    def removed(self, frame: Frame) -> Frame:
+        pixels = np.atleast_3d(frame.pixels).copy()
+        y, x = around(self.hot_pixels, _NEAR, pixels.shape)
+        is_hot = np.isin(y + 1j * x, self.hot_pixels @ [1, 1j])
+        weights = np.where(is_hot, 1e-9, 1 / (np.square(_NEAR).sum(0) ** 2 + 1e-9))[..., None]
+        mended = (weights * pixels[y, x]).sum(1) / weights.sum(1)
+        pixels[*self.hot_pixels.T] = to_dtype(mended, pixels.dtype)
+        for area, gain in self.gains:
+            pixels[area] = to_dtype(pixels[area] * gain, pixels.dtype)
+        return Frame(pixels.reshape(frame.pixels.shape), frame.alpha)

@@ -1,0 +1,103 @@
+"""A frame as it is given, and as the methods see it: in the reference's place and light."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import cv2
+import numpy as np
+
+from qhcli.frames.exposure import Exposure
+from qhcli.frames.motion import Motion, remapped
+from qhcli.frames.resampling import places, resampled
+from qhcli.frames.spline import Spline
+from qhcli.frames.units import Units, float_type
+from qhcli.runtime.areas import Area, in_tiles
+from qhcli.runtime.pixels import Array
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`pixels` is (H, W) or (H, W, 3). `alpha` is (H, W), and 0 where transparent."""
+
+    pixels: Array
+    alpha: Array | None = None
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The corrections that a frame needs; None where it needs none."""
+
+    motion: Motion | None = None
+    flow: Spline | None = None
+    """Along x and y: how much further than `motion` each pixel of the reference has gone."""
+    exposure: Exposure | None = None
+
+    def mask(self, plane: Array) -> Array:
+        """A plane (H, W) moved by its nearest values, and 0 outside the frame."""
+        if self.motion is None:
+            return plane
+        source = plane.view(np.uint8) if plane.itemsize == 1 else plane.astype(float_type(plane))
+        motion, flow, moved = self.motion, self.flow, np.empty_like(source)
+
+        def move(flow: Spline, area: Area) -> None:
+            moved[area] = remapped(source, *places(motion, flow, area), cv2.INTER_NEAREST, 0)
+
+        if flow:
+            in_tiles(partial(move, flow), plane.shape)
+        else:
+            flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+            cv2.warpAffine(source, motion.matrix(), plane.shape[::-1], moved, flags)
+        return moved.view(plane.dtype) if plane.itemsize == 1 else moved.astype(plane.dtype)
+
+
+class View:
+    """A frame that is corrected area by area, and only where it is asked for."""
+
+    def __init__(self, frame: Frame, placement: Placement, reference: Frame | None = None) -> None:
+        """Matching the exposure takes the `reference`."""
+        pixels = np.atleast_3d(frame.pixels)
+        if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
+            pixels = pixels.astype(float_type(pixels), copy=False)
+        visible = None if frame.alpha is None or frame.alpha.min() > 0 else frame.alpha > 0
+        self.source = pixels if visible is None else painted_over(pixels, visible)
+        """(H, W, C), before any correction."""
+        self.placement = placement
+        if placement.motion:
+            self._limits = float(self.source.min()), float(self.source.max())
+            visible = placement.mask(
+                np.ones(pixels.shape[:2], bool) if visible is None else visible
+            )
+        if placement.exposure:
+            self._reference = View(reference or frame, Placement()).source
+        self.visible = visible
+        """Where the corrected frame shows something; None if it does everywhere."""
+
+    def __getitem__(self, area: Area) -> Array:
+        """The corrected pixels (h, w, C), which are plausible even where they are not visible."""
+        motion, flow, exposure = self.placement.motion, self.placement.flow, self.placement.exposure
+        pixels = self.source[area]
+        if motion:
+            pixels = resampled(self.source, motion, flow, area, self._limits)
+        return exposure.apply(pixels, area, self._reference) if exposure else pixels
+
+
+def painted_over(pixels: Array, visible: Array) -> Array:
+    """Transparent pixels painted over, or their edge would look like sharp detail."""
+    if not visible.any():
+        return np.zeros_like(pixels)
+    units, painted, hidden = Units.of(pixels, visible), pixels.copy(), ~visible
+    for channel in range(pixels.shape[2]):
+        plane = units.planes(pixels[..., channel, None])[0]
+        paint = spread_into_gaps(plane, visible.astype(np.float32))[hidden]
+        painted[..., channel][hidden] = paint.astype(np.float64) * units.span + units.low
+    return painted
+
+
+def spread_into_gaps(plane: Array, known: Array) -> Array:
+    """Keep `plane` where `known` is 1, and continue it smoothly to where `known` is 0."""
+    if plane.size == 1 or known.min() >= 1:
+        return plane
+    support = cv2.pyrDown(known)
+    coarse = cv2.pyrDown(plane * known) / np.maximum(support, 1e-30)
+    coarse = spread_into_gaps(coarse, np.minimum(4 * support, 1))
+    return np.asarray(known * plane + (1 - known) * cv2.pyrUp(coarse, dstsize=plane.shape[::-1]))

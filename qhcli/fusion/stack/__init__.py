@@ -1,1 +1,0 @@
-"""Frames, the corrections that place them, and how they stream past."""

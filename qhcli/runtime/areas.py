@@ -1,0 +1,50 @@
+"""Rectangles of a picture, and work on it in pieces that stay in the cache."""
+
+from collections.abc import Callable
+from itertools import pairwise, product
+from typing import TypeVar
+
+from qhcli.runtime.threads import parallel_map
+
+Area = tuple[slice, slice]
+"""Rows and columns, with both ends given."""
+Piece = TypeVar("Piece")
+
+_BAND_PIXELS = 1 << 17
+_TILE = 128, 768  # the source of a tile stays small however it is turned
+_GRAIN = 16  # pieces start at multiples of this, so they never cut a cell
+
+
+def whole(shape: tuple[int, ...]) -> Area:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
+def within(part: Area, area: Area) -> Area:
+    """Where a part of `area` lies in the whole picture."""
+    rows, columns = (
+        slice(outer.start + inner.start, outer.start + inner.stop)
+        for inner, outer in zip(part, area, strict=True)
+    )
+    return rows, columns
+
+
+def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:
+    """Do `work` for each band of rows of a picture of this shape."""
+    _do(work, _cut(shape[0], max(_BAND_PIXELS // shape[1], 64)))
+
+
+def in_tiles(work: Callable[[Area], None], shape: tuple[int, ...]) -> None:
+    """Do `work` for each tile of a picture of this shape."""
+    _do(work, list(product(_cut(shape[0], _TILE[0]), _cut(shape[1], _TILE[1]))))
+
+
+def _cut(length: int, usual: int) -> list[slice]:
+    """Nearly equal pieces, of about the usual length."""
+    count = max(round(length / usual), 1)
+    starts = [length * piece // count // _GRAIN * _GRAIN for piece in range(count)]
+    return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+
+
+def _do(work: Callable[[Piece], None], pieces: list[Piece]) -> None:
+    for _ in parallel_map(work, pieces) if len(pieces) > 1 else map(work, pieces):
+        pass
