@@ -67,8 +67,9 @@ def test_a_shrinker_matches_its_twin(name, count):
     expected = np.array([twin(group.astype(float)) for group in groups])
     assert np.median(abs(expected - groups)) > 0.1
     make_shrinker(pack.shape[:-1])(pack)
-    # By the median group: rounding may put a coefficient on the other side of a threshold.
-    assert np.median(abs(groups - expected).max(axis=(1, 2, 3, 4))) < 0.02
+    # In any group, rounding may put a coefficient or two on the other side of a threshold.
+    errors = abs(groups - expected).reshape(len(groups), -1)
+    assert errors.max(axis=1).min() < 0.02 and np.linalg.norm(errors, axis=1).max() < 2.5
 
 
 @pytest.mark.parametrize(

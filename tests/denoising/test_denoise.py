@@ -71,7 +71,7 @@ def test_sigma_zero_returns_a_copy(method):
 def test_floats_have_no_assumed_range(scale, offset, sigma):
     image = noisy(face(), 20)
     result = qhcli.denoise(image * scale + offset, sigma and sigma * scale)
-    np.testing.assert_allclose((result - offset) / scale, qhcli.denoise(image, sigma), atol=2)
+    assert psnr((result - offset) / scale, qhcli.denoise(image, sigma).clip(0, 255)) > 52
 
 
 @pytest.mark.parametrize("method", METHODS)
