@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -11,6 +12,13 @@ from qhcli import metrics
 from qhcli.runtime.pixels import Array, to_dtype
 
 PHOTOGRAPHS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
+
+REAL_NOISE: dict[str, tuple[str, str, Callable[[Path], Path]]] = {
+    "SIDD": ("sidd", "*_noisy.png", lambda x: x.with_name(x.name.replace("noisy", "clean"))),
+    "FMD": ("fmd", "*/noisy/*.png", lambda x: x.parents[1] / "clean.png"),
+    "Nam": ("nam", "*_noisy.png", lambda x: x.with_name(x.name.replace("noisy", "clean"))),
+    "PolyU": ("polyu", "*_real.JPG", lambda x: x.with_name(x.name.replace("_real", "_mean"))),
+}
 
 
 class Missing(Exception):
@@ -33,6 +41,12 @@ def read(path: Path, **options: str) -> Array:
 def lytro_pairs() -> dict[str, tuple[Path, Path]]:
     firsts = files("lytro", "*-A.jpg")
     return {a.stem[:-2]: (a, a.with_stem(a.stem[:-1] + "B")) for a in firsts}
+
+
+def real_pairs(name: str) -> list[tuple[Array, Array]]:
+    """The noisy pictures of one of the `REAL_NOISE` sets, each with its truth."""
+    folder, pattern, truth_of = REAL_NOISE[name]
+    return [(read(path), read(truth_of(path))) for path in files(folder, pattern)]
 
 
 def with_noise(clean: Array, sigma: int, name: str) -> Array:

@@ -1,38 +1,38 @@
 """`make train`: make the shipped weights again. Delete build/training to start afresh."""
 
+import os
 from pathlib import Path
 
-import torch
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core makes lessons of its own
 
 from benchmarks import data
-from qhcli.denoising.network.inference import WEIGHTS
+from qhcli.denoising.network import WEIGHTS
 from qhcli.runtime.threads import thread_count
-from training import fitting
 from training.examples import photographs
 from training.lessons import for_corrector, for_detector, for_estimator
 from training.store import lessons
 
 WORK = Path("build/training")
-# The corrector meets the estimator's mistakes only on pictures that the estimator has not learnt.
-ESTIMATOR_EXAMPLES, CORRECTOR_EXAMPLES = range(14_000), range(100_000, 106_500)
-DETECTOR_EXAMPLES = range(200_000, 204_000)
-ESTIMATOR_STEPS, DETECTOR_STEPS, CORRECTOR_STEPS = 1200, 3000, 16_000
 
 
 def main() -> None:
+    import torch  # not above: the processes that make lessons import this module
+
+    from training import fitting
+
     try:
         photographs()
     except data.Missing as error:
         raise SystemExit(f"Training needs {error}.") from None
     torch.set_num_threads(thread_count())
-    batches = lessons(for_detector, DETECTOR_EXAMPLES, WORK / "detector-lessons")
-    fitting.fit_detector(batches, DETECTOR_STEPS, WEIGHTS / "detector.onnx")
-    batches = lessons(for_estimator, ESTIMATOR_EXAMPLES, WORK / "estimator-lessons")
-    if not (WORK / "corrector-lessons").exists():  # they were made with the estimator as it is
-        fitting.fit_estimator(batches, ESTIMATOR_STEPS, WEIGHTS / "estimator.onnx")
-    batches = lessons(for_corrector, CORRECTOR_EXAMPLES, WORK / "corrector-lessons")
-    checkpoint = WORK / "corrector.pt"
-    fitting.fit_corrector(batches, CORRECTOR_STEPS, checkpoint, WEIGHTS / "corrector.onnx")
+    torch.set_flush_denormal(True)
+    for name, teacher, fit, numbers, steps in (
+        ("estimator", for_estimator, fitting.fit_estimator, range(18_000), 4500),
+        # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
+        ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 110_000), 22_000),
+        ("detector", for_detector, fitting.fit_detector, range(200_000, 205_000), 3000),
+    ):
+        fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
 
 
 if __name__ == "__main__":

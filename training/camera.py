@@ -9,49 +9,52 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 from qhcli.runtime.pixels import Array
-from training.filters import as_jpeg, blur, log_uniform, octaves
+from training.demosaicing import demosaic
+from training.filters import as_jpeg, blur, log_uniform, normal, octaves
 
 _TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 _SAMPLINGS = (0x111111, 0x211111, 0x221111)  # 4:4:4, 4:2:2 and 4:2:0, in OpenCV's code
-_TENT = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
-_CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
+_SHOT_NOISE = {"raw": (1e-4, 3e-3), "night": (7e-4, 5e-2), "processed": (2e-4, 1.5e-2)}
+_QUARTERS = (-1.37, -0.35, 0.35, 1.37)  # stand for a standard normal
 
 
 class Shot(NamedTuple):
     noisy: Array
     truth: Array
-    white: bool = False  # whether the noise is independent between pixels and channels
+    unclipped: Array | None = None  # `noisy` as it was before a clipping that the truth undoes
 
     def map(self, change: Callable[[Array], Array]) -> "Shot":
         return Shot(change(self.noisy), change(self.truth))
 
 
-def photograph(rng: Generator, scene: Array, stuck: Array | float = 0.0) -> Shot:
-    """The scene as a camera drawn at random gives it. `stuck` is added to its sensor's readings."""
-    kind = rng.choice(
-        ["raw", "processed", "grain", "white", "clean"], p=[0.2, 0.41, 0.12, 0.07, 0.2]
-    )
+def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0.0) -> Shot:
+    """The scene by a random camera of this kind. `stuck` is added to its sensor's readings."""
     if kind == "white":
         return _white_noise(rng, scene)
+    if rng.random() < 0.3:
+        scene = _overexposed(rng, scene)
     if kind == "clean":
         shot = Shot(scene, scene)
     elif kind == "grain":
         shot = _grain(rng, scene)
     else:
-        shot = _sensor(rng, scene, stuck, strongest=6e-3 if kind == "raw" else 1.5e-2)
+        shot = _sensor(rng, scene, stuck, *_SHOT_NOISE[kind])
     if kind == "processed":
         shot = _reduce_noise(rng, shot)
-    if rng.random() < (0.8 if kind == "processed" else 0.3):
-        radius, amount = rng.uniform(0.6, 1.8), rng.uniform(0.1, 1.3)
+    if rng.random() < {"processed": 0.75, "night": 0.05}.get(kind, 0.3):
+        radius, amount = rng.uniform(0.6, 1.8), rng.uniform(0.1, 1.2)
         shot = shot.map(lambda image: _sharpen(image, radius, amount))
+    if kind != "clean":
+        shot = _uneven(rng, shot, 0.14)
     shot = shot.map(lambda image: np.clip(image, 0, 1))
-    if rng.random() < (0.9 if kind == "processed" else 0.4):
-        shot = _compress(rng, shot, rng.integers(88, 100))
-    if kind != "clean" and rng.random() < 0.15:
-        shot = _resize(shot, log_uniform(rng, 0.6, 1.7))
-    if rng.random() < (0.2 if kind == "clean" else 0.35):
+    if rng.random() < {"processed": 0.9, "night": 0.15}.get(kind, 0.4):
+        shot = _compress(rng, shot, rng.integers(90, 100))
+    if kind != "clean" and rng.random() < 0.12:
+        shot = _resize(shot, log_uniform(rng, 0.6, 1.7 if rng.random() < 0.7 else 4.5))
+    if rng.random() < {"processed": 0.4, "night": 0.05}.get(kind, 0.2):
         # Saved again by a program; 75 is libjpeg's default.
         shot = _compress(rng, shot, rng.choice([75, rng.integers(65, 96)]), (0.1, 0.1, 0.8))
     if rng.random() < 0.04:
@@ -62,63 +65,115 @@ def photograph(rng: Generator, scene: Array, stuck: Array | float = 0.0) -> Shot
     return Shot(shot.noisy, shot.noisy) if kind == "clean" else shot
 
 
-def _normal(rng: Generator, *shape: int) -> Array:
-    return rng.standard_normal(shape, np.float32)
+def _overexposed(rng: Generator, scene: Array) -> Array:
+    """With lamps, glints or a sky beyond white, which will be the only places without noise."""
+    side, brightness = len(scene), blur(scene.mean(axis=2), rng.uniform(0.7, 4))
+    if rng.random() < 0.4:
+        brightness = cv2.resize(normal(rng, 5, 5), (side, side), interpolation=cv2.INTER_CUBIC)
+    blown = log_uniform(rng, 0.004, 0.18)
+    foot, top = np.quantile(brightness[::2, ::2], [1 - 1.6 * blown, 1 - blown])
+    share = np.clip((brightness - foot) / (top - foot + 1e-3), 0, 1, dtype=np.float32)
+    return scene + blur(share, 1.5)[..., None] * (1.3 - scene)
 
 
 def _white_noise(rng: Generator, scene: Array) -> Shot:
-    growth = rng.choice([0, rng.random()])  # the share of shot noise
-    sigma = log_uniform(rng, 2, 60) / 255 * np.sqrt(1 - growth + 2 * growth * scene)
-    noisy = (scene + sigma * _normal(rng, *scene.shape)).astype(np.float32)
-    return Shot(np.clip(noisy, 0, 1) if rng.random() < 0.6 else noisy, scene, white=True)
+    growth = rng.choice([0, rng.random()], p=[0.7, 0.3])  # the share of shot noise
+    sigma = log_uniform(rng, 2, 70) / 255 * np.sqrt(1 - growth + 2 * growth * scene, dtype="f4")
+    shot = _uneven(rng, Shot(scene + sigma * normal(rng, *scene.shape), scene), 0.35)
+    if rng.random() < 0.17:
+        shot = shot._replace(noisy=np.clip(shot.noisy, 0, 1))
+        return (
+            _resize(shot, rng.uniform(0.9, 4.5)) if rng.random() < 0.6 else _compress(rng, shot, 90)
+        )
+    return Shot(np.clip(shot.noisy, 0, 1), shot.truth, shot.noisy) if rng.random() < 0.6 else shot
 
 
-def _sensor(rng: Generator, scene: Array, stuck: Array | float, strongest: float) -> Shot:
-    """Undo a development, sample a Bayer mosaic, add noise of variance a·x + (b·a)², develop."""
-    gamma, toe = rng.uniform(1.9, 2.6), log_uniform(rng, 0.002, 0.05)
-    foot, head = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
-    leaks = rng.uniform([[0, 0.2, 0], [0.05, 0, 0.1], [0, 0.2, 0]], [0.3, 0.7, 0.4]) * (
-        1 - np.eye(3)
+def _uneven(rng: Generator, shot: Shot, chance: float) -> Shot:
+    """With less noise in places, as merging or retouching leaves; or a backdrop blurred later."""
+    if rng.random() > chance:
+        return shot
+    side, way = len(shot.noisy), rng.choice(["squares", "blobs", "ramp", "backdrop"])
+    field = cv2.resize(
+        normal(rng, *rng.integers(2, 9, 2)), (side, side), interpolation=cv2.INTER_CUBIC
     )
+    share = (field > np.quantile(field[::8, ::8], rng.uniform(0.2, 0.85))).astype(np.float32)
+    if way == "squares":
+        share[:] = 0
+        for top, left, *size in rng.integers(
+            [0, 0, 12, 12], [side, side, 70, 70], (rng.integers(2, 14), 4)
+        ):
+            share[top : top + size[0], left : left + size[1]] = 1
+    if way == "ramp":
+        share = (field - field.min()) / np.ptp(field)
+    share = blur(share, rng.choice([0, rng.uniform(0.5, 4)]))[..., None]
+    if way == "backdrop":
+        smooth = (1 - share) * blur(shot.noisy, log_uniform(rng, 2.5, 10))
+        return shot.map(lambda image: share * image + smooth)
+    least = np.float32(rng.uniform(0.15, 0.6))
+    return shot._replace(
+        noisy=shot.truth + (least + (1 - least) * share) * (shot.noisy - shot.truth)
+    )
+
+
+def _sensor(
+    rng: Generator, scene: Array, stuck: Array | float, weakest: float, strongest: float
+) -> Shot:
+    """Undo a development, sample a Bayer mosaic, add shot noise of variance a·x and more, develop.
+
+    Noise that passes through a tone curve darkens the picture, and noise that is clipped at black
+    lifts it. A picture does not tell how far it was lifted, so the truth undoes only the darkening.
+    """
+    gamma, toe = rng.uniform(1.9, 2.6), log_uniform(rng, 0.002, 0.03)
+    contrast = rng.choice([0, rng.uniform(0, 0.7)])
+    foot, head = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
+    leaks = rng.uniform(
+        [[0, 0.2, 0], [0.05, 0, 0.05], [0, 0.2, 0]], [[0, 0.9, 0.2], [0.3, 0, 0.4], [0.15, 0.9, 0]]
+    )
+    leaks *= rng.uniform(0.15, 1)
     matrix = np.diag(1 + leaks.sum(axis=1)) - leaks
-    gains = np.array([rng.uniform(1.3, 2.6), 1, rng.uniform(1.3, 2.6)], np.float32)
+    gains = np.array([rng.uniform(1.2, 2.6), 1, rng.uniform(1.3, 2.8)], np.float32)
     light = (scene * (head - foot) + foot) ** gamma - toe
     sites = np.zeros_like(scene)
     sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
     gain = sites @ gains
     mosaic = (cv2.transform(light, np.linalg.inv(matrix)) * sites) @ np.ones(3, np.float32)
 
-    a, b = log_uniform(rng, 5e-5, strongest), log_uniform(rng, 0.3, 4)
-    noise = np.sqrt(a * np.maximum(mosaic / gain, 0) + (b * a) ** 2) * _normal(rng, *mosaic.shape)
+    a = log_uniform(rng, weakest, strongest)
+    read = 0.4 * a**0.85 * log_uniform(rng, 0.25, 2.5)
+    sigma = gain * np.sqrt(a * np.maximum(mosaic / gain, 0) + read**2)
+    guide, mean = mosaic + sigma * normal(rng, *mosaic.shape), mosaic
     if rng.random() < 0.12:
-        bands = _normal(rng, *rng.permutation([len(mosaic), 1]))
-        noise += rng.uniform(0.1, 0.4) * b * a * bands
-    kind = rng.choice(["bilinear", "differences", "edges"], p=[0.25, 0.35, 0.4])
-    guide = mosaic + gain * noise
+        guide += (
+            gain * rng.uniform(0.05, 0.3) * read * normal(rng, *rng.permutation([len(mosaic), 1]))
+        )
     guide += np.clip(gain * stuck, -np.abs(guide), np.abs(gain - guide))
+    if rng.random() < 0.6:
+        z = mosaic / sigma
+        guide, mean = guide.clip(0), mosaic * ndtr(z) + sigma * np.exp(-z * z / 2) * 0.3989
+    kind = rng.choice(["bilinear", "gradients", "differences", "edges"], p=[0.12, 0.4, 0.18, 0.3])
 
-    def develop(raw: Array) -> Array:
-        linear = np.clip(cv2.transform(_demosaic(raw, sites, kind, guide), matrix), 0, 1)
-        return ((linear + toe) ** (1 / gamma) - foot) / (head - foot)
+    def curve(linear: Array) -> Array:
+        coded = (cv2.pow(np.clip(linear, 0, 1) + toe, 1 / gamma) - foot) / (head - foot)
+        return coded + float(contrast) * coded * (1 - coded) * (2 * coded - 1)
 
-    return Shot(guide, mosaic).map(develop)
+    noisy, mean, truth = (
+        cv2.transform(demosaic(raw, sites, kind, guide), matrix) for raw in (guide, mean, mosaic)
+    )
+    if rng.random() < 0.35:
+        noisy = mean + _reshaped(rng, noisy - mean)
+    spread = np.sqrt(blur((noisy - mean) ** 2, 3))
+    expected = sum(curve(mean + z * spread) for z in _QUARTERS) / len(_QUARTERS)
+    return Shot(curve(noisy), np.maximum(curve(truth), expected))
 
 
-def _demosaic(raw: Array, sites: Array, kind: str, guide: Array) -> Array:
-    """Bilinear; by colour differences; or along the edges of `guide`, after Hamilton and Adams."""
-    green = cv2.filter2D(raw * sites[..., 1], -1, _CROSS)
-    if kind != "bilinear":
-        row = np.array([[-1, 2, 2, 2, -1]], np.float32) / 4
-        share: Array | float = 0.5
-        if kind == "edges":
-            slope = np.array([[-1, 0, 1]], np.float32)
-            across, down = (blur(cv2.filter2D(guide, -1, k) ** 2, 0.8) for k in (slope, slope.T))
-            share = (down**2 + 1e-20) / (across**2 + down**2 + 2e-20)
-        between = share * cv2.filter2D(raw, -1, row) + (1 - share) * cv2.filter2D(raw, -1, row.T)
-        green = np.where(sites[..., 1], raw, between)
-    base = 0 * green if kind == "bilinear" else green
-    red, blue = (base + cv2.filter2D((raw - base) * sites[..., c], -1, _TENT) for c in (0, 2))
-    return cv2.merge([red, green, blue])
+def _reshaped(rng: Generator, noise: Array) -> Array:
+    """With another spectrum in each part, so that our few demosaicers are not learnt by heart."""
+    parts = [
+        rng.uniform(0.7, 1.3)
+        * (part + rng.uniform(-0.6, 0.8) * (blur(part, log_uniform(rng, 0.5, 2.5)) - part))
+        for part in cv2.split(cv2.transform(noise, _TO_YCC))
+    ]
+    return cv2.transform(cv2.merge(parts), np.linalg.inv(_TO_YCC))
 
 
 def _reduce_noise(rng: Generator, shot: Shot) -> Shot:
@@ -151,11 +206,11 @@ def _smooth(plane: Shot, kept: Array, threshold: float) -> Shot:
 def _grain(rng: Generator, scene: Array) -> Shot:
     """Noise of any coarseness and colourfulness: film, scans, and cameras unlike those above."""
     size, blotches = rng.uniform(0.3, 1.3), rng.uniform(0.6, 3.5)
-    grey = blur(_normal(rng, *scene.shape[:2]), size)
+    grey = blur(normal(rng, *scene.shape[:2]), size)
     grey += np.float32(rng.uniform(-0.6, 1.5)) * blur(grey, 2 * size)
     if rng.random() < 0.4:
         grey *= np.abs(grey) ** np.float32(rng.uniform(0, 0.8))  # specks
-    colour = blur(_normal(rng, *scene.shape), blotches)
+    colour = blur(normal(rng, *scene.shape), blotches)
     colourfulness = rng.choice([0, rng.uniform(0.15, 1.2)], p=[0.08, 0.92])
     noise = grey[..., None] / grey.std() + colourfulness * colour / colour.std()
     by_brightness = np.interp(scene.mean(axis=2), [0, 0.3, 0.6, 1], rng.uniform(0.4, 1.3, 4))
@@ -171,11 +226,11 @@ def _sharpen(image: Array, radius: float, amount: float) -> Array:
 def _compress(
     rng: Generator, shot: Shot, quality: int, samplings: tuple[float, ...] = (0.25, 0.45, 0.3)
 ) -> Shot:
-    """As a JPEG, whose blocks lie anywhere: pictures get cropped."""
-    top, left = rng.integers(8, size=2)
+    """As a JPEG, whose blocks may lie anywhere: pictures get cropped."""
+    top, left = rng.integers(8, size=2) * (rng.random() < 0.5)
     padded = np.pad(shot.noisy, [(top, 0), (left, 0), (0, 0)], "symmetric")
     opened = as_jpeg(padded, int(quality), int(rng.choice(_SAMPLINGS, p=samplings)))
-    return shot._replace(noisy=np.ascontiguousarray(opened[top:, left:]))
+    return Shot(np.ascontiguousarray(opened[top:, left:]), shot.truth)
 
 
 def _resize(shot: Shot, zoom: float) -> Shot:
@@ -183,6 +238,7 @@ def _resize(shot: Shot, zoom: float) -> Shot:
     side, method = len(shot.noisy), cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
 
     def resized(image: Array) -> Array:
+        image = image[: int(side / zoom) + 4, : int(side / zoom) + 4]
         image = cv2.resize(image, None, fx=zoom, fy=zoom, interpolation=method)[:side, :side]
         return np.pad(np.clip(image, 0, 1), [(0, side - len(image))] * 2 + [(0, 0)], "symmetric")
 

@@ -6,7 +6,16 @@ from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
 from training.camera import Shot, photograph
-from training.examples import GREY_SHARE, SEED, SIDE, as_grey, photographs
+from training.examples import (
+    GREY_SHARE,
+    MICROSCOPES,
+    SEED,
+    SIDE,
+    as_grey,
+    example,
+    kind_of,
+    photographs,
+)
 from training.filters import log_uniform
 from training.scenes import scene
 
@@ -16,19 +25,28 @@ _STAMPS = 6
 def faulty_example(number: int) -> Shot:
     """Many of the scenes have stars, which must stay."""
     rng = np.random.default_rng([SEED, number])
-    view, seed = scene(rng, photographs(), SIDE, starry=0.3), rng.integers(2**32)
+    if (kind := kind_of(rng)) in MICROSCOPES:  # whose lone photons are no faults
+        sound = example(number, kind).noisy
+        return Shot(
+            stamped(rng, sound.repeat(3 // sound.shape[2], 2))[..., : sound.shape[2]], sound
+        )
+    view, seed = scene(rng, photographs(), SIDE, sharp=0.45, starry=0.3), rng.integers(2**32)
     if is_starry := rng.random() < 0.45:
         view = np.clip(view * np.float32(rng.random() ** 2) + _stars(rng), 0, 1)
-    sound = photograph(np.random.default_rng(seed), view).noisy
+    sound = photograph(np.random.default_rng(seed), view, kind).noisy
     stuck = _sites(rng, 0.002) * rng.uniform(0, 1, (SIDE, SIDE)) ** 2
     stuck = (stuck - _sites(rng, 0.0002)).astype(np.float32)
-    faulty = photograph(np.random.default_rng(seed), view, stuck).noisy
+    faulty = photograph(np.random.default_rng(seed), view, kind, stuck).noisy
     if is_starry and rng.random() < 0.4:  # a microscope's camera, which has no mosaic
         noisy = view + rng.normal(0, log_uniform(rng, 0.004, 0.06), view.shape).astype("f4")
         faulty = sound = np.maximum(noisy, 0)
     if rng.random() < 0.4 or np.array_equal(faulty, sound):
-        faulty = _stamped(rng, sound)
-    return as_grey(rng, Shot(faulty, sound)) if rng.random() < GREY_SHARE else Shot(faulty, sound)
+        faulty = stamped(rng, sound)
+    return (
+        as_grey(rng, Shot(faulty, sound), kind)
+        if rng.random() < GREY_SHARE
+        else Shot(faulty, sound)
+    )
 
 
 def _sites(rng: Generator, share: float) -> Array:
@@ -40,7 +58,7 @@ def _stars(rng: Generator) -> Array:
     sky, offsets = np.zeros((SIDE, SIDE, 3), np.float32), np.arange(-5, 6)
     radius, hue = log_uniform(rng, 0.6, 1.3), np.eye(3)[rng.integers(3)] * (rng.random() < 0.6)
     scatter, impurity = rng.choice([0.1, 0.5], p=[0.3, 0.7]), rng.choice([0, 0.2])
-    for y, x in rng.integers(5, SIDE - 5, (250, 2)):
+    for y, x in rng.integers(5, SIDE - 5, (140, 2)):
         down, across = np.exp(
             -((offsets - rng.uniform(-scatter, scatter, (2, 1))) ** 2) / (2 * radius**2)
         )
@@ -50,7 +68,7 @@ def _stars(rng: Generator) -> Array:
     return sky
 
 
-def _stamped(rng: Generator, image: Array) -> Array:
+def stamped(rng: Generator, image: Array) -> Array:
     """With the marks that other sensors and demosaicers leave."""
     for _ in range(_STAMPS):
         own, kind = np.eye(3)[rng.integers(3)], rng.choice(["lone", "cross", "tent", "leaky"])

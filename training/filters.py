@@ -13,6 +13,10 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def normal(rng: Generator, *shape: int) -> Array:
+    return rng.standard_normal(shape, np.float32)
+
+
 def blur(image: Array, sigma: float) -> Array:
     return cv2.GaussianBlur(image, (0, 0), float(sigma)) if sigma > 0.25 else image
 

@@ -1,104 +1,141 @@
 """Fitting the networks to their lessons."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
+from numpy.random import Generator
+from torch import Tensor, nn
 from torch.nn import functional
 from tqdm import trange
 
-from qhcli.denoising.network.estimator import NOISY, OFFSET, WHITE
+from qhcli.denoising.network.estimator import LEVEL, OCTAVES, ODDS
+from qhcli.patches.transfer import CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
-from training.models import Corrector, Perceptron, export
+from training.models import Corrector, Estimator, Perceptron, export
 from training.optimiser import Optimiser
 
-_CROPS, _CROP_SIDE = 16, 64
+_BATCH, _CROP = 16, 64
 _SAVE_EVERY = 250
-_UNSEEN = 1.5  # a squared error, in 8-bit levels, that is too small to be worth lowering
+_UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth lowering
+_FAST_SHARE = 0.2  # of the corrector's steps
 
 
-def fit_estimator(batches: list[Array], steps: int, output: Path) -> None:
-    records = np.concatenate(batches)
-    features, octaves, curve, white = (torch.tensor(records[n].copy()) for n in records.dtype.names)
-    amounts = torch.cat([(octaves + OFFSET).log().flatten(1), curve.log()], 1)
-    kinds = torch.stack([white, octaves.flatten(1).any(1).float()], 1)
-    torch.manual_seed(SEED)
-    model = Perceptron(features, 128, NOISY + 1, dropout=0.2)
-    optimiser = Optimiser(model, steps, rate=0.015, decay=0.15)
-    for step in trange(steps, desc="fitting the estimator"):
-        chosen = torch.randint(len(features), (256,))
-        outputs = model(torch.normal(features[chosen], 0.1 * model.spread))
-        errors = functional.smooth_l1_loss(
-            outputs[:, :WHITE], amounts[chosen], reduction="none", beta=0.2
-        )
-        wrong_kind = functional.binary_cross_entropy_with_logits(outputs[:, WHITE:], kinds[chosen])
-        optimiser.descend((errors * kinds[chosen, 1:]).mean() + 0.3 * wrong_kind, step)
-    export(model, output, features=features[:1])
-
-
-def fit_detector(batches: list[Array], steps: int, output: Path) -> None:
-    records = np.concatenate(batches)
+def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) -> None:
     features, faults, is_fault = (
-        torch.tensor(records[name].copy()).flatten(0, 1) for name in records.dtype.names
+        torch.tensor(np.concatenate([record[name] for record in records]))
+        for name in records[0].dtype.names
     )
     torch.manual_seed(SEED)
-    model = Perceptron(features, 192, 1 + faults.shape[1], dropout=0)
-    optimiser = Optimiser(model, steps, rate=0.015, decay=0.05)
-    for step in trange(steps, desc="fitting the detector"):
-        chosen = torch.randint(len(features), (1024,))
+    model = Perceptron(features, 192, 1 + faults.shape[1])
+
+    def loss(rng: Generator) -> Tensor:
+        chosen = torch.tensor(rng.integers(len(features), size=1024))
         outputs = model(features[chosen])
         errors = (outputs[:, 1:] - faults[chosen]).square().sum(1) * is_fault[chosen]
-        wrong_kind = functional.binary_cross_entropy_with_logits(outputs[:, 0], is_fault[chosen])
-        optimiser.descend(errors.mean() + wrong_kind, step)
-    export(model, output, features=features[None, :2])
+        return errors.mean() + functional.binary_cross_entropy_with_logits(
+            outputs[:, 0], is_fault[chosen]
+        )
+
+    _fit(model, loss, Optimiser(model, steps, rate=0.015, decay=0.05), work / "detector.pt")
+    export(model, weights / "detector.onnx", features[None, :2])
 
 
-def fit_corrector(batches: list[Array], steps: int, checkpoint: Path, output: Path) -> None:
-    records = [record for batch in batches for record in batch]
+def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -> None:
+    names = _inputs_of(records[0])
     torch.manual_seed(SEED)
-    model = Corrector(len(records[0]["statistics"])).to(memory_format=torch.channels_last)
-    optimiser, start = Optimiser(model, steps, rate=0.008, decay=0.02), 0
-    stateful = model, *optimiser.parts
+    model = Estimator([records[0][name].shape[-1] for name in names], OCTAVES.stop)
+
+    def loss(rng: Generator) -> Tensor:
+        chosen = [records[i] for i in rng.integers(len(records), size=2 * _BATCH)]
+        # Mirrored, but not transposed: two of the inputs tell rows from columns.
+        axes = [axis for axis in (1, 2) if rng.random() < 0.5]
+        *inputs, answers = (
+            _stacked([x[name] for x in chosen]).flip(axes) for name in [*names, "answers"]
+        )
+        # An offset for each picture's inputs keeps it from being known by heart.
+        offsets = _stacked(list(rng.normal(0, 0.03, (len(chosen), 1, 1, inputs[0].shape[3]))))
+        outputs, is_noisy = model(*(each + offsets for each in inputs)), answers[..., ODDS]
+        errors = functional.smooth_l1_loss(outputs, answers, reduction="none", beta=0.15)
+        parts = torch.tensor([[part < x["channels"] for part in range(3)] * 5 for x in chosen])
+        shape = (errors[..., OCTAVES] * parts[:, None, None]).mean(3)
+        odds = functional.binary_cross_entropy_with_logits(outputs[..., ODDS], is_noisy)
+        return ((errors[..., LEVEL] + 1.5 * shape) * is_noisy).mean() + 0.5 * odds
+
+    _fit(model, loss, Optimiser(model, steps, rate=0.012, decay=0.08), work / "estimator.pt")
+    export(model, weights / "estimator.onnx", *(_stacked([records[0][name]]) for name in names))
+
+
+def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -> None:
+    names = _inputs_of(records[0])
+    torch.manual_seed(SEED)
+    model = Corrector([records[0][name].shape[-1] for name in names])
+
+    def loss(rng: Generator) -> Tensor:
+        """The log of each crop's squared error, which follows PSNR, less the estimate's."""
+        chosen = [records[i] for i in rng.integers(len(records), size=_BATCH)]
+        crops = zip(
+            *(_crop(rng, [x[name] for name in [*names, "answers"]]) for x in chosen), strict=True
+        )
+        turns, is_mirrored = rng.integers(4), rng.random() < 0.5
+        *inputs, answers = (
+            _stacked(each).rot90(turns, (1, 2)).flip([1] * is_mirrored).contiguous()
+            for each in crops
+        )
+        channels, error = (_stacked([x[name] for x in chosen]) for name in ("channels", "error"))
+        model.is_fast = rng.random() < _FAST_SHARE
+        target, unit = answers[..., :3], answers[..., 3:] * channels[:, None, None]
+        after, before = (
+            3 * (each * unit).square().mean((1, 2, 3)) for each in (model(*inputs) - target, target)
+        )
+        floor = _UNSEEN + 0.3 * error
+        return ((after + floor) / (before + floor)).log().mean()
+
+    _fit(model, loss, Optimiser(model, steps, rate=0.008, decay=0.02), work / "corrector.pt")
+    for model.is_fast, name in (False, "corrector"), (True, "corrector-fast"):
+        export(model, weights / f"{name}.onnx", *(_stacked([records[0][x]]) for x in names))
+
+
+def _fit(
+    model: nn.Module, loss: Callable[[Generator], Tensor], optimiser: Optimiser, checkpoint: Path
+) -> None:
+    """Goes on from the `checkpoint`. A step's number seeds its batch."""
+    model.to(memory_format=torch.channels_last)
+    stateful, start, steps, losses = (model, *optimiser.parts), 0, optimiser.steps, []
     if checkpoint.exists():
         start, states = torch.load(checkpoint)
         for part, state in zip(stateful, states, strict=True):
             part.load_state_dict(state)
-
-    losses, bar = [], trange(start, steps, desc="fitting the corrector", initial=start, total=steps)
+    bar = trange(start, steps, desc=f"fitting the {checkpoint.stem}", initial=start, total=steps)
     for step in bar:
-        batch = _crops(records, np.random.default_rng([SEED, step]))
-        loss = _loss(model(batch["planes"][:, :8], batch["statistics"]), batch)
-        optimiser.descend(loss, step)
-        losses.append(loss.item())
-        if (step + 1) % _SAVE_EVERY == 0:
+        value = loss(np.random.default_rng([SEED, step]))
+        optimiser.descend(value, step)
+        losses.append(value.item())
+        if (step + 1) % _SAVE_EVERY == 0 or step + 1 == steps:
             bar.set_postfix(loss=np.mean(losses[-_SAVE_EVERY:]))
-            states = [part.state_dict() for part in stateful]
-            torch.save((step + 1, states), checkpoint.with_suffix(".partial"))
+            torch.save(
+                (step + 1, [part.state_dict() for part in stateful]),
+                checkpoint.with_suffix(".partial"),
+            )
             checkpoint.with_suffix(".partial").replace(checkpoint)
-    statistics = torch.zeros(1, len(records[0]["statistics"]))
-    export(model, output, planes=torch.ones(1, 8, _CROP_SIDE, _CROP_SIDE), statistics=statistics)
 
 
-def _loss(change: Tensor, batch: dict[str, Tensor]) -> Tensor:
-    """The log of each crop's squared error, which follows the mean PSNR, less the estimate's."""
-    local, target = batch["planes"][:, 7:8], batch["planes"][:, 8:]
-    weights = batch["channels"] * (batch["sigma"] ** 2 / batch["channels"].sum(1))[:, None]
-    after, before = (
-        ((error * local).square().mean((2, 3)) * weights).sum(1)
-        for error in (change - target, target)
-    )
-    floor = _UNSEEN + 0.3 * batch["error"]
-    return ((after + floor) / (before + floor)).log().mean()
+def _inputs_of(record: Array) -> list[str]:
+    return [name for name in record.dtype.names if name.startswith("input")]
 
 
-def _crops(records: list[Array], rng: np.random.Generator) -> dict[str, Tensor]:
-    """From random lessons, turned and mirrored at random."""
-    chosen = [records[i] for i in rng.integers(len(records), size=_CROPS)]
-    batch = {name: [record[name] for record in chosen] for name in chosen[0].dtype.names}
-    for i, planes in enumerate(batch["planes"]):
-        top, left = rng.integers(planes.shape[1] - _CROP_SIDE + 1, size=2)
-        crop = planes[:, top : top + _CROP_SIDE, left : left + _CROP_SIDE]
-        batch["planes"][i] = np.rot90(crop, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
-    return {name: torch.from_numpy(np.stack(values)) for name, values in batch.items()}
+def _stacked(arrays: list[Array]) -> Tensor:
+    return torch.from_numpy(np.stack(arrays)).float()
+
+
+def _crop(rng: Generator, planes: list[Array]) -> list[Array]:
+    """The same random part of each, whatever its resolution."""
+    cells, size = len(planes[0]) // CELL, _CROP // CELL
+    top, left = rng.integers(cells - size + 1, size=2)
+    steps = [len(each) // cells for each in planes]
+    return [
+        x[top * n : (top + size) * n, left * n : (left + size) * n]
+        for x, n in zip(planes, steps, strict=True)
+    ]

@@ -1,76 +1,111 @@
 """What each network learns from one example: its inputs, and the right answer."""
 
+from dataclasses import replace
+
+import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
-from qhcli.denoising.network.corrector import as_planes
+from qhcli.denoising.network import WEIGHTS, corrector, estimator
 from qhcli.denoising.network.detector import INNER, describe_spots
-from qhcli.denoising.network.estimator import CameraNoise
-from qhcli.denoising.network.features import describe
-from qhcli.denoising.network.trained import first_estimate
-from qhcli.denoising.noise.blocks import (
-    BAND_SIZES,
-    SCALES,
-    as_octaves,
-    blocks_by_scale,
-    measure_blocks,
-)
+from qhcli.denoising.noise.blocks import SCALES
 from qhcli.denoising.noise.hot_pixels import REACH, find_spots
-from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise
+from qhcli.denoising.noise.model import at_pixels
+from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.settings import passes_before_corrector
 from qhcli.denoising.scales import halve
+from qhcli.frames.units import Units
+from qhcli.patches.transfer import CELL
+from qhcli.runtime.areas import whole
+from qhcli.runtime.grids import reduced, smoothed
+from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
+from training.camera import Shot
 from training.examples import example
-from training.faults import faulty_example
+from training.faults import faulty_example, stamped
 
 Lesson = dict[str, Array]
-_SPOTS = 300
-_KEPT = np.s_[32:-32, 32:-32]  # the noise is read on a larger picture than is denoised
+_SPOTS = 200
+_LEAST_NOISE = 0.45 / 255  # a little more than rounding to 8 bits leaves
 
 
-def for_estimator(number: int) -> Lesson | None:
-    """None for a picture that has nothing to measure. Amplitudes are over the reference."""
-    shot = example(number)
-    scales = blocks_by_scale([shot.noisy])
-    if not scales:
-        return None
-    features = describe(scales)
-    noise = (shot.noisy - shot.truth) / np.float32(features.reference)
-    octaves = np.zeros((SCALES + 2, 3))
-    octaves[:, : noise.shape[2]] = true_octaves(noise)
+def _seen(number: int) -> tuple[Shot, Units, list[Array]]:
+    """An example, its range, and the estimator's inputs."""
+    shot, rng = example(number), np.random.default_rng(number)
+    if shot.noisy.shape[2] == 3 and rng.random() < 0.05:  # hot pixels are the detector's to remove
+        marks = stamped(rng, shot.noisy) - shot.noisy
+        shot = Shot(*(None if image is None else image + marks for image in shot))
+    units = Units.of(shot.noisy)
+    if rng.random() < 0.5:  # the rest of a large picture has blacks and whites of its own
+        low = min(units.low, 0.0) if rng.random() < 0.7 else units.low
+        high = max(units.low + units.span, 1.0) * (1 if rng.random() < 0.85 else rng.uniform(1, 12))
+        units = Units(low, high - low)
+    return shot, units, estimator.describe(opponent.as_parts(shot.noisy, units.low, units.span))
 
-    amplitudes = np.sqrt(measure_blocks(noise, 8)[0].mean(axis=(1, 2)))
-    brightness = measure_blocks(shot.noisy, 8)[1].mean(axis=1)
-    nearest = np.argsort(np.abs(brightness - features.levels[:, None]))[:, : len(brightness) // 8]
-    slack = 0.1 * amplitudes.mean() + 1e-3
-    curve = (amplitudes[nearest].mean(axis=1) + slack) / (amplitudes.mean() + slack)
-    return {"features": features.values, "octaves": octaves, "curve": curve, "white": shot.white}
+
+def for_estimator(number: int) -> Lesson:
+    shot, units, inputs = _seen(number)
+    noisy = shot.noisy if shot.unclipped is None else shot.unclipped
+    levels, octaves = true_noise(opponent.as_parts(noisy - shot.truth, 0, 1))
+    answers = [
+        levels > _LEAST_NOISE,
+        np.log(levels / units.span + estimator.FAINTEST),
+        np.log(octaves + 0.02),
+    ]
+    return {
+        **{f"input{scale}": np.float16(cells) for scale, cells in enumerate(inputs)},
+        "answers": np.float16(np.dstack(answers)),
+        "channels": np.array(noisy.shape[2]),
+    }
+
+
+def true_noise(noise: Array) -> tuple[Array, Array]:
+    """From the noise itself, as parts: each cell's level, and its octaves (h, w, 15)."""
+    variance = reduced(np.square(noise).mean(axis=2), CELL)
+    levels = np.sqrt(smoothed(variance, 0.55))
+    noise = noise / at_pixels(levels + 1e-5, whole(noise.shape))
+    rings, weight = [], smoothed(np.float32(levels > _LEAST_NOISE), 3)[..., None] + 0.01
+    is_noisy = at_pixels(levels > _LEAST_NOISE, whole(noise.shape))
+    noise = noise * is_noisy
+    for scale in range(SCALES):
+        rings.append(4**scale * estimator.band_energies(estimator.cells_of(noise)[0]))
+        noise = halve(noise)
+    sizes = estimator.BANDS.sum(axis=0)[2:5]
+    finest = rings[0][..., 2:5] @ (sizes / sizes.sum())
+    octaves = np.zeros((*levels.shape, SCALES + 2, 3), np.float32)
+    for octave, energy in enumerate([finest, *(each[..., 1] for each in rings), rings[-1][..., 0]]):
+        cells = smoothed(cv2.resize(np.dstack(energy), levels.shape[::-1]), max(octave + 2, 3))
+        octaves[..., octave, : len(energy)] = np.sqrt(np.atleast_3d(cells) / weight)
+    return levels, octaves.reshape(*levels.shape, -1)
 
 
 def for_corrector(number: int) -> Lesson | None:
     """None for a picture that would not reach the corrector."""
-    shot, rng = example(number), np.random.default_rng(number)
-    noise = measure_noise(shot.noisy.squeeze(), DenoiseOptions(keep_hot_pixels=True))
-    if not isinstance(noise, CameraNoise):
+    (shot, units, inputs), rng = _seen(number), np.random.default_rng([number, 1])
+    outputs, channels = infer(WEIGHTS / "estimator.onnx", *inputs), shot.noisy.shape[2]
+    noise = estimator.interpret(outputs, units.span, channels, 1.0, ())
+    if not noise.sigma or noise.chance.mean() < 0.02:
         return None
     # The estimator errs more on real pictures than on these.
-    noise = noise.scaled(np.exp(rng.normal(0, 0.15)))
-    noisy, truth = shot.noisy[_KEPT], shot.truth[_KEPT]
-    if not np.ptp(noisy) or opponent.with_channels(shot.noisy).shape != shot.noisy.shape:
-        return None
-    method = rng.choice(["fast", "standard", "best"], p=[0.25, 0.68, 0.07])
-    estimate = first_estimate(noisy, noise, method, np.float32, lambda _: None)
-    planes, sigmas = as_planes(noisy, estimate, noise)
-    target = np.zeros_like(planes[:3])
-    axes = opponent.axes(noisy.shape[2])
-    target[: len(axes)] = np.tensordot(axes, truth - estimate, (1, 2)) / sigmas
+    noise = replace(
+        noise, sigma=noise.sigma * np.exp(rng.normal(0, 0.04 if noise.is_white else 0.1))
+    )
+    noisy, truth = (opponent.as_parts(each, units.low, noise.sigma) for each in shot[:2])
+    method = rng.choice(["fast", "standard"], p=[0.3, 0.7])
+    passes = passes_before_corrector(method, channels, noise.is_white)
+    estimate = denoise_constrained(noisy.copy(), noise, passes, lambda _: None)
+    inputs, sigmas = corrector.describe(noisy, estimate, noise, units.span / noise.sigma)
+    answers = np.zeros((*noisy.shape[:2], 4), np.float32)
+    answers[..., :channels] = np.clip((truth - estimate) / sigmas, -100, 100)
+    # Last, what an error of 1 is in 8-bit levels, once it is the mean over the channels.
+    weight = at_pixels(np.minimum(4 * noise.chance, 1), whole(noisy.shape))
+    answers[..., 3:] = 255 * noise.sigma * sigmas * np.sqrt(weight / channels)
     error = min(np.mean((each - truth) ** 2) for each in (noisy, estimate))
     return {
-        "planes": np.vstack([planes, target]),
-        "statistics": noise.statistics,
-        "channels": np.arange(3) < len(axes),
-        "sigma": 255 * noise.sigma,
-        "error": 255**2 * error,
+        **{f"input{scale}": np.float16(each) for scale, each in enumerate(inputs)},
+        "answers": np.float16(answers),
+        "channels": np.float32(np.arange(3) < channels),
+        "error": np.float32((255 * noise.sigma) ** 2 * error),
     }
 
 
@@ -87,17 +122,7 @@ def for_detector(number: int) -> Lesson | None:
     is_fault = np.abs(faults[:, REACH, REACH]).max(axis=1) > 0.5 * units[:, 0]
     chosen = np.resize(np.argsort(-units[:, 0] * rng.lognormal(0, 0.7, len(ys))), _SPOTS)
     return {
-        "features": features[chosen],
-        "faults": (faults[INNER].reshape(len(ys), -1) / units)[chosen],
-        "is_fault": is_fault[chosen],
+        "features": np.float32(features[chosen]),
+        "faults": np.float32(faults[INNER].reshape(len(ys), -1) / units)[chosen],
+        "is_fault": np.float32(is_fault[chosen]),
     }
-
-
-def true_octaves(noise: Array) -> Array:
-    """The mean amplitude of the blocks of `noise` in each octave, as (5, C)."""
-    readings = []
-    for scale in range(SCALES):
-        amplitudes = np.sqrt(measure_blocks(noise, 7 - 2 * scale)[0]).mean(axis=0)
-        readings.append(2**scale * amplitudes / (1 - 1 / (4 * BAND_SIZES)))  # the mean of a χ
-        noise = halve(noise)
-    return as_octaves(np.array(readings))

@@ -1,5 +1,6 @@
 """The networks. qhcli/denoising/network says what goes into them and what comes out."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,17 +10,14 @@ from torch.nn import functional
 
 
 class Perceptron(nn.Module):
-    """The estimator and detector: two residual blocks on standardised features."""
+    """The hot-pixel detector: two residual blocks on standardised features."""
 
-    def __init__(self, features: Tensor, width: int, outputs: int, dropout: float) -> None:
+    def __init__(self, features: Tensor, width: int, outputs: int) -> None:
         super().__init__()
         self.mean, self.spread = nn.Buffer(features.mean(0)), nn.Buffer(features.std(0))
         self.stem, self.head = nn.Linear(features.shape[1], width), nn.Linear(width, outputs)
         self.blocks = nn.ModuleList(
-            nn.Sequential(
-                *(nn.SiLU(), nn.Linear(width, width), nn.SiLU()),
-                *(nn.Dropout(dropout), nn.Linear(width, width)),
-            )
+            nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU(), nn.Linear(width, width))
             for _ in range(2)
         )
 
@@ -31,73 +29,102 @@ class Perceptron(nn.Module):
 
 
 class _Block(nn.Module):
-    """Two convolutions beside a shortcut. The picture's statistics set a gain and a bias."""
+    """Two convolutions beside a shortcut."""
 
-    def __init__(self, channels: int, summary: int) -> None:
+    def __init__(self, channels: int, padding: str) -> None:
         super().__init__()
-        self.first, self.second = (nn.Conv2d(channels, channels, 3, padding=1) for _ in range(2))
-        self.gain, self.bias = (nn.Conv2d(summary, channels, 1) for _ in range(2))
-        for layer in self.second, self.gain, self.bias:
-            nn.init.zeros_(layer.weight)
-            nn.init.zeros_(layer.bias)
+        self.first, self.second = (
+            nn.Conv2d(channels, channels, 3, padding=1, padding_mode=padding) for _ in range(2)
+        )
+        nn.init.zeros_(self.second.weight)
+        nn.init.zeros_(self.second.bias)
 
-    def forward(self, x: Tensor, summary: Tensor) -> Tensor:
-        hidden = torch.addcmul(self.bias(summary), self.first(x), 1 + self.gain(summary))
-        return x + self.second(hidden.relu_())
+    def forward(self, x: Tensor) -> Tensor:
+        return self.second(self.first(x).relu_()).add_(x)
 
 
-class Corrector(nn.Module):
-    """A U-Net at a half, a quarter and an eighth of the size."""
+class _UNet(nn.Module):
+    """Three levels, each half the size of the last and with an input of its own, channels last."""
 
-    def __init__(self, statistics: int, widths: tuple[int, ...] = (32, 64, 112)) -> None:
+    def __init__(
+        self, inputs: Sequence[int], widths: Sequence[int], outputs: int, padding: str
+    ) -> None:
         super().__init__()
-        self.summary = nn.Sequential(nn.Linear(statistics, 32), nn.Tanh())
-        self.fine = nn.Conv2d(6, widths[0], 4, stride=2, padding=1)
-        self.coarse = nn.Conv2d(5, widths[0], 1)
         pairs = list(pairwise(widths))
+        self.stems = nn.ModuleList(nn.Conv2d(a, b, 1) for a, b in zip(inputs, widths, strict=True))
         self.downs = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairs)
         self.ups = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairs)
-        self.encoders = nn.ModuleList(_Block(width, 32) for width in widths)
-        self.decoders = nn.ModuleList(_Block(width, 32) for width in widths[:-1])
-        self.head = nn.Conv2d(widths[0], 4 * 6, 3, padding=1)
+        self.encoders, self.decoders = (
+            nn.ModuleList(_Block(width, padding) for width in widths) for _ in range(2)
+        )
+        self.head = nn.Conv2d(widths[0], outputs, 1)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
-    def forward(self, planes: Tensor, statistics: Tensor) -> Tensor:
-        removed, estimate, unit = planes[:, :3], planes[:, 3:6], planes[:, 6:7]
-        smooth = functional.avg_pool2d(estimate, 5, 1, 2, count_include_pad=False)
-        detail = (estimate - smooth) / unit
-        fine = torch.cat([_limited(removed, 6), _limited(detail, 3)], 1)
-        coarse = functional.avg_pool2d(planes[:, 3:], 2)
-        coarse = torch.cat(
-            [coarse[:, :3], coarse[:, 3:4].clamp(1e-3, 1).log() / 2 + 2, coarse[:, 4:]], 1
-        )
-        x = self.fine(fine.contiguous(memory_format=torch.channels_last)) + self.coarse(coarse)
-        summary, skips = self.summary(statistics)[..., None, None], []
-        for encoder, down in zip(self.encoders, self.downs, strict=False):
-            skips.append(encoder(x, summary))
-            x = down(skips[-1])
-        x = self.encoders[-1](x, summary)
-        for decoder, up in zip(self.decoders[::-1], self.ups[::-1], strict=True):
-            x = decoder(functional.interpolate(up(x), scale_factor=2.0) + skips.pop(), summary)
-        outputs = functional.pixel_shuffle(self.head(x), 2)
-        # A change of its own, and the share of what was removed that goes back.
-        return outputs[:, :3] + torch.sigmoid(4 * outputs[:, 3:] - 1) * removed
+    def encode(self, inputs: Sequence[Tensor], x: Tensor | None, skip: int = 0) -> list[Tensor]:
+        """The features at each level. The first `skip` levels go without their block."""
+        levels = []
+        for level, each in enumerate(inputs):
+            own = self.stems[level](each.permute(0, 3, 1, 2))
+            x = self.downs[level - 1](levels[-1]) if level else x
+            x = own if x is None else own.add_(x)
+            levels.append(x if level < skip else self.encoders[level](x))
+        return levels
+
+    def decode(self, levels: list[Tensor]) -> Tensor:
+        x = self.decoders[2](levels[2])
+        for level in 1, 0:
+            x = functional.interpolate(self.ups[level](x), scale_factor=2.0).add_(levels[level])
+            x = self.decoders[level](x)
+        return self.head(x)
 
 
-def _limited(x: Tensor, limit: float) -> Tensor:
-    return x / (1 + x.abs() / limit)
+class Estimator(_UNet):
+    """On cells. Each also hears from those far around that the network finds most telling."""
+
+    def __init__(self, inputs: Sequence[int], outputs: int) -> None:
+        # Zeros would tell it where the edges are, and in an example most cells are near one.
+        super().__init__(inputs, (32, 48, 64), outputs, "replicate")
+        self.votes, self.verdict = nn.Conv2d(32, 2 * 24, 1), nn.Conv2d(2 * 24, 64, 1)
+
+    def forward(self, *inputs: Tensor) -> Tensor:
+        levels = self.encode(inputs, None)
+        scores, values = self.votes(levels[0]).chunk(2, 1)
+        weights = (6 * torch.tanh(scores / 3)).exp()
+        sums = functional.avg_pool2d(torch.cat([weights, weights * values], 1), 4)
+        mass, total = functional.avg_pool2d(sums, 11, 1, 5, count_include_pad=False).chunk(2, 1)
+        levels[2] = levels[2] + self.verdict(torch.cat([total / mass, mass.log() / 2], 1))
+        outputs = self.decode(levels).permute(0, 2, 3, 1)
+        return torch.cat([3 * outputs[..., :1], 2 * outputs[..., 1:2] - 4, outputs[..., 2:]], 3)
 
 
-def export(model: nn.Module, path: Path, **inputs: Tensor) -> None:
-    """As ONNX, for pictures of any size."""
-    free = {2: {}, 3: {1: "spots"}, 4: {2: "height", 3: "width"}}
-    sizes = {name: free[x.ndim] for name, x in inputs.items()}
+class Corrector(_UNet):
+    """At a half, a quarter and an eighth of the size. If `is_fast`, it leaves out two blocks."""
+
+    def __init__(self, inputs: Sequence[int]) -> None:
+        super().__init__(inputs[1:], (32, 64, 96), 4 * 9, "zeros")
+        self.fine, self.is_fast = nn.Conv2d(inputs[0], 32, 2, stride=2), False
+
+    def forward(self, pixels: Tensor, *inputs: Tensor) -> Tensor:
+        pixels = pixels.permute(0, 3, 1, 2)
+        levels = self.encode(inputs, self.fine(pixels), skip=2 * self.is_fast)
+        own, kept, returned = functional.pixel_shuffle(self.decode(levels), 2).chunk(3, 1)
+        # A change of its own, with shares of the estimate's fine detail and of what was removed.
+        return (own + kept * pixels[:, :3] + returned * pixels[:, 3:]).permute(0, 2, 3, 1)
+
+
+def export(model: nn.Module, path: Path, *inputs: Tensor) -> None:
+    """As ONNX, for any number of spots or size of picture."""
+    names = [f"input{index}" for index in range(len(inputs))]
+    sizes = {
+        name: {axis: f"{name}_{axis}" for axis in range(1, each.ndim - 1)}
+        for name, each in zip(names, inputs, strict=True)
+    }
     torch.onnx.export(
         model.eval(),
-        tuple(inputs.values()),
+        inputs,
         path,
-        input_names=list(inputs),
+        input_names=names,
         dynamic_axes=sizes,
         opset_version=17,
         dynamo=False,

@@ -13,7 +13,7 @@ class Muon(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
         (group,) = self.param_groups
-        for weight in group["params"]:
+        for weight in (each for each in group["params"] if each.grad is not None):
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
             direction = weight.grad.lerp(momentum.lerp_(weight.grad, 0.07), 0.93).flatten(1)
             weight.mul_(1 - group["lr"] * group["decay"])
@@ -21,12 +21,16 @@ class Muon(torch.optim.Optimizer):
 
 
 def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
-    """(M·Mᵀ)^(−½)·M, on the smaller side."""
+    """About (M·Mᵀ)^(−½)·M, by Newton-Schulz steps on the smaller Gram matrix, which cannot fail."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonalised(matrix.T).T.contiguous()
     matrix = matrix / (matrix.norm() + 1e-20)
-    values, vectors = torch.linalg.eigh(matrix @ matrix.T)
-    return (vectors * (values.clamp(min=0) + 1e-5).rsqrt()) @ vectors.T @ matrix
+    gram = matrix @ matrix.T
+    root = identity = torch.eye(len(gram))
+    for _ in range(5):
+        step = torch.addmm(3.4445 * identity - 4.775 * gram, gram, gram, alpha=2.0315)
+        root, gram = step @ root, step @ gram @ step
+    return root @ matrix
 
 
 class Optimiser:
@@ -35,14 +39,14 @@ class Optimiser:
     def __init__(self, model: nn.Module, steps: int, rate: float, decay: float) -> None:
         inner = [p for name, p in model.named_parameters() if p.ndim > 1 and "head" not in name]
         others = [p for p in model.parameters() if all(p is not q for q in inner)]
-        self.parts = Muon(inner, rate, decay), torch.optim.Adam(others, 1e-3, (0.9, 0.99))
-        self._model, self._steps, self._rates = model, steps, (rate, 1e-3)
+        self.parts = Muon(inner, rate, decay), torch.optim.Adam(others, 2e-3, (0.9, 0.99))
+        self._model, self.steps, self._rates = model, steps, (rate, 2e-3)
 
     def descend(self, loss: torch.Tensor, step: int) -> None:
         self._model.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(self._model.parameters(), 1.0)
-        share = min((step + 1) / 100, 1, (1 - step / self._steps) / 0.7)
+        share = min((step + 1) / 100, 1, (1 - step / self.steps) / 0.7)
         for part, rate in zip(self.parts, self._rates, strict=True):
             part.param_groups[0]["lr"] = rate * share
             part.step()

@@ -10,11 +10,17 @@ from qhcli.runtime.pixels import Array
 from training.filters import blur, log_uniform, shrink_details
 
 
-def scene(rng: Generator, photographs: Sequence[Array], side: int, starry: float = 0.06) -> Array:
-    """One view, or a collage of several: a whole picture holds more variety than a crop does."""
-    # Pictures are sharp once reduced, but soft at a sensor's own size.
-    zoom = log_uniform(rng, 0.5, 1.1) if rng.random() < 0.45 else log_uniform(rng, 1.1, 4)
-    softness = rng.uniform(0, 0.55) if zoom < 1.1 else rng.uniform(0.3, 1.3)
+def scene(
+    rng: Generator, photographs: Sequence[Array], side: int, sharp: float, starry: float = 0.06
+) -> Array:
+    """One view, or a collage of several: a whole picture holds more variety than a crop does.
+
+    Pictures are sharp once reduced, but soft at a sensor's own size: `sharp` is the share of those.
+    """
+    zoom = log_uniform(rng, 0.5, 1.1) if rng.random() < sharp else log_uniform(rng, 1.1, 5)
+    softness = rng.uniform(0, 0.55) if zoom < 1.1 else rng.uniform(0.3, 1.4)
+    if zoom > 1.1 and rng.random() < 0.12:  # out of focus
+        softness = rng.uniform(1.4, 5)
     # Texture from edge to edge is the hard case, and chance alone would seldom give it.
     tries = rng.choice([1, 2, 10], p=[0.4, 0.3, 0.3])
     crop = max((_crop(rng, photographs, side / zoom) for _ in range(tries)), key=_least_detail)
@@ -29,10 +35,36 @@ def scene(rng: Generator, photographs: Sequence[Array], side: int, starry: float
         other = _view(rng, _crop(rng, photographs, side / zoom), side)
         other = blur(other, rng.choice([0, 0, rng.uniform(1, 6)]))
         picture = np.where(field[..., None] > 0.3, other, picture)
+    if rng.random() < 0.12:
+        picture = drawing(rng, picture)
     picture = blur(picture, softness)
     if rng.random() < starry:
         picture = picture * rng.uniform(0.05, 1) + _points(rng, side)
     return np.clip(picture, 0, 1, dtype=np.float32)
+
+
+def drawing(rng: Generator, ground: Array) -> Array:
+    """Flat shapes and print, as on a chart, a label or a screen."""
+    side, size = len(ground), log_uniform(rng, 0.35, 2.5)
+    ramp = np.linspace(0, rng.choice([0, rng.normal(0, 0.4)]), side)[:, None, None]
+    plain = np.clip(rng.random() + rng.normal(0, 0.1, 3) + ramp + 0 * ground, 0, 1)
+    canvas = np.uint8(255 * (ground if rng.random() < 0.3 else plain))
+    for _ in range(rng.integers(12)):
+        corners, colour = (
+            rng.integers(-20, side + 20, (2, 2)).tolist(),
+            rng.integers(256, size=3).tolist(),
+        )
+        cv2.rectangle(canvas, *corners, colour, int(rng.choice([-1, -1, 1, 3])))
+    ink, font, weight = [int(rng.choice([10, 60, 240]))] * 3, int(rng.integers(5)), 1 + int(size)
+    for row in range(rng.integers(side), side, int(32 * size) + 2) if rng.random() < 0.75 else []:
+        text = "".join(map(chr, rng.choice([32] * 8 + [*range(48, 123)], 50)))
+        cv2.putText(
+            canvas, text, (int(rng.integers(-50, 50)), row), font, size, ink, weight, cv2.LINE_AA
+        )
+    turn = cv2.getRotationMatrix2D((side / 2, side / 2), rng.choice([0, rng.normal(0, 30)]), 1)
+    return cv2.warpAffine(canvas, turn, (side, side), borderMode=cv2.BORDER_REFLECT) / np.float32(
+        255
+    )
 
 
 def _crop(rng: Generator, photographs: Sequence[Array], side: float) -> Array:

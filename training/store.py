@@ -13,12 +13,12 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import set_thread_count, thread_count
 from training.lessons import Lesson
 
-_BATCH = 250
+_BATCH = 100
 Teacher = Callable[[int], Lesson | None]
 
 
 def lessons(teacher: Teacher, numbers: range, folder: Path) -> list[Array]:
-    """Arrays of records, mapped from their files. Those that are missing are made first."""
+    """Records, mapped from their files. Those that are missing are made first."""
     folder.mkdir(parents=True, exist_ok=True)
     batches = {
         folder / f"{numbers[i]}.npy": numbers[i : i + _BATCH]
@@ -28,14 +28,14 @@ def lessons(teacher: Teacher, numbers: range, folder: Path) -> list[Array]:
         jobs = [pool.submit(_make, teacher, *b) for b in batches.items() if not b[0].exists()]
         for job in tqdm(jobs, f"making {folder.name}", disable=not jobs):
             job.result()
-    return [np.load(path, mmap_mode="r") for path in batches]
+    return [record for path in batches for record in np.asarray(np.load(path, mmap_mode="r"))]
 
 
 def _make(teacher: Teacher, path: Path, numbers: range) -> None:
     set_thread_count(1)
     cv2.setNumThreads(1)
     made = [lesson for lesson in map(teacher, numbers) if lesson]
-    fields = [(name, np.float32, np.shape(value)) for name, value in made[0].items()]
+    fields = [(name, value.dtype, value.shape) for name, value in made[0].items()]
     partial = path.with_suffix(".partial.npy")
     np.save(partial, np.array([tuple(lesson.values()) for lesson in made], fields))
     partial.replace(path)

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from skimage import data as bundled
 
 from benchmarks import data
-from qhcli.denoising.noise.clipping import Limits
+from qhcli.denoising import opponent
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_of
@@ -55,8 +55,9 @@ def main(rule: str, grey: bool) -> None:
         for index, clean in enumerate(crops):
             sigma = SIGMAS[index % len(SIGMAS)]
             noisy = data.with_noise(clean, sigma, str(index))
-            result = denoise_constrained(
-                noisy, Noise(sigma), passes, float, lambda _: None, Limits()
+            noise, parts = Noise.white(sigma, noisy.shape), opponent.as_parts(noisy, 0, sigma)
+            result = sigma * opponent.as_channels(
+                denoise_constrained(parts, noise, passes, lambda _: None)
             )
             found.append((result - clean).ravel())
         return found

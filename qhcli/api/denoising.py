@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.api import takes
@@ -15,7 +16,7 @@ from qhcli.runtime.progress import Progress, reporting_to
 @takes(DenoiseOptions)
 def denoise(
     image: ArrayLike,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     *,
     progress: Progress | None = None,
     **options: Any,
@@ -24,8 +25,8 @@ def denoise(
 
     Args:
         image: (H, W, 3) or (H, W), integers or floats. Floats may have any range.
-        sigma: The standard deviation of white Gaussian noise, in the array's own units. Without it
-            the noise is measured, with how it varies by brightness, colour and scale.
+        sigma: The standard deviation of white Gaussian noise, in the array's own units: one
+            number, or a map (H, W). Without it the noise is measured, by place, colour and scale.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
@@ -36,11 +37,21 @@ def denoise(
     >>> bool(denoise(noisy, 0.1).std() < 0.01)
     True
     """
-    pixels, chosen = as_image(image), DenoiseOptions(sigma=sigma, **options)
+    pixels, sigmas = as_image(image), np.asarray(0 if sigma is None else sigma, float)
+    if sigmas.shape not in ((), pixels.shape[:2]):
+        raise ValueError(
+            f"sigma must be a number or have shape {pixels.shape[:2]}, not {sigmas.shape}"
+        )
+    extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
+    chosen = DenoiseOptions(sigma=None if sigma is None else extreme, **options)
+    if sigmas.ndim and chosen.method == "paper":
+        raise ValueError("sigma must be one number for the method 'paper'")
     with reporting_to(progress) as report:
         if sigma is None:
             report("measuring the noise", 0)
-        noise = measure_noise(pixels, chosen) if sigma is None else Noise(float(sigma))
+        noise = (
+            measure_noise(pixels, chosen) if sigma is None else Noise.white(sigmas, pixels.shape)
+        )
         noise = noise.scaled(chosen.strength)
         result = remove_noise(pixels, noise, chosen, progress=report)
     return to_dtype(result, pixels.dtype) if noise.sigma else pixels.copy()

@@ -14,7 +14,7 @@ from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
 from qhcli.fusion.result import Fused
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.pixels import Array, to_dtype, visible_in
 from qhcli.runtime.progress import Progress, part_of, reporting_to
 
 UNFOLLOWED = "something has moved that alignment cannot follow, and may show twice"
@@ -81,6 +81,7 @@ def fuse_frames(
     from qhcli.denoising.options import DenoiseOptions
     from qhcli.denoising.pipeline import measure_noise, remove_noise
 
-    noise = measure_noise(fused.pixels, usual := DenoiseOptions())
-    pixels = remove_noise(fused.pixels, noise, usual, progress=part_of(progress, 1, 2))
+    usual, visible = DenoiseOptions(), visible_in(fused.alpha)
+    noise = measure_noise(fused.pixels, usual, visible)
+    pixels = remove_noise(fused.pixels, noise, usual, visible, progress=part_of(progress, 1, 2))
     return replace(fused, pixels=pixels)

@@ -1,7 +1,9 @@
 """The colour axes that the default denoiser works in."""
 
+import cv2
 import numpy as np
 
+from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array
 
 # The rotation q ↦ u·q·ū that takes grey to the first axis. Noise of equal, independent strength
@@ -22,11 +24,23 @@ def with_channels(pixels: Array) -> Array:
     return pixels[..., :1] if is_grey else pixels
 
 
-def transform(
-    image: Array, matrix: Array, out: Array, before: float = 0, after: float = 0
-) -> Array:
-    """out = matrix·(image + before) + after, in float64 but a few rows at a time."""
-    for top in range(0, len(image), 32):
-        band = np.add(image[top : top + 32], before, dtype=np.float64)
-        out[top : top + 32] = band @ matrix.T + after
-    return out
+def as_parts(image: Array, black: float, unit: float, matrix: Array | None = None) -> Array:
+    """(image − black) / unit as float32 (H, W, C), along the `axes` or the rows of `matrix`."""
+    matrix = axes(image.shape[2]) if matrix is None else matrix
+    parts = np.empty(image.shape, np.float32)
+    affine = np.c_[matrix, -black * matrix.sum(axis=1)] / unit
+
+    def convert(rows: slice) -> None:
+        if image.dtype in (np.uint8, np.uint16):
+            cv2.transform(image[rows].astype(np.float32), affine, parts[rows])
+        else:  # the values may dwarf their differences
+            band = np.subtract(image[rows], black, dtype=float) / unit
+            cv2.transform(band.astype(np.float32), matrix, parts[rows])
+
+    in_bands(convert, image.shape)
+    return parts
+
+
+def as_channels(parts: Array) -> Array:
+    """Undo the rotation, in float32."""
+    return np.atleast_3d(cv2.transform(parts, axes(parts.shape[2]).T))

@@ -46,6 +46,14 @@ class DenoiseOptions:
                 raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value}")
 
     @property
+    def is_trained(self) -> bool:
+        return self.sigma is None and not self.classical and self.method != "paper"
+
+    @property
+    def mends_hot_pixels(self) -> bool:
+        return self.sigma is None and not self.keep_hot_pixels and self.method != "paper"
+
+    @property
     def paper_settings(self) -> dict[str, Any]:
         """Those that were given."""
         return {name: x for name in PAPER_SETTINGS if (x := getattr(self, name)) is not None}

@@ -6,55 +6,58 @@ from functools import partial
 import numpy as np
 
 from qhcli.denoising import opponent
+from qhcli.denoising.network.corrector import correct
 from qhcli.denoising.network.detector import spread_pixels
-from qhcli.denoising.network.estimator import CameraNoise, estimate_with_network
-from qhcli.denoising.network.trained import denoise_trained
+from qhcli.denoising.network.estimator import estimate_noise_map
+from qhcli.denoising.noise.banding import remove_banding
 from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
-from qhcli.denoising.noise.clipping import Limits
+from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.estimation import estimate_from
-from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
-from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.noise.hot_pixels import find_hot_pixels, lone_pixels, mend_hot_pixels
+from qhcli.denoising.noise.model import Noise, at_pixels
+from qhcli.denoising.noise.plain import as_plain
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import passes_of
-from qhcli.runtime.areas import Area, whole
-from qhcli.runtime.pixels import Array, as_image, likely_white
-from qhcli.runtime.progress import Progress, no_progress
+from qhcli.denoising.passes.settings import passes_before_corrector, passes_of
+from qhcli.frames.units import Units
+from qhcli.frames.view import mirrored_into_gaps
+from qhcli.runtime.areas import Area, in_bands, whole
+from qhcli.runtime.pixels import Array, likely_white
+from qhcli.runtime.progress import Advance, Progress, no_progress
 from qhcli.runtime.threads import parallel_map
 
 _CONTEXT = 96  # pixels
-_PERIOD = 120  # after which most grids of patches repeat
+_PERIOD = 96  # after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
 _MEASURABLE = 1e150  # squares must stay finite
-_MENDING_STRENGTH = 0.25  # below this, hot pixels are only dimmed
 
 
-def measure_noise(pixels: Array, options: DenoiseOptions) -> Noise:
-    """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none.
-
-    The result decides what `remove_noise` does: if it is `classical`, nothing trained is used.
-    """
-    image = opponent.with_channels(as_image(pixels))
+def measure_noise(pixels: Array, options: DenoiseOptions, visible: Array | None = None) -> Noise:
+    """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none."""
+    image = _as_seen(pixels, visible)
     if max(float(image.max()), -float(image.min())) > _MEASURABLE:
         raise ValueError(f"noise cannot be measured in values beyond {_MEASURABLE:g}")
-    tiles, detector = sample_tiles(image), None
-    if not options.keep_hot_pixels and options.method != "paper":
-        detector = lone_pixels if options.classical else spread_pixels
-        tiles = list(parallel_map(partial(mend_hot_pixels, detector=detector), tiles))
+    read_flattest = partial(_read_flattest, image, options)
+    if not options.is_trained:
+        return read_flattest()
+    mapped = estimate_noise_map(image, visible)
+    return (mapped.sigma and as_plain(mapped, image, read_flattest)) or mapped
+
+
+def _read_flattest(image: Array, options: DenoiseOptions) -> Noise:
+    tiles = sample_tiles(image)
+    if options.mends_hot_pixels:
+        tiles = list(parallel_map(partial(mend_hot_pixels, detector=lone_pixels), tiles))
     scales = blocks_by_scale(tiles)
-    if not scales:
-        return Noise(0.0)
-    measure = (
-        estimate_from if options.classical or options.method == "paper" else estimate_with_network
-    )
-    return replace(measure(scales, Limits.of(image)), hot_pixels=detector)
+    return estimate_from(scales, image, Limits.of(image)) if scales else Noise.white(0, image.shape)
 
 
 def remove_noise(
     pixels: Array,
     noise: Noise,
     options: DenoiseOptions,
+    visible: Array | None = None,
     *,
     region: Area | None = None,
     white: float | None = None,
@@ -62,21 +65,19 @@ def remove_noise(
 ) -> Array:
     """Denoise an (H, W) or (H, W, 3) image. Returns unrounded floats in the same units.
 
-    Only the `region` is denoised and returned; it looks as it would in the whole.
-    An integer type says that the noise may have been clipped.
-    `white` places σ in the paper's table.
+    Only the `region` is denoised and returned; it looks as it would in the whole. What is not
+    `visible` has no effect, and stays as it is. An integer type says that the noise may have been
+    clipped. `white` places σ in the paper's table.
     """
-    pixels = as_image(pixels)
-    method, region = options.method, region or whole(pixels.shape)
-    dtype = np.result_type(pixels.dtype, np.float32).type
-    darkest, brightest = float(pixels.min()), float(pixels.max())
-    # The default methods take the middle level out first; the paper's works on the values.
-    extent = max(brightest, -darkest) if method == "paper" else brightest - darkest
-    context, inside = _with_context(region)
-    is_flat = method != "paper" and pixels[context].min() == pixels[context].max()
-    if is_flat or not extent or noise.sigma <= extent / _RESOLUTION:
+    image, is_paper = _as_seen(pixels, visible), options.method == "paper"
+    region, dtype = region or whole(pixels.shape), np.result_type(pixels.dtype, np.float32)
+    darkest, brightest = float(image.min()), float(image.max())
+    # The default methods take black out first; the paper's works on the values.
+    extent = max(brightest, -darkest) if is_paper else brightest - darkest
+    context, inside = _with_context(region, image.shape)
+    if not extent or noise.sigma <= extent / _RESOLUTION:
         return pixels[region].astype(dtype)
-    noise = replace(noise, sigma=min(noise.sigma, extent * _RESOLUTION))
+    noise = replace(noise.over(context), sigma=min(noise.sigma, extent * _RESOLUTION))
 
     done = 0.0
 
@@ -86,33 +87,97 @@ def remove_noise(
         progress("denoising", min(done, 1.0))
 
     advance(0)
-    image = opponent.with_channels(pixels)[context]
-    if noise.hot_pixels:
-        image = mend_hot_pixels(image, noise.hot_pixels, min(noise.strength / _MENDING_STRENGTH, 1))
-    if method == "paper":
-        settings = settings_for(noise.sigma * 255 / (white or likely_white(pixels)))
-        result = denoise_paper(
-            image, noise.sigma, replace(settings, **options.paper_settings), advance
+    if is_paper:
+        settings = settings_for(noise.sigma * 255 / (white or likely_white(image)))
+        settings = replace(settings, **options.paper_settings)
+        result = denoise_paper(image[context], noise.sigma, settings, advance).astype(
+            dtype, copy=False
         )
-        result = result.astype(dtype, copy=False)
         result *= noise.sigma
-    elif isinstance(noise, CameraNoise):
-        result = denoise_trained(image, noise, method, dtype, advance)
     else:
-        passes = passes_of(method, image.shape[2])
-        result = denoise_constrained(image, noise, passes, dtype, advance, Limits.of(pixels))
+        result = _denoise(
+            image[context], noise, options, Units.of(image), Limits.of(image), advance
+        )
     result = result[inside]
     if result.size < pixels[region].size:
         result = result.repeat(3, axis=2)
-    return result.reshape(pixels[region].shape)
+    result = result.reshape(pixels[region].shape)
+    if visible is not None:
+        np.copyto(
+            np.atleast_3d(result), np.atleast_3d(pixels[region]), where=~visible[region][..., None]
+        )
+    return result
 
 
-def _with_context(region: Area) -> tuple[Area, Area]:
+def _denoise(
+    image: Array,
+    noise: Noise,
+    options: DenoiseOptions,
+    units: Units,
+    limits: Limits,
+    advance: Advance,
+) -> Array:
+    """The default methods' stages, on grey and colour parts in units of σ."""
+    strength, channels = noise.strength, image.shape[2]
+    is_corrected = options.is_trained and not noise.is_plain
+    if is_corrected:  # a strength under 1 takes that share of the change: an even grain
+        noise = noise.scaled(max(1 / strength, 1))
+    parts = opponent.as_parts(image, units.low, noise.sigma)
+    remove_banding(parts, noise.banding, noise.sigma)
+    if options.mends_hot_pixels:
+        detector = spread_pixels if options.is_trained else lone_pixels
+        for ys, xs, excess in find_hot_pixels(image, detector):
+            parts[ys, xs] -= excess @ opponent.axes(channels).T / noise.sigma * min(4 * strength, 1)
+
+    if not is_corrected:
+        passes = passes_of(options.method, channels)
+        parts = denoise_constrained(parts, as_clipped(noise, image, limits), passes, advance)
+        result = _as_pixels(parts, image, noise, units)
+        undo_bias(result, image, noise, limits)
+        return result
+
+    def by_half(done: float) -> None:
+        advance(done / 2)
+
+    passes = passes_before_corrector(options.method, channels, noise.is_white)
+    estimate = denoise_constrained(parts.copy(), noise, passes, by_half)
+    correct(estimate, parts, noise, units.span / noise.sigma, options.method, by_half)
+    if strength < 1:
+        estimate -= parts
+        estimate *= strength
+        estimate += parts
+    del parts
+    return _as_pixels(estimate, image, noise, units)
+
+
+def _as_pixels(parts: Array, image: Array, noise: Noise, units: Units) -> Array:
+    """In the place of `parts` if the type allows. Where noise is unlikely, `image` stays."""
+    result = parts.astype(np.result_type(image.dtype, np.float32), copy=False)
+    trust = noise.trust
+
+    def convert(rows: slice) -> None:
+        band = result[rows]
+        np.multiply(opponent.as_channels(parts[rows]), noise.sigma, out=band, dtype=band.dtype)
+        band += units.low
+        if (share := at_pixels(trust, (rows, slice(0, image.shape[1])))).min() < 1:
+            band[...] = image[rows] + share * (band - image[rows])
+
+    in_bands(convert, image.shape)
+    return result
+
+
+def _as_seen(pixels: Array, visible: Array | None) -> Array:
+    """(H, W, C), with nothing left of what is hidden."""
+    return opponent.with_channels(
+        pixels if visible is None else mirrored_into_gaps(pixels, visible)
+    )
+
+
+def _with_context(region: Area, shape: tuple[int, ...]) -> tuple[Area, Area]:
     """The pixels that bear on a region, and where it lies among them."""
     context, inside = [], []
-    for span in region:
-        start, stop = span.start, span.stop
-        first = max(start - _CONTEXT, 0) // _PERIOD * _PERIOD
-        context.append(slice(first, stop + _CONTEXT))
-        inside.append(slice(start - first, stop - first))
+    for span, length in zip(region, shape, strict=False):
+        first = max(span.start - _CONTEXT, 0) // _PERIOD * _PERIOD
+        context.append(slice(first, min(span.stop + _CONTEXT, length)))
+        inside.append(slice(span.start - first, span.stop - first))
     return (context[0], context[1]), (inside[0], inside[1])

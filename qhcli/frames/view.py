@@ -11,8 +11,8 @@ from qhcli.frames.motion import Motion, remapped
 from qhcli.frames.resampling import places, resampled
 from qhcli.frames.spline import Spline
 from qhcli.frames.units import Units, float_type
-from qhcli.runtime.areas import Area, in_tiles
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.areas import Area, in_bands, in_tiles
+from qhcli.runtime.pixels import Array, visible_in
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class View:
         pixels = np.atleast_3d(frame.pixels)
         if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
             pixels = pixels.astype(float_type(pixels), copy=False)
-        visible = None if frame.alpha is None or frame.alpha.min() > 0 else frame.alpha > 0
+        visible = visible_in(frame.alpha)
         self.source = pixels if visible is None else painted_over(pixels, visible)
         """(H, W, C), before any correction."""
         self.placement = placement
@@ -91,6 +91,31 @@ def painted_over(pixels: Array, visible: Array) -> Array:
         paint = spread_into_gaps(plane, visible.astype(np.float32))[hidden]
         painted[..., channel][hidden] = paint.astype(np.float64) * units.span + units.low
     return painted
+
+
+def mirrored_into_gaps(pixels: Array, visible: Array) -> Array:
+    """Transparent pixels replaced by their mirror images in the nearest edge, noise and all."""
+    if not visible.any():
+        return np.zeros_like(pixels)
+    hidden, (height, width) = ~visible, visible.shape
+    _, labels = cv2.distanceTransformWithLabels(
+        hidden.view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    shown = np.flatnonzero(visible).astype(np.int32)  # the labels count these, from 1
+    blank = pixels[np.unravel_index(shown[len(shown) // 2], visible.shape)]
+    mirrored = pixels.copy()
+
+    def fill(rows: slice) -> None:
+        y, x = np.nonzero(hidden[rows])
+        y += rows.start
+        down, across = np.divmod(shown[labels[y, x].astype(int) - 1], width)
+        down = (2 * down - y - np.sign(down - y)).clip(0, height - 1)
+        across = (2 * across - x - np.sign(across - x)).clip(0, width - 1)
+        mirrored[y, x] = pixels[down, across]
+        mirrored[y[hidden[down, across]], x[hidden[down, across]]] = blank
+
+    in_bands(fill, pixels.shape)
+    return mirrored
 
 
 def spread_into_gaps(plane: Array, known: Array) -> Array:

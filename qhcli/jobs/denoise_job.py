@@ -1,7 +1,6 @@
 """Denoising one file, page by page."""
 
 from dataclasses import asdict, dataclass
-from functools import partial
 from math import sqrt
 from statistics import fmean
 
@@ -18,8 +17,8 @@ from qhcli.jobs.job import Job
 from qhcli.jobs.messages import Say
 from qhcli.jobs.reports import command_line, flags, write_page
 from qhcli.report.denoising import Denoising, denoising_page
-from qhcli.runtime.areas import Area, whole, within
-from qhcli.runtime.pixels import Array, likely_white, white_of
+from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.pixels import Array, likely_white, visible_in, white_of
 from qhcli.runtime.progress import Progress, no_progress
 
 _DEEPEST = 2**14  # of sensors
@@ -48,19 +47,33 @@ class DenoiseJob(Job):
             picture = read_page(page, writer.warn)
             pixels, dtype = picture.pixels, page.header.dtype
             region = part or whole(pixels.shape)
+            visible = visible_in(picture.alpha)
             report("measuring the noise", 0)
             noise = self._noise_in(
-                pixels, lambda level, text: say(level, f"{page.path}: {place}{text}")
+                pixels, visible, lambda level, text: say(level, f"{page.path}: {place}{text}")
             )
             sigmas.append(noise.sigma * 255 / white_of(dtype))
-            result = self._remove(pixels, noise.scaled(self.options.strength), region, report)
+
+            def remove(strength: float, area: Area, progress: Progress = no_progress) -> Array:
+                white = white_of(dtype) if pixels.dtype.kind == "f" else None
+                return remove_noise(
+                    pixels,
+                    noise.scaled(strength),
+                    self.options,
+                    visible,
+                    region=area,
+                    white=white,
+                    progress=progress,
+                )
+
+            result = remove(self.options.strength, region, report)
             report("writing", 1)
             alpha = None if picture.alpha is None else picture.alpha[region]
             if self.report and number == typical:
                 before = Picture(pixels[region], alpha, picture.metadata)
-                redo = partial(self._redo, pixels, noise, region)
-                settings = self.options.sigma is None, self.options.strength
-                shown.append(Denoising(before, result, noise, *settings, redo, self._command))
+                shown.append(
+                    Denoising(before, result, region, noise, self.options, remove, self._command)
+                )
             return writer.fit(result, alpha, picture.metadata, dtype)
 
         writer.write(denoised(number, page) for number, page in enumerate(pages))
@@ -79,19 +92,6 @@ class DenoiseJob(Job):
     @property
     def _region_text(self) -> str | None:
         return ",".join(map(str, self.region)) if self.region else None
-
-    def _remove(
-        self, pixels: Array, noise: Noise, region: Area, progress: Progress = no_progress
-    ) -> Array:
-        white = white_of(pixels.dtype) if pixels.dtype.kind == "f" else None
-        return remove_noise(
-            pixels, noise, self.options, region=region, white=white, progress=progress
-        )
-
-    def _redo(
-        self, pixels: Array, noise: Noise, region: Area, strength: float, part: Area
-    ) -> Array:
-        return self._remove(pixels, noise.scaled(strength), within(part, region))
 
     def _command(self, strength: float) -> str:
         """This job at another strength, under a name that leaves its own output alone."""
@@ -121,10 +121,10 @@ class DenoiseJob(Job):
                 )
         return slice(top, top + height), slice(left, left + width)
 
-    def _noise_in(self, pixels: Array, say: Say) -> Noise:
+    def _noise_in(self, pixels: Array, visible: Array | None, say: Say) -> Noise:
         sigma, white = self.options.sigma, white_of(pixels.dtype)
         if sigma is None:
-            noise = measure_noise(pixels, self.options)
+            noise = measure_noise(pixels, self.options, visible)
             say("note", noise.describe(255 / white))
             return noise
         if sigma and pixels.dtype == "uint16" and (filled := int(likely_white(pixels))) < _DEEPEST:
@@ -141,7 +141,7 @@ class DenoiseJob(Job):
                 f"to nothing; for {sigma:g} in its own units give --sigma "
                 f"{255 * sigma:g}, or leave --sigma out",
             )
-        return Noise(sigma * white / 255)
+        return Noise.white(sigma * white / 255, pixels.shape)
 
 
 def _typical(pages: list[Page]) -> int:

@@ -13,14 +13,15 @@ import numpy as np
 
 from qhcli.patches import grid
 from qhcli.patches.matching import fewest_candidates, match
-from qhcli.patches.transfer import aggregate, canvas, gather, on_canvas, spread
+from qhcli.patches.transfer import aggregate, canvas, gather, group_variances, on_canvas, spread
 from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
 
 Shrinker = Callable[..., Array]
-"""Takes a pack of groups from each image, filters the first in place, and returns its weights."""
+"""Takes a pack of groups from each image, and then any variances (C, lanes). Filters the first in
+place, and returns its weights."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,13 @@ def filter_groups(
     grouping: Grouping,
     make_shrinker: Callable[[tuple[int, ...]], Shrinker],
     advance: Advance,
+    variances: Array | None = None,
 ) -> Iterator[tuple[slice, Array]]:
     """Filter `images[0]` (H, W, C) in groups matched on `images[-1]`; yields (rows, their pixels).
 
     Rows that have been yielded are not read again, so the caller may overwrite them in any image.
     `make_shrinker` is given the shape (K, h, w, C) of a group, once for each tile.
+    `variances` is the noise's, as (h, w, C) in cells of `CELL` pixels.
     """
     shape = images[0].shape
     grouping = grouping.fitted_to(shape)
@@ -71,7 +74,9 @@ def filter_groups(
         references = grid.corners(tile[0].starts, tile[1].starts)
         if grouping.enough < np.inf:
             references = references[grid.sparse_first(len(tile[0].starts), len(tile[1].starts))]
-        return _filter_tile(crops, references, grouping, make_shrinker)
+        origin = tile[0].reach.start, tile[1].reach.start
+        noise = None if variances is None else (variances, origin)
+        return _filter_tile(crops, references, grouping, make_shrinker, noise)
 
     tiles = parallel_map(filter_tile, product(down, across))
     carried = np.zeros((2, 0, *shape[1:]), np.float32)
@@ -106,6 +111,7 @@ def _filter_tile(
     references: Array,
     grouping: Grouping,
     make_shrinker: Callable[[tuple[int, ...]], Shrinker],
+    noise: tuple[Array, tuple[int, int]] | None,
 ) -> Array:
     """The weighted sum of the filtered patches, and the sum of the weights."""
     shape = (grouping.size, *grouping.patch, crops[0].shape[2])
@@ -122,10 +128,12 @@ def _filter_tile(
         grouping.size,
         grouping.enough,
     )
-    for index, corners in enumerate(grid.in_packs(groups, width)):
+    places = grid.in_packs(groups, width)
+    variances = noise and group_variances(*noise, grouping.patch, places)
+    for index, corners in enumerate(places):
         for crop, pack in zip(crops, packs, strict=True):
             gather(crop, corners, pack)
-        weights = shrink(*packs)
+        weights = shrink(*packs) if variances is None else shrink(*packs, variances[index])
         weights[:, len(groups) - index * width :] = 0  # spare lanes
         aggregate(packs[0], corners, weights, window, total, mass)
     spread(mass, down, across)

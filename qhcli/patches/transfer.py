@@ -11,6 +11,8 @@ from qhcli.runtime.jit import kernel
 from qhcli.runtime.lanes import lane_count, load, splat, store, transpose, width
 from qhcli.runtime.pixels import Array
 
+CELL = 8  # the side of the squares for which the noise is known
+
 
 def canvas(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
     """Zeros with slack after the end, since kernels read and write whole vectors."""
@@ -40,6 +42,27 @@ def gather(image: Array, corners: Array, pack: Array) -> None:
                 for i in range(lanes):
                     if start + i < run:
                         store(pack, (k, y, 0, 0, (start + i) * lanes), load(block, (i,)))
+
+
+@kernel
+def group_variances(
+    cells: Array, origin: tuple[int, int], patch: tuple[int, int], corners: Array
+) -> Array:
+    """(packs, C, lanes): the mean of `cells` at a group's patches, or the reference's if greater.
+
+    Matching favours patches with less noise, which must not shield the reference's.
+    """
+    packs, size, lanes, _ = corners.shape
+    variances = np.zeros((packs, cells.shape[2], lanes), np.float32)
+    for pack, lane in np.ndindex(packs, lanes):
+        out = variances[pack, :, lane]
+        for k in range(size - 1, -1, -1):
+            y = min((origin[0] + corners[pack, k, lane, 0] + patch[0] // 2) // CELL, len(cells) - 1)
+            x = (origin[1] + corners[pack, k, lane, 1] + patch[1] // 2) // CELL
+            for c in range(len(out)):
+                own = cells[y, min(x, cells.shape[1] - 1), c]
+                out[c] = max(out[c] + own / size, 0 if k else own)
+    return variances
 
 
 @kernel

@@ -7,13 +7,15 @@ import cv2
 import numpy as np
 
 from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.options import DenoiseOptions
 from qhcli.files.picture import Picture
+from qhcli.patches.transfer import CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
-from qhcli.runtime.areas import Area
+from qhcli.runtime.areas import Area, within
 from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
@@ -29,12 +31,13 @@ class Denoising:
 
     before: Picture
     after: Array
+    region: Area
+    """Where those two lie in the whole picture."""
     noise: Noise
     """As it was measured or given, before `strength`."""
-    is_measured: bool
-    strength: float
+    options: DenoiseOptions
     redo: Callable[[float, Area], Array]
-    """Denoises a part again, at another strength."""
+    """Denoises a part of the whole again, at another strength."""
     command: Callable[[float], str]
     """What a user would type for that strength."""
 
@@ -43,12 +46,12 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     pixels, (height, width) = job.before.pixels, job.after.shape[:2]
     display = Display.of(pixels, pixels.dtype, job.before.metadata.profile)
     opacity = opacity_of(job.before.alpha)
-    shown, (levels, removed) = display.shown(reduced(job.after), opacity), _sample(job)
+    shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
     noise = job.noise.describe(255 / white_of(pixels.dtype))
     details = {
-        "Noise": f"{noise}, {'as measured' if job.is_measured else 'as given'}",
-        "Strength": f"{job.strength:g}",
+        "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
+        "Strength": f"{job.options.strength:g}",
         "Size": f"{width} × {height}",
         "Shown": str(display),
     }
@@ -59,16 +62,18 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
         section("Before and after, at 100%", _sliders(job, crops, display)),
         section("Other strengths", _strengths(job, crops, display)),
         section("What was removed", _removed(job, crops, display)),
-        section("Noise against brightness", _plot(job, levels, removed, display)),
+        section("Noise against brightness", _plot(job, levels, (sigmas, removed), display)),
         section("The whole result", row(figure(result, "With the places of the crops."))),
     )
 
 
-def _sample(job: Denoising) -> tuple[Array, Array]:
-    """On a grid of pixels, the result's level and the root mean square of what was removed."""
+def _sample(job: Denoising) -> tuple[Array, Array, Array]:
+    """On a grid of pixels: the result's level, the root mean square of what was removed, and σ."""
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
-    return after.mean(2), np.sqrt(np.square(before - after).mean(2))
+    cells = np.ix_(*(np.arange(side.start, side.stop, step) // CELL for side in job.region))
+    sigmas = job.noise.sigma * (job.noise.levels * job.noise.trust)[cells]
+    return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
 
 def _before_and_after(job: Denoising, area: Area) -> tuple[Array, Array]:
@@ -111,15 +116,23 @@ def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Cont
     if not job.noise.sigma:
         yield tag("p", "There is no noise to remove, so no strength changes the picture.")
         return
-    lower, higher = (float(f"{job.strength * factor:.2g}") for factor in (_LOWER, _HIGHER))
-    names = {lower: "Lower", job.strength: "This result", higher or 1: "Higher"}  # 0 has no lower
+    lower, higher = (float(f"{job.options.strength * factor:.2g}") for factor in (_LOWER, _HIGHER))
+    names = {
+        lower: "Lower",
+        job.options.strength: "This result",
+        higher or 1: "Higher",
+    }  # 0 has no lower
     for strength, name in names.items():
         yield tag("h3", f"{name}: --strength {strength:g}")
-        if strength != job.strength:
+        if strength != job.options.strength:
             yield tag("pre", tag("code", job.command(strength)))
         figures = []
         for caption, area in crops.items():
-            pixels = job.after[area] if strength == job.strength else job.redo(strength, area)
+            pixels = (
+                job.after[area]
+                if strength == job.options.strength
+                else job.redo(strength, within(area, job.region))
+            )
             alpha = None if job.before.alpha is None else job.before.alpha[area]
             shown = display.shown(pixels, opacity_of(alpha))
             figures.append(figure(crop(shown, f"{caption}, at strength {strength:g}"), caption))
@@ -142,17 +155,18 @@ def _removed(job: Denoising, crops: _Crops, display: Display) -> Content:
     return tag("p", text), row(figures)
 
 
-def _plot(job: Denoising, levels: Array, removed: Array, display: Display) -> Html:
+def _plot(job: Denoising, levels: Array, deviations: tuple[Array, Array], display: Display) -> Html:
     edges = np.linspace(display.black, display.white, _BINS + 1)
-    counts, squares = (np.histogram(levels, edges, weights=x)[0] for x in (None, removed**2))
+    counts = np.histogram(levels, edges)[0]
+    squares = (np.histogram(levels, edges, weights=x**2)[0] for x in deviations)
     is_filled = counts >= min(_FEWEST_IN_BIN, max(counts.max(), 1))
     middles = (edges[1:] + edges[:-1])[is_filled] / 2
-    lines = job.noise.at(middles), np.sqrt(squares[is_filled] / counts[is_filled])
+    lines = [np.sqrt(each[is_filled] / counts[is_filled]) for each in squares]
     # On the scale of --sigma, unless the file's white means nothing.
     scale = 1 if display.is_stretched else 255 / display.white
     ends = display.black * scale, display.white * scale
     titles = "brightness", "standard deviation"
     plot = curves(middles * scale, [line * scale for line in lines], ends, titles)
-    source = "that was measured" if job.is_measured else "that --sigma gave"
+    source = "that was measured" if job.options.sigma is None else "that --sigma gave"
     unit = "In the file's own values." if display.is_stretched else "White is 255."
     return row(figure(plot, f"Solid: the noise {source}. Dashed: what was removed. {unit}"))

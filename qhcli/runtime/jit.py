@@ -1,10 +1,12 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numpy.typing import NDArray
 
 from qhcli.runtime.cache import attach_cache
 
@@ -32,6 +34,11 @@ def subroutine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper that kernels inline. It cannot allocate, or return an array."""
     return cast(Function, numba.njit(function, **INLINE_OPTIONS))
+
+
+def as_records(*settings: NamedTuple) -> NDArray[Any]:
+    """For a kernel that is called often: Numba takes long to find the type of a named tuple."""
+    return np.array(list(settings), [(name, np.float32) for name in settings[0]._fields])
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

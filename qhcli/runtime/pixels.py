@@ -25,6 +25,11 @@ def all_finite(samples: Array) -> bool:
     return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
 
 
+def visible_in(alpha: Array | None) -> Array | None:
+    """Where a picture is not wholly transparent; None if that is everywhere."""
+    return None if alpha is None or alpha.min() > 0 else alpha > 0
+
+
 def white_of(dtype: DTypeLike) -> int:
     """The greatest value of an integer type, and 1 for floats."""
     kind = np.dtype(dtype)

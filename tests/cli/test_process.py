@@ -59,7 +59,7 @@ def test_c_libraries_stay_silent():
     write_dng(path := Path("a.dng"))
     path.write_bytes(path.read_bytes()[:-4000])
     (message,) = call("denoise a.dng").stderr.splitlines()
-    assert "a.dng: the RAW file is truncated" in message
+    assert "a.dng: the" in message and "file is truncated" in message
 
 
 def test_a_terminal_gets_a_bar_with_the_time_left():

@@ -127,7 +127,7 @@ def test_progress_rises_in_small_steps_to_one(method):
     settings = {"iterations": 1, "group_size": 8} if method == "paper" else {}
     remove_noise(
         image,
-        Noise(10),
+        Noise.white(10, image.shape),
         DenoiseOptions(method=method, **settings),
         progress=lambda _, x: seen.append(x),
     )
@@ -145,6 +145,9 @@ def test_progress_rises_in_small_steps_to_one(method):
         (np.eye(8) * 1e300, {}, "cannot be measured"),
         (np.zeros((8, 8)), {"sigma": -1}, "sigma"),
         (np.zeros((8, 8)), {"sigma": np.nan}, "sigma"),
+        (np.zeros((8, 8)), {"sigma": np.ones((8, 7))}, "sigma"),
+        (np.zeros((8, 8)), {"sigma": np.eye(8) - 0.5}, "sigma"),
+        (np.zeros((8, 8)), {"sigma": np.eye(8), "method": "paper"}, "sigma"),
         (np.zeros((8, 8)), {"strength": -1}, "strength"),
         (np.zeros((8, 8)), {"method": "bm3d"}, "method"),
         (np.zeros((8, 8)), {"eta": 1}, "'paper' only"),

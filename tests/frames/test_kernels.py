@@ -11,7 +11,7 @@ from qhcli.frames.resampling import resampled
 from qhcli.frames.spline import Spline
 from qhcli.frames.stack import common_rectangle
 from qhcli.frames.units import Units
-from qhcli.fusion.refined.grid import CELL
+from qhcli.fusion.refined.settings import CELL
 from qhcli.runtime.areas import in_bands, in_tiles
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qhcli.patches import grid
 from qhcli.patches.matching import fewest_candidates, match
 from qhcli.patches.tiles import Grouping, filter_groups
-from qhcli.patches.transfer import aggregate, canvas, gather, on_canvas, spread
+from qhcli.patches.transfer import aggregate, canvas, gather, group_variances, on_canvas, spread
 from qhcli.runtime import lanes
 from tests import naive
 
@@ -92,3 +92,13 @@ def test_tiles_leave_no_trace_and_rows_may_be_overwritten(seed, height, breadth,
         return result
 
     assert_allclose(filtered(tile), filtered(100), atol=1e-5)
+
+
+def test_a_groups_variance_is_its_patches_mean_or_the_references(rng):
+    cells, corners = (
+        rng.random((6, 5, 3), np.float32),
+        rng.integers(40, size=(2, 7, 8, 2), dtype="i4"),
+    )
+    y, x = np.moveaxis(np.minimum((corners + np.array([9 + 3, 2 + 2])) // 8, [5, 4]), -1, 0)
+    expected = np.maximum(cells[y, x].mean(axis=1), cells[y, x][:, 0]).swapaxes(1, 2)
+    np.testing.assert_allclose(group_variances(cells, (9, 2), (6, 5), corners), expected, 1e-5)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from qhcli.runtime import jit, lanes
 from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
+from qhcli.runtime.networks import windows
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import parallel_map, set_thread_count
 
@@ -55,3 +56,13 @@ def test_integers_are_rounded_and_clipped(value, dtype):
     limits = np.iinfo(dtype)
     expected = min(max(round(value), limits.min), limits.max)
     assert int(to_dtype(np.array([value]), dtype)[0]) == pytest.approx(expected, rel=1e-15, abs=0)
+
+
+@given(st.integers(1, 300), st.integers(1, 300), st.integers(1, 12), st.integers(0, 3))
+def test_windows_cover_each_pixel_once(height, width, cells, margin):
+    picture, covered = np.arange(height * width).reshape(height, width), np.zeros((height, width))
+    for tile, seen, inner in windows(picture.shape, 8 * cells, 8 * margin, 8):
+        np.testing.assert_array_equal(picture[seen][inner], picture[tile])
+        assert seen[0].start % 8 == seen[1].start % 8 == 0
+        covered[tile] += 1
+    assert (covered == 1).all()

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from qhcli.denoising.network.inference import infer
+from qhcli.denoising.network import WEIGHTS
+from qhcli.runtime.networks import infer
 from tests.denoising.pictures import photograph
 from training import examples, lessons
 
@@ -22,15 +23,23 @@ def test_a_number_always_gives_the_same_sound_example():
     assert 2 <= sum(np.array_equal(shot.noisy, shot.truth) for shot in shots) <= 16
 
 
-def test_white_noise_is_as_strong_in_every_octave(rng):
-    noise = rng.normal(0, 3, (512, 512, 3)).astype(np.float32)
-    np.testing.assert_allclose(lessons.true_octaves(noise), 3, rtol=0.06)
+def test_white_noise_is_as_strong_in_every_cell_and_octave(rng):
+    levels, octaves = lessons.true_noise(rng.normal(0, 0.03, (512, 512, 3)).astype(np.float32))
+    np.testing.assert_allclose(levels, 0.03, rtol=0.2)
+    np.testing.assert_allclose(octaves.mean(axis=(0, 1)), 1, rtol=0.08)
 
 
-def test_the_shipped_corrector_has_learnt_its_lessons():
+def test_the_truth_of_a_night_shot_is_never_darker_than_its_mean():
+    shots = [examples.example(number, "night") for number in range(12)]
+    assert max(np.mean(shot.noisy - shot.truth) for shot in shots) < 1 / 255
+
+
+@pytest.mark.parametrize("name", ["corrector", "corrector-fast"])
+def test_the_shipped_corrector_has_learnt_its_lessons(name):
     shares = []
     for lesson in filter(None, map(lessons.for_corrector, range(12))):
-        planes, target = np.split(lesson["planes"], [8])
-        change = infer("corrector", planes=planes, statistics=lesson["statistics"])
-        shares.append(np.mean((change - target) ** 2) / np.mean(target**2))
-    assert np.median(shares) < 0.95
+        change = infer(WEIGHTS / f"{name}.onnx", *(lesson[f"input{n}"] for n in range(4)))
+        target, unit = np.split(np.float32(lesson["answers"]), [3], axis=2)
+        unit = unit * lesson["channels"]
+        shares.append(np.mean(((change - target) * unit) ** 2) / np.mean((target * unit) ** 2))
+    assert np.median(shares) < 0.9

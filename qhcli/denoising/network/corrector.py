@@ -1,78 +1,128 @@
-"""The corrector: a small U-Net that sees what the QHOSVD removed, and gives back the picture."""
+"""The corrector: a U-Net that sees what the QHOSVD removed, and mends its estimate."""
 
 from collections import deque
-from collections.abc import Iterator
-from itertools import pairwise, product
 
+import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
-from qhcli.denoising.network.estimator import CameraNoise
-from qhcli.denoising.network.inference import infer
-from qhcli.runtime.areas import Area
+from qhcli.denoising.network import WEIGHTS
+from qhcli.denoising.noise.model import Noise, at_pixels
+from qhcli.denoising.scales import halve
+from qhcli.patches.transfer import CELL
+from qhcli.runtime.areas import whole
+from qhcli.runtime.grids import reduced, smoothed
+from qhcli.runtime.jit import inlined, kernel
+from qhcli.runtime.networks import Window, infer, windows
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
 
-STRIDE = 8  # of the network's coarsest level
-MARGIN = 32  # pixels around a tile that it is shown: farther ones hardly count
-_TILE = 384  # larger ones are hardly faster, and each thread needs memory for one
-_MIRRORS = (np.s_[:, :, :], np.s_[:, ::-1, ::-1], np.s_[:, ::-1, :], np.s_[:, :, ::-1])
+_TILE, _MARGIN = 384, 24  # larger tiles are hardly faster, and each thread needs memory for one
+_BIASING = 0.02, 0.045  # of white: from noise that leaves the mean alone, to noise that shifts it
+_MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
+_NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best": ("corrector", 4)}
+"""For each method: the weights, and the mirrored views whose mean is taken."""
 
 
-def corrections(
-    noisy: Array, estimate: Array, noise: CameraNoise, views: int, advance: Advance
-) -> Iterator[tuple[Area, Array]]:
-    """What to add to each tile of `estimate` (H, W, C): the mean over this many mirrored `views`.
+def correct(
+    estimate: Array, noisy: Array, noise: Noise, white: float, method: str, advance: Advance
+) -> None:
+    """Mend `estimate` in place. Both are parts (H, W, C) in units of σ, with black at 0.
 
-    A tile comes only when its neighbours have been seen, so it may then be changed in place.
+    The network would undo a mere change of σ, so a strength s over 1 keeps 1/s² of its change.
     """
-    channels, (rows, columns) = noisy.shape[2], map(_spans, noisy.shape[:2])
-    tiles = list(product(rows, columns))
+    (name, views), channels = _NETWORKS[method], noisy.shape[2]
+    tiles = windows(noisy.shape, _TILE, _MARGIN, CELL)
+    across = sum(not window.tile[0].start for window in tiles)
 
-    def correct_tile(tile: Area) -> Array:
-        seen = tuple(slice(max(span.start - MARGIN, 0), span.stop + MARGIN) for span in tile)
-        planes, sigmas = as_planes(noisy[seen], estimate[seen], noise)
-        padding = [(0, 0), *((0, -side % STRIDE) for side in sigmas.shape)]
-        planes = np.pad(planes, padding, "symmetric")
-        total = sum(
-            infer("corrector", planes=planes[mirror], statistics=noise.statistics)[mirror]
+    def change_in(window: Window) -> Array | float:
+        if not (local := noise.over(window.seen)).chance.any():
+            return 0.0
+        inputs, sigmas = describe(noisy[window.seen], estimate[window.seen], local, white)
+        changes = (
+            infer(WEIGHTS / f"{name}.onnx", *(each[mirror] for each in inputs))[mirror]
             for mirror in _MIRRORS[:views]
         )
-        own = tuple(
-            slice(a.start - b.start, a.stop - b.start) for a, b in zip(tile, seen, strict=True)
-        )
-        parts = np.moveaxis(np.asarray(total)[:channels, *own], 0, -1)
-        axes = opponent.axes(channels).astype(np.float32)
-        return np.asarray(parts @ axes * (sigmas[own][..., None] / views), estimate.dtype)
+        change = sum(changes, next(changes))[..., :channels] * sigmas
+        change -= _needless_shift(change, local.levels / white)
+        return np.asarray(change[window.inner] / (views * max(noise.strength, 1) ** 2))
 
-    waiting: deque[tuple[Area, Array]] = deque()
-    for finished in zip(tiles, parallel_map(correct_tile, tiles), strict=True):
+    waiting: deque[tuple[Window, Array | float]] = deque()
+    for done, finished in enumerate(zip(tiles, parallel_map(change_in, tiles), strict=True), 1):
         waiting.append(finished)
+        # A tile may change only when its last neighbour, one down and one along, has seen it.
+        while len(waiting) > (across + 1) * (done < len(tiles)):
+            window, change = waiting.popleft()
+            estimate[window.tile] += change
         advance(1 / len(tiles))
-        if len(waiting) > len(columns) + 1:  # its last neighbour is one down and one along
-            yield waiting.popleft()
-    yield from waiting
 
 
-def as_planes(noisy: Array, estimate: Array, noise: CameraNoise) -> tuple[Array, Array]:
-    """The network's view (8, H, W) of a picture, and the local σ (H, W) that is its unit.
+def _needless_shift(change: Array, levels: Array) -> Array:
+    """The change's local mean, but for where a camera's noise is strong enough to have biased it.
 
-    Three planes for what was removed, over σ, and three for the estimate, over its range, each as
-    grey and colour parts; then σ over that range, and over the typical σ.
+    So faint noise gets no cast, and a microscope's intensities stay true.
     """
-    (darkest, brightest), channels = noise.extent, noisy.shape[2]
-    span, axes = brightest - darkest, opponent.axes(channels)
-    sigmas = noise.at(estimate @ np.full(channels, 1 / channels))
-    planes = np.zeros((8, *sigmas.shape), np.float32)
-    planes[:channels] = np.tensordot(axes, noisy - estimate, (1, 2)) / sigmas
-    planes[3 : 3 + channels] = np.tensordot(axes / span, estimate - darkest, (1, 2))
-    planes[6], planes[7] = sigmas / span, sigmas / noise.sigma
-    return planes, sigmas
+    share = np.interp(levels, _BIASING, [1, 0 if change.shape[2] == 3 else 1])
+    means = np.atleast_3d(smoothed(reduced(change, CELL), 1)) * share[..., None].astype(np.float32)
+    return np.atleast_3d(cv2.resize(means, change.shape[1::-1]))
 
 
-def _spans(length: int) -> list[slice]:
-    """Even tiles that start on the network's grid."""
-    count, cells = -(-length // _TILE), -(-length // STRIDE)
-    edges = [min(cells * i // count * STRIDE, length) for i in range(count + 1)]
-    return [slice(*pair) for pair in pairwise(edges)]
+def describe(
+    noisy: Array, estimate: Array, noise: Noise, white: float
+) -> tuple[list[Array], Array]:
+    """The network's inputs for pixels, for squares of 2 and of 4, and for cells; and their unit.
+
+    They are what was removed and the estimate's Laplacian pyramid, over the local σ; how near the
+    estimate is to clipping; and all that the estimator found.
+    """
+    height, width, channels = noisy.shape
+    if height % CELL or width % CELL:
+        padding = [(0, -height % CELL), (0, -width % CELL), (0, 0)]
+        noisy, estimate = (np.pad(each, padding, "symmetric") for each in (noisy, estimate))
+    pyramid, sigmas = [estimate], [at_pixels(noise.levels, whole(noisy.shape))]
+    for _ in range(3):
+        pyramid.append(halve(pyramid[-1]))
+        sigmas.append(halve(sigmas[-1]))
+    smooth = [cv2.resize(level, None, fx=2, fy=2) for level in pyramid[1:]]
+    smooth.append(cv2.GaussianBlur(pyramid[-1], (5, 5), 1.5))
+
+    pixels = np.empty((*noisy.shape[:2], 6), np.float32)
+    inputs = [pixels, *(np.empty((*level.shape[:2], 3), np.float32) for level in pyramid[1:])]
+    _compress(noisy, estimate, sigmas[0], 0.8, pixels, 3)
+    for scale, out in enumerate(inputs):
+        _compress(pyramid[scale], np.atleast_3d(smooth[scale]), sigmas[scale], 1.0, out, 0)
+
+    def nearness(scale: int, limit: float) -> Array:
+        colour = np.broadcast_to(opponent.as_channels(pyramid[scale]), inputs[scale].shape)
+        return np.asarray(2 / (2 + np.abs(colour - np.float32(limit)) / sigmas[scale]))
+
+    octaves = np.zeros((*noise.octaves.shape[:3], 3), np.float32)
+    octaves[..., :channels] = np.log(noise.octaves)
+    found = [
+        nearness(3, white),
+        np.broadcast_to(opponent.as_channels(pyramid[3]) / white, inputs[3].shape).clip(-1, 2),
+        octaves.reshape(*octaves.shape[:2], -1),
+        np.log(np.clip(sigmas[3] / white, 1e-3, 0.3)) / 2 + 2,
+        2 * (1 - noise.chance),
+        np.full(noise.chance.shape, channels == 1),
+    ]
+    inputs[2] = np.dstack([inputs[2], 2 * nearness(2, 0)])
+    inputs[3] = np.dstack([inputs[3], *found])
+    return inputs, sigmas[0]
+
+
+@kernel
+def _compress(a: Array, b: Array, sigmas: Array, gain: float, out: Array, first: int) -> None:
+    """Three channels of `out` become gain·(a − b)/σ, softly limited; or one does, and two are 0."""
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            per_sigma = np.float32(gain) / sigmas[y, x, 0]
+            for c in range(3):
+                value = (a[y, x, c] - b[y, x, c]) * per_sigma if c < a.shape[2] else np.float32(0)
+                out[y, x, first + c] = _limited(value)
+
+
+@inlined
+def _limited(value: np.float32) -> np.float32:
+    return value / (np.float32(1) + abs(value) * np.float32(1 / 6))

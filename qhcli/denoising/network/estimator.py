@@ -1,65 +1,139 @@
-"""The noise estimator: a small network that tells noise from texture by block spectra."""
+"""The noise estimator: a U-Net on a grid of cells, which tells noise from texture by spectra."""
 
-from dataclasses import dataclass
-
+import cv2
 import numpy as np
 
-from qhcli.denoising.network.features import BINS, Features, describe
-from qhcli.denoising.network.inference import infer
-from qhcli.denoising.noise.blocks import SCALES, Blocks
-from qhcli.denoising.noise.clipping import Limits
-from qhcli.denoising.noise.estimation import estimate_from
+from qhcli.denoising import opponent
+from qhcli.denoising.network import WEIGHTS
+from qhcli.denoising.noise.banding import find_banding, remove_banding
+from qhcli.denoising.noise.blocks import COSINES, SCALES
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.noise.spectrum import Readings
+from qhcli.denoising.noise.reconciling import reconciled
+from qhcli.denoising.scales import halve
+from qhcli.frames.units import Units
+from qhcli.patches.transfer import CELL
+from qhcli.runtime.grids import reduced
+from qhcli.runtime.networks import Window, infer, windows
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
 
-# The outputs: log(octaves + OFFSET), the log of the brightness curve, and two log odds.
-OCTAVES = 3 * (SCALES + 2)
-WHITE, NOISY = OCTAVES + BINS, OCTAVES + BINS + 1
-OFFSET = 0.03
-# Noise far fainter than the plainest texture is guessed more than seen, and a wrong guess does more
-# harm than a right one does good. From σ over the reference to the share of the change to take:
-_TRUST = (0.08, 0.25), (0.6, 1.0)
-_FLAT_SPECTRUM = 2.0  # what that adds to the log odds of white noise
-_UNLIKELY = 0.03  # a picture with less chance of being noisy is left alone
+# The outputs: the log odds of noise, the log of its level over the range, and that of each octave.
+ODDS, LEVEL, OCTAVES = 0, 1, slice(2, 2 + 3 * (SCALES + 2))
+STRIDE = CELL << (SCALES - 1)  # pixels, of the coarsest cells
+FAINTEST = 2e-5  # of the picture's range
+_TILE, _MARGIN = 192, 24  # cells
+_BAND = 2**17  # pixels at a time
+_FEWEST_PIXELS = 17 * 17
+_DETAIL = 21  # the input over which those before it are taken
+_UNLIKELY = 0.08  # a cell with less chance of being noisy is left alone
+_LEAST_SHARE = 0.05  # of the cells: noise in fewer counts for less in the picture's σ
 
-
-@dataclass(frozen=True, kw_only=True)
-class CameraNoise(Noise):
-    """Correlated noise as it is in the file, clipped or not, and what the corrector must know."""
-
-    extent: tuple[float, float]  # the picture's dark and bright ends
-    statistics: Array  # about the whole picture, without units
-    trust: float  # the share of the corrected change to take
-
-
-def estimate_with_network(scales: list[Blocks], limits: Limits) -> Noise:
-    """The noise in these blocks. White noise is only recognised: a formula measures it best."""
-    features = describe(scales)
-    outputs = infer("estimator", features=features.values)
-    if outputs[WHITE] + _FLAT_SPECTRUM * Readings.of([scales[0].energy]).look_white() > 0:
-        return estimate_from(scales, limits, known_white=True)
-    return interpret(outputs, features, scales[0].energy.shape[1])
+_DOWN, _ACROSS = np.indices((CELL, CELL)).reshape(2, -1)
+_RING = np.digitize(np.hypot(_DOWN, _ACROSS), [0.5, 1.9, 3.5, 5.5, 7.5]) - 1
+_LINES = [(a == 0) & (b > 1) for a, b in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
+BANDS = np.array([*(ring == _RING for ring in range(5)), *_LINES], np.float32).T
+"""Of a cell's cosine transform: five rings, and what varies only across, and only down."""
 
 
-def interpret(outputs: Array, features: Features, channels: int) -> Noise:
-    """The noise to expect: what the picture holds if it is noisy, times the chance that it is."""
-    values = np.exp(np.clip(outputs, -20, 20), dtype=float)
-    chance = values[NOISY] / (1 + values[NOISY])
-    if chance < _UNLIKELY:
-        return Noise(0.0)
-    octaves = np.maximum(values[:OCTAVES] - OFFSET, OFFSET / 10).reshape(-1, 3)[:, :channels]
-    noise = Noise.from_octaves(octaves, np.array([features.levels, values[OCTAVES:WHITE]]))
-    sigma, (darkest, brightest) = noise.sigma * chance * features.reference, features.extent
+def estimate_noise_map(image: Array, visible: Array | None) -> Noise:
+    """The noise in each cell of (H, W, C). Only what is `visible` counts towards its σ."""
+    height, width, channels = image.shape
+    if height * width < _FEWEST_PIXELS or min(height, width) < CELL or _is_bilevel(image):
+        return Noise.white(0, image.shape)
+    units = Units.of(image)
+    banding, step = find_banding(image, units), max(_BAND // width // STRIDE, 1) * STRIDE
 
-    shape = np.zeros((SCALES + 2, 3))
-    shape[:, :channels] = np.log(octaves / noise.sigma)
-    level = np.log(np.clip(sigma / (brightest - darkest), 1e-3, 0.3))
-    statistics = np.hstack(
-        [shape.ravel(), level + 4, np.log(noise.sigma) + 1, chance, channels == 1]
-    )
-    trust = float(np.interp(noise.sigma, *_TRUST))
-    shape_of_noise = noise.spectrum, noise.by_brightness
-    return CameraNoise(
-        sigma, *shape_of_noise, extent=features.extent, statistics=statistics, trust=trust
-    )
+    def describe_band(top: int) -> list[Array]:
+        parts = opponent.as_parts(image[top : top + step], units.low, units.span)
+        remove_banding(parts, banding, units.span, top)
+        return describe(parts)
+
+    bands = zip(*parallel_map(describe_band, range(0, height, step)), strict=True)
+    inputs, cells = list(map(np.vstack, bands)), np.s_[: -(-height // CELL), : -(-width // CELL)]
+    shown = 1.0 if visible is None else reduced(visible.view(np.uint8) * np.uint8(255), CELL) / 255
+    noise = interpret(_run(inputs)[cells], units.span, channels, shown, banding)
+    if not noise.sigma:
+        return noise
+    # Back from the inputs: each part's amplitude in each band, in units of σ.
+    logs = 2 * inputs[0][cells][..., : _DETAIL + 1]
+    amplitudes = np.exp(logs[..., :_DETAIL] + logs[..., _DETAIL:] - 4) * (units.span / noise.sigma)
+    return reconciled(noise, amplitudes.reshape(*logs.shape[:2], 3, -1)[:, :, :channels], image)
+
+
+def describe(parts: Array) -> list[Array]:
+    """The network's inputs, for the cells of each scale, from parts whose range is 1."""
+    padding = [(0, -side % STRIDE) for side in parts.shape[:2]]
+    parts, channels, inputs = np.pad(parts, [*padding, (0, 0)], "symmetric"), parts.shape[2], []
+    for scale in range(SCALES):
+        blocks, means = cells_of(parts)
+        amplitudes = np.zeros((3, *means.shape[1:], BANDS.shape[1]), np.float32)
+        amplitudes[:channels] = 2**scale * np.sqrt(band_energies(blocks))
+        detail = amplitudes[0, ..., 1:3].mean(axis=-1) + np.float32(FAINTEST)
+        shape = np.log((amplitudes + np.float32(FAINTEST)) / detail[..., None] + np.float32(0.01))
+        grey = blocks[0] / (blocks[0].std(axis=-1, keepdims=True) + np.float32(FAINTEST))
+        square = grey * grey
+        colour = opponent.as_channels(np.dstack(list(means))) * np.ones(3, np.float32)
+        planes = [
+            *shape / 2,
+            np.log(detail) / 2 + 2,
+            (square * grey).mean(axis=-1) / 2,  # few photons make the noise skew
+            np.log((square * square).mean(axis=-1) + 1) - 1,
+            2 * colour.clip(-1, 2) - 1,
+            1 / (1 + colour.clip(0) / (2 * detail[..., None])),  # how near it is to clipping
+            np.full_like(detail, channels == 1),
+        ]
+        inputs.append(np.dstack(planes))
+        parts = halve(parts)
+    return inputs
+
+
+def cells_of(parts: Array) -> tuple[Array, Array]:
+    """Each cell's pixels less their mean, (C, h, w, 64), and that mean."""
+    height, width = (side // CELL for side in parts.shape[:2])
+    planes = np.array(cv2.split(parts)).reshape(-1, height, CELL, width, CELL)
+    blocks = planes.swapaxes(2, 3).reshape(-1, height, width, CELL**2)
+    means = blocks @ np.full(CELL**2, CELL**-2, np.float32)
+    return blocks - means[..., None], means
+
+
+def band_energies(blocks: Array) -> Array:
+    """The mean square of each of the `BANDS`: for white noise, its variance."""
+    squares = np.square(blocks.reshape(-1, CELL**2) @ COSINES)
+    return np.asarray(squares @ (BANDS / BANDS.sum(axis=0))).reshape(*blocks.shape[:-1], -1)
+
+
+def interpret(
+    outputs: Array, span: float, channels: int, shown: Array | float, banding: tuple[Array, ...]
+) -> Noise:
+    """From the network's outputs (h, w, N), for a picture of this range."""
+    values = np.exp(outputs.clip(-20, 20))
+    chance = (values[..., ODDS] / (1 + values[..., ODDS]) - _UNLIKELY).clip(0) / (1 - _UNLIKELY)
+    weights, levels = chance * shown, values[..., LEVEL]
+    if not weights.any():
+        return Noise.white(0, (CELL * len(chance), CELL * chance.shape[1]))
+    octaves = values[..., OCTAVES].reshape(*chance.shape, -1, 3)[..., :channels]
+    share = min(weights.mean() / np.mean(shown) / _LEAST_SHARE, 1)
+    sigma = float(np.sqrt(np.average(levels**2, weights=weights)) * max(share, 1e-3))
+    typical = np.tensordot(weights / weights.sum(), octaves, 2)
+    return Noise(span * sigma, levels / sigma, octaves, typical, chance, banding)
+
+
+def _is_bilevel(image: Array) -> bool:
+    """As a fax or a dithered print is. Its dots would pass for noise."""
+    ends = image.min(), image.max()
+    return all(((row == ends[0]) | (row == ends[1])).all() for row in image)
+
+
+def _run(inputs: list[Array]) -> Array:
+    def run(window: Window) -> Array:
+        seen = (
+            cells[*(slice(side.start >> scale, side.stop >> scale) for side in window.seen)]
+            for scale, cells in enumerate(inputs)
+        )
+        return infer(WEIGHTS / "estimator.onnx", *seen)[window.inner]
+
+    outputs = np.empty((*inputs[0].shape[:2], OCTAVES.stop), np.float32)
+    tiles = windows(outputs.shape, _TILE, _MARGIN, STRIDE // CELL)
+    for window, part in zip(tiles, parallel_map(run, tiles), strict=True):
+        outputs[window.tile] = part
+    return outputs

@@ -1,4 +1,4 @@
-"""What the noise estimate looks at: the spectra of small blocks, at each of several scales."""
+"""What the classical estimate looks at: the spectra of small blocks, at each of several scales."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -24,8 +24,7 @@ _INDEX = np.arange(_SIDE)
 _BAND_OF = np.digitize(np.hypot(_INDEX[:, None], _INDEX).ravel(), [0.5, 1.9, 3.5]) - 1
 _IN_BAND = _BAND_OF[:, None] == [LOW, MIDDLE, HIGH]
 BAND_SIZES = _IN_BAND.sum(axis=0)
-_COSINES = cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)
-_TRANSFORM = np.kron(_COSINES, _COSINES).astype(np.float32)
+COSINES = np.kron(*[cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)] * 2).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def measure_blocks(tile: Array, stride: int) -> tuple[Array, Array, Array]:
     blocks = sliding_window_view(parts, (_SIDE, _SIDE), axis=(1, 2))[:, ::stride, ::stride]
     blocks = blocks.reshape(len(axes), -1, _SIDE**2)
     # Without its first pixel, a blank block's spectrum is exactly zero.
-    spectra = (blocks - blocks[..., :1]) @ _TRANSFORM
+    spectra = (blocks - blocks[..., :1]) @ COSINES
     mean = (blocks[..., 0] + spectra[..., 0] / _SIDE).T @ axes
     energy = (spectra**2 @ _IN_BAND.astype(np.float32) / BAND_SIZES).swapaxes(0, 1)
     marked = energy[:, 0, HIGH] > _SHARP**2

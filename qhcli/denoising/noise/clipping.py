@@ -1,11 +1,17 @@
 """Noise that a file has clipped at black and white: it is weaker there, and shifts the mean."""
 
-from math import erf, inf, pi, sqrt
+from dataclasses import replace
+from functools import cache
+from math import erf, inf, isfinite, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from qhcli.denoising.noise.model import Noise, at_pixels, cell_means
+from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, likely_white
+
+_HEIGHTS = np.linspace(0, 3, 61)  # of the true level above a limit, in σs
 
 
 class Limits(NamedTuple):
@@ -34,23 +40,46 @@ def clipped_moments(level: Array, sigma: Array | float, limits: Limits) -> tuple
     return level + sigma * mean, np.maximum(square - mean**2, 0)
 
 
-def undo_bias(estimate: Array, noisy: Array, levels: Array, sigmas: Array, limits: Limits) -> None:
+def as_clipped(noise: Noise, image: Array, limits: Limits) -> Noise:
+    """With the variance that clipping has left in each cell of `image`."""
+    if limits == Limits():
+        return noise
+    means, sigmas = cell_means(image), noise.sigma * noise.levels[..., None] + 1e-300
+    kept = np.ones_like(means)
+    for limit in filter(isfinite, limits):
+        kept *= np.interp(np.abs(means - limit) / sigmas, *_one_sided())
+    return replace(noise, levels=noise.levels * np.sqrt(np.mean(kept, axis=2)))
+
+
+def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits) -> None:
     """Map `estimate`, which is a mean of clipped noise, back to the true level, in place.
 
-    `sigmas` is the noise at each of the rising `levels`. Each end is corrected only so far as
-    `noisy` has the clipped pixels that this noise would leave: σ may be wrong, or blacks crushed.
+    Each end is corrected only so far as `noisy` has the clipped pixels that this noise would
+    leave: σ may be wrong, or blacks crushed.
     """
-    if limits == Limits():
-        return
-    means = np.maximum.accumulate(clipped_moments(levels, sigmas, limits)[0])
-    stride = max(round(sqrt(estimate.size / 1e6)), 1)
-    sample, correction = estimate[::stride, ::stride], np.zeros_like(levels)
-    for limit, end in zip(limits, (levels < means, levels > means), strict=True):
-        expected = np.interp(sample, means, _tail(np.abs(levels - limit) / sigmas)).sum()
-        found = np.count_nonzero(noisy[::stride, ::stride] == limit)
-        correction += end * (levels - means) * min(2 * found / max(expected, 1), 1)
-    for top in range(0, len(estimate), 64):
-        estimate[top : top + 64] += np.interp(estimate[top : top + 64], means, correction)
+    means, (height, width) = _one_sided()[0], noisy.shape[:2]
+    bands = [np.s_[top : min(top + 64, height), 0:width] for top in range(0, height, 64)]
+    levels = noise.levels.astype(np.float32) + np.float32(1e-6)
+
+    def heights(band: Area, limit: float, way: int) -> tuple[Array, Array]:
+        sigmas = np.float32(way * noise.sigma) * at_pixels(levels, band)
+        return (estimate[band] - limit) / sigmas, np.broadcast_to(sigmas, estimate[band].shape)
+
+    for limit, way in zip(limits, (1, -1), strict=True):
+        found, expected, chances = 0, 0.0, _tail(_HEIGHTS)
+        for band in bands[:: len(bands) // 8 + 1] if isfinite(limit) else []:
+            expected += np.interp(heights(band, limit, way)[0][::4], means, chances).sum()
+            found += int(np.count_nonzero(noisy[band][::4] == limit))
+        shifts = (_HEIGHTS - means) * min(2 * found / max(expected, 1), 1)
+        for band in bands if found else []:
+            above, sigmas = heights(band, limit, way)
+            near = above < _HEIGHTS[-1]
+            estimate[band][near] += sigmas[near] * np.interp(above[near], means, shifts)
+
+
+@cache
+def _one_sided() -> tuple[Array, Array]:
+    return clipped_moments(_HEIGHTS, 1.0, Limits(black=0))
 
 
 def _tail(z: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from qhcli.denoising.noise.blocks import HIGH, MIDDLE, Blocks, flat_variance
 from qhcli.denoising.noise.clipping import Limits, clipped_moments
-from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.noise.model import Noise, cell_means
 from qhcli.denoising.noise.spectrum import Readings
 from qhcli.runtime.pixels import Array
 
@@ -16,18 +16,20 @@ _BRIGHTNESS_BINS = 8
 _BRIGHTNESS_RANGE = (0.3, 2.0)  # a bin that lies further from the typical one holds no flat block
 
 
-def estimate_from(scales: list[Blocks], limits: Limits, known_white: bool = False) -> Noise:
-    """The noise in the flattest of these blocks, before it was clipped at `limits`."""
+def estimate_from(scales: list[Blocks], image: Array, limits: Limits) -> Noise:
+    """The noise in the flattest of these blocks of `image`, before it was clipped at `limits`."""
     scales = _as_if_unclipped(scales, limits)
-    is_white = known_white or Readings.of([scales[0].energy]).look_white()
+    is_white = Readings.of([scales[0].energy]).look_white()
     curve = _brightness_curve(scales[0], is_white)
     readings = Readings.of(
         [b.energy / np.interp(b.brightness, *curve)[:, None, None] ** 2 for b in scales]
     )
-    if is_white:
-        return Noise.from_octaves(readings.white_sigmas()[None], curve)
     span = np.ptp(scales[0].mean) + 4 * readings.many[1, 0] + 1e-300
-    return Noise.from_octaves(readings.camera_octaves(span), curve)
+    octaves = readings.white_sigmas()[None] if is_white else readings.camera_octaves(span)
+    shares = -np.diff([1, *0.2 / 4.0 ** np.arange(len(octaves) - 1), 0])  # of all frequencies
+    sigma = float(np.sqrt((shares @ octaves**2).mean()))
+    levels = np.interp(cell_means(image).mean(axis=2), *curve)
+    return Noise.of(sigma, levels, octaves / (sigma or 1))
 
 
 def _as_if_unclipped(scales: list[Blocks], limits: Limits) -> list[Blocks]:

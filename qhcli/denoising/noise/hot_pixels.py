@@ -1,11 +1,12 @@
 """Hot and dead pixels: spots that stand out, and are sharper than a lens could have drawn them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import cv2
 import numpy as np
 
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.denoising import opponent
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 Detector = Callable[[Array, int], Array]
@@ -22,30 +23,33 @@ _Y, _X = np.indices((2 * REACH + 1,) * 2) - REACH
 _RINGS = np.maximum(abs(_Y), abs(_X))
 
 
-def mend_hot_pixels(image: Array, detector: Detector, share: float = 1.0) -> Array:
-    """`image` (H, W, C) less this `share` of each hot pixel; itself if it has none."""
+def find_hot_pixels(image: Array, detector: Detector) -> Iterator[tuple[Array, Array, Array]]:
+    """For each band of `image` (H, W, C): rows, columns, and the sensor's part in each (N, C)."""
     darkest, brightest = float(image.min()), float(image.max())
     span = brightest - darkest
-    if not 0 < span < np.inf or min(image.shape[:2]) <= REACH:
-        return image
 
     def faults_in(top: int) -> tuple[Array, Array, Array]:
         rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + _BAND + 2 * REACH]
-        band = (np.subtract(image[rows], darkest, dtype=float) / span).astype(np.float32)
+        band = opponent.as_parts(image[rows], darkest, span, np.eye(image.shape[2]))
         band = np.pad(band, [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
-        excess = detector(band[ys, xs], band[..., 0].size) if len(ys) else band[ys, xs]
+        spots = band[ys, xs]
+        excess = detector(spots, band[..., 0].size) if len(ys) else spots
         ys, xs = ys + top - REACH, xs - REACH
         inside = (ys >= 0) & (ys < len(image)) & (xs >= 0) & (xs < image.shape[1])
         changed = inside & excess.any(axis=-1)
-        return ys[changed], xs[changed], excess[changed]
+        excess = np.clip(excess[changed], spots[changed] - 1, spots[changed])
+        return ys[changed], xs[changed], span * excess.astype(float)
 
-    mended = image
-    for ys, xs, excess in parallel_map(faults_in, range(0, len(image), _BAND)):
-        if len(ys):
-            mended = image.copy() if mended is image else mended
-            values = mended[ys, xs] - excess.astype(float) * (share * span)
-            mended[ys, xs] = to_dtype(np.clip(values, darkest, brightest), image.dtype)
+    has_any = 0 < span < np.inf and min(image.shape[:2]) > REACH
+    return parallel_map(faults_in, range(0, len(image) * has_any, _BAND))
+
+
+def mend_hot_pixels(image: Array, detector: Detector) -> Array:
+    """A copy of `image` (H, W, C) without them, as float64."""
+    mended = image.astype(float)
+    for ys, xs, excess in find_hot_pixels(image, detector):
+        mended[ys, xs] -= excess
     return mended
 
 

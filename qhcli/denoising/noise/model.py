@@ -1,67 +1,121 @@
-"""A description of an image's noise."""
+"""A description of an image's noise, cell by cell."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from qhcli.denoising.noise.hot_pixels import Detector
+from qhcli.patches.transfer import CELL
+from qhcli.runtime.areas import Area
+from qhcli.runtime.grids import enlarged, reduced
 from qhcli.runtime.pixels import Array
 
-_MARGIN = 1.1  # correlated noise is best treated as a little stronger than it is
+_MARGIN = 1.15  # correlated noise is best treated as a little stronger than it is
+WHITE = 1.25  # the most by which an octave of white noise may seem to exceed the finest
+_SURE = 0.97  # real noise seldom gets less chance than this, and clean texture seldom more
 _COARSER = 0.6
 _FLOOR = 0.2  # the least noise in a channel, over the most
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Noise before any clipping, in an image's own units. By default it is white and even."""
+    """Noise before any clipping, in an image's own units. The maps have a value for each cell."""
 
     sigma: float
-    """The standard deviation in one channel of a typical pixel."""
-
-    spectrum: Array = field(default_factory=lambda: np.ones((1, 1)))
-    """The white noise that acts like it at each halving of the image, over `sigma`: (scales, C)."""
-
-    by_brightness: Array = field(default_factory=lambda: np.array([[0.0], [1.0]]))
-    """Rising pixel values, and the noise at each over `sigma`: (2, N)."""
-
-    hot_pixels: Detector | None = None
-    """What tells them from the picture, if they count as part of the noise."""
-
+    """The standard deviation in one channel of a typical noisy pixel."""
+    levels: Array
+    """(h, w): the same in each cell, over `sigma`."""
+    octaves: Array
+    """(h, w, octaves, C): the white noise that is as strong in each octave of each part, finest
+    first, over the cell's level. White noise needs but one octave."""
+    typical: Array
+    """(octaves, C): the same for the whole image."""
+    chance: Array
+    """(h, w): that the cell is noisy at all."""
+    banding: tuple[Array, ...] = ()
+    """If there is any, the offset of each row (H, C) and of each column (W, C), as parts."""
+    exactness: float = 1.0
+    """Under 1 where the noise is so faint beside the texture that it is more guessed than seen."""
     strength: float = 1.0
     """What `sigma` has been multiplied by since it was measured or given."""
 
     @classmethod
-    def from_octaves(cls, octaves: Array, by_brightness: Array) -> "Noise":
-        """From standard deviations (octaves, C), finest first; white noise has but one octave."""
-        # Each octave holds this share of all frequencies.
-        shares = -np.diff([1, *0.2 / 4.0 ** np.arange(len(octaves) - 1), 0])
-        sigma = float(np.sqrt((shares @ octaves**2).mean()))
-        if not sigma:
-            return Noise(0.0)
-        acting = octaves
-        if len(octaves) > 1:  # a patch sees its own scale's middle band, and the next octave
-            acting = _MARGIN * (octaves[1:-1] + _COARSER * (octaves[2:] - octaves[1:-1]))
-        acting = np.maximum(acting, _FLOOR * acting.max(axis=1, keepdims=True))
-        return Noise(sigma, np.maximum(acting / sigma, _FLOOR), by_brightness)
+    def of(cls, sigma: float, levels: Array, octaves: Array) -> Self:
+        """Noise that is sure to be there, with the same `octaves` everywhere."""
+        everywhere = np.broadcast_to(octaves, (*levels.shape, *octaves.shape))
+        return cls(sigma, levels, everywhere, octaves, np.broadcast_to(1.0, levels.shape))
+
+    @classmethod
+    def white(cls, sigma: float | Array, shape: tuple[int, ...]) -> Self:
+        """Gaussian noise that is independent between pixels and channels: one σ, or (H, W)."""
+        if not np.ndim(sigma) or not (most := float(np.max(sigma))):
+            cells = [-(-side // CELL) for side in shape[:2]]
+            return cls.of(float(np.max(sigma)), np.broadcast_to(1.0, cells), np.ones((1, 1)))
+        variances = reduced(np.square(np.divide(sigma, most), dtype=np.float32), CELL)
+        typical = float(np.sqrt(variances.mean()))
+        return cls.of(most * typical, np.sqrt(variances) / typical, np.ones((1, 1)))
+
+    @property
+    def trust(self) -> Array:
+        """(h, w): the share of a denoiser's change to take: little where noise is in doubt."""
+        sureness = np.clip((self.chance - 0.5) / (_SURE - 0.5), 0, 1)
+        return np.asarray(self.exactness * sureness**3 * (self.levels > 0), np.float32)
 
     @property
     def is_white(self) -> bool:
-        return len(self.spectrum) == 1
+        return bool(coarseness(self.typical) <= WHITE)
+
+    @property
+    def is_plain(self) -> bool:
+        """White by its very description, as a given σ is."""
+        return len(self.typical) == 1
 
     def scaled(self, strength: float) -> Self:
         return replace(self, sigma=self.sigma * strength, strength=self.strength * strength)
 
-    def at(self, levels: Array) -> Array:
-        """The standard deviation at these pixel values."""
-        return np.asarray(self.sigma * np.interp(levels, *self.by_brightness))
+    def over(self, area: Area) -> Self:
+        """For a part of the image that starts where a cell does."""
+        cells = tuple(slice(side.start // CELL, -(-side.stop // CELL)) for side in area)
+        maps = {name: getattr(self, name)[cells] for name in ("levels", "octaves", "chance")}
+        banding = tuple(offsets[side] for offsets, side in zip(self.banding, area, strict=False))
+        return replace(self, banding=banding, **maps)
 
     def describe(self, scale: float = 1) -> str:
         """A short phrase for people, with figures multiplied by `scale`."""
         sigma = self.sigma * scale
         phrase = f"sigma {sigma:.2g}" if 0 < sigma < 0.1 else f"sigma {sigma:.1f}"
-        sigmas = self.by_brightness[1] * self.sigma * scale
-        if sigmas.max() > max(1.3 * sigmas.min(), sigmas.min() + 0.5):
-            phrase += f" ({sigmas.min():.1f} to {sigmas.max():.1f} with brightness)"
-        return phrase + ("" if self.is_white else ", spatially correlated")
+        low, high = sigma * np.quantile(self.levels * (self.chance > 0.5), [0.05, 0.95])
+        if high > max(1.3 * low, low + 0.5):
+            phrase += f" ({low:.1f} to {high:.1f} from place to place)"
+        return (
+            phrase
+            + ", spatially correlated" * (not self.is_white)
+            + ", banded" * bool(self.banding)
+        )
+
+
+def coarseness(octaves: Array) -> Array:
+    """The strongest of each (octaves, C) over the finest."""
+    by_octave = np.linalg.norm(octaves, axis=-1)
+    return np.asarray(by_octave.max(axis=-1) / (by_octave[..., 0] + 1e-30))
+
+
+def at_pixels(cells: Array, area: Area) -> Array:
+    """A map's values over part of the image, as float32 (rows, columns, 1)."""
+    return enlarged(cells.astype(np.float32, copy=False), CELL, area)[..., None]
+
+
+def by_scale(octaves: Array) -> Array:
+    """From (..., octaves, C) to the white noise that acts like it at each halving of the image."""
+    acting = octaves
+    if octaves.shape[-2] > 1:  # a patch sees its own scale's middle band, and the next octave
+        own, coarser = octaves[..., 1:-1, :], octaves[..., 2:, :]
+        acting = own + _COARSER * (coarser - own)
+        acting = np.clip(2 * acting - octaves[..., :1, :], acting, _MARGIN * acting)
+    return np.asarray(np.maximum(acting, _FLOOR * acting.max(axis=-1, keepdims=True, initial=1)))
+
+
+def cell_means(image: Array) -> Array:
+    """Of (H, W, C) of any type, as float64 (h, w, C)."""
+    bands = (image[top : top + 4 * CELL].astype(float) for top in range(0, len(image), 4 * CELL))
+    return np.vstack([np.atleast_3d(reduced(band, CELL)) for band in bands])

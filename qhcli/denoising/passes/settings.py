@@ -40,7 +40,7 @@ class Pass:
 
 class Passes(NamedTuple):
     full: tuple[Pass, ...]  # at the image's own size
-    coarse: Pass | None  # at each smaller one
+    coarse: Pass  # at each smaller one
 
 
 THRESHOLD = Threshold(
@@ -79,8 +79,8 @@ WIENER = Wiener(direction=0.2, direction_by_patch=0.46, excess=0.5, bias=1.55, m
 
 METHODS = {
     "fast": Passes(
-        (Pass(THRESHOLD, patch=7, group=24, window=24, step=5),),
-        coarse=Pass(THRESHOLD, patch=8, group=16, window=16, step=7),
+        (Pass(THRESHOLD, patch=8, group=24, window=24, step=6, enough=24),),
+        coarse=Pass(THRESHOLD, patch=8, group=16, window=16, step=7, enough=8),
     ),
     "standard": Passes(
         (
@@ -119,12 +119,22 @@ GREY_METHODS = {
         coarse=Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=5),
     ),
 }
+_LIGHT = Pass(THRESHOLD, patch=8, group=16, window=16, step=7)
+_USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6)
+_FULL = Pass(THRESHOLD, patch=8, group=32, window=24, step=4)
 BEFORE_CORRECTOR = {
-    "fast": Pass(THRESHOLD, patch=8, group=8, window=16, step=8),
-    "standard": Pass(THRESHOLD, patch=8, group=24, window=20, step=6),
-    "best": Pass(THRESHOLD, patch=8, group=32, window=24, step=4),
+    "fast": Passes((Pass(THRESHOLD, patch=8, group=12, window=16, step=8),), _LIGHT),
+    "standard": Passes((_USUAL,), _LIGHT),
+    "best": Passes((_FULL,), _FULL),
 }
-"""With the corrector to follow, one light pass at each scale does as well as refining would."""
+WHITE_BEFORE_CORRECTOR = {
+    "fast": Passes((_USUAL,), _LIGHT),
+    "standard": Passes(
+        (_USUAL, Pass(WIENER, patch=4, group=40, window=32, step=4, enough=10)), _LIGHT
+    ),
+    "best": Passes((_FULL, *METHODS["best"].full[1:]), _FULL),
+}
+"""Refinement gains half a decibel on white noise, but next to nothing on a camera's."""
 
 PILOT_PULL = 0.5
 """How far the first estimate's coarse content moves to the half-size result, for white noise."""
@@ -137,6 +147,7 @@ def passes_of(method: str, channels: int) -> Passes:
     return (METHODS if channels == 3 else GREY_METHODS)[method]
 
 
-def passes_before_corrector(method: str, channels: int) -> Passes:
-    each = replace(BEFORE_CORRECTOR[method], rule=THRESHOLD if channels == 3 else GREY_THRESHOLD)
-    return Passes((each,), each)
+def passes_before_corrector(method: str, channels: int, is_white: bool) -> Passes:
+    (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else BEFORE_CORRECTOR)[method]
+    rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
+    return Passes((replace(first, rule=rule), *later), replace(coarse, rule=rule))

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qhcli.algebra.constrained import Factors
-from qhcli.denoising.passes.variance import NoiseVariance
 from qhcli.patches.tiles import Shrinker
-from qhcli.runtime.jit import inlined, kernel
+from qhcli.runtime.jit import as_records, inlined, kernel
 from qhcli.runtime.lanes import Vector, empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
@@ -38,16 +37,17 @@ class Threshold(NamedTuple):
     grey: EnergyWeights
     colour: EnergyWeights
 
-    def shrinker(self, variance: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
+    def shrinker(self, shape: tuple[int, ...]) -> Shrinker:
         *sides, channels = shape
         factors, spare = Factors(sides, TOLERANCE), empty((prod(shape),))
         mean, weights = empty((channels,)), empty((channels,))
+        rules = as_records(self.grey, self.colour)
 
-        def shrink(pack: Array) -> Array:
+        def shrink(pack: Array, variance: Array) -> Array:
             pixels, flat = pack.reshape(-1, *mean.shape), pack.reshape(spare.shape)
             _remove_mean(pixels, mean)
             factors.fit(flat, spare)
-            _apply_gains(spare.reshape(channels, *sides, -1), variance.at(mean), self, weights)
+            _apply_gains(spare.reshape(channels, *sides, -1), variance, rules, weights)
             factors.compose(spare, flat)
             _restore_mean(pixels, mean)
             return weights
@@ -59,60 +59,68 @@ class Threshold(NamedTuple):
 def _remove_mean(pixels: Array, mean: Array) -> None:
     for channel in range(len(mean)):
         # Summing differences keeps the digits when the mean dwarfs the noise.
-        first, total = load(pixels, (0, channel)), splat(pixels, 0)
-        for i in range(len(pixels)):
-            total += load(pixels, (i, channel)) - first
-        store(mean, (channel,), first + total / len(pixels))
-    for i in range(len(pixels)):
-        for channel in range(len(mean)):
-            store(pixels, (i, channel), load(pixels, (i, channel)) - load(mean, (channel,)))
+        first, half = load(pixels, (0, channel)), len(pixels) // 2
+        front = back = splat(pixels, 0)  # two sums, since each addition waits for the last
+        for i in range(half):
+            front += load(pixels, (len(pixels) - 1 - half - i, channel)) - first
+            back += load(pixels, (len(pixels) - 1 - i, channel)) - first
+        store(mean, (channel,), first + (front + back) / len(pixels))
+    _add_mean(pixels, mean, -1.0)
 
 
 @kernel
 def _restore_mean(pixels: Array, mean: Array) -> None:
-    for i in range(len(pixels)):
-        for channel in range(len(mean)):
-            store(pixels, (i, channel), load(pixels, (i, channel)) + load(mean, (channel,)))
+    _add_mean(pixels, mean, 1.0)
+
+
+@inlined
+def _add_mean(pixels: Array, mean: Array, sign: float) -> None:
+    for channel in range(len(mean)):
+        shift = sign * load(mean, (channel,))
+        for i in range(len(pixels)):
+            store(pixels, (i, channel), load(pixels, (i, channel)) + shift)
 
 
 @kernel
-def _apply_gains(core: Array, variance: Array, threshold: Threshold, weights: Array) -> None:
+def _apply_gains(core: Array, variance: Array, rules: Array, weights: Array) -> None:
     """Shrink `core` (C, K, h, w, lanes), and weigh each channel by how little noise it keeps.
 
     With E the weighted sum of the mean squares around a coefficient, as in `EnergyWeights`:
 
         odds = max(E / variance − bias, 0)²,   gain = odds / (odds + 1)
-        weight = 1 / (noise_floor + Σ gain²)
+        weight = 1 / (variance·(noise_floor + Σ gain²))
     """
     channels, patches, height, width, lanes = core.shape
     fibres = np.empty((height, width, lanes), core.dtype)
     rows = np.empty((patches, height, lanes), core.dtype)
     columns = np.empty((patches, width, lanes), core.dtype)
-    per_variance = 1 / load(variance, (0,))
     for c in range(channels - 1, -1, -1):  # grey last: the colour parts read it
-        by = threshold.colour if c else threshold.grey
+        by, per_variance = rules[min(c, 1)], 1 / load(variance, (c,))
         total = _sum_squares(core[c], fibres, rows, columns) + 1e-20
         kept = splat(core, by.noise_floor)
         quiet = max(_BUSY - total * per_variance / (patches * height * width), 0)
         bias = by.bias + by.flat_bias * quiet
+        own, grey = by.own * per_variance, by.grey * per_variance
+        by_row, by_column = by.lines / width * per_variance, by.lines / height * per_variance
         for k in range(patches):
             patch = splat(core, 0)
             for y in range(height):
                 patch += load(rows, (k, y))
-            by_fibre = by.fibre / patches + by.fibre_by_patch * patch / total
+            by_fibre = (by.fibre / patches + by.fibre_by_patch * patch / total) * per_variance
+            shared = by.patch / (height * width) * patch * per_variance - bias
             for y in range(height):
-                shared = by.patch / (height * width) * patch + by.lines / width * load(rows, (k, y))
+                in_row = shared + by_row * load(rows, (k, y))
                 for x in range(width):
-                    value, grey = load(core, (c, k, y, x)), load(core, (0, k, y, x))
-                    energy = shared + by.lines / height * load(columns, (k, x))
-                    energy += by_fibre * load(fibres, (y, x))
-                    energy += by.own * value * value + by.grey * grey * grey
-                    odds = min(max(energy * per_variance - bias, 0), 1e6)
+                    value, beside = load(core, (c, k, y, x)), load(core, (0, k, y, x))
+                    excess = in_row + by_column * load(columns, (k, x))
+                    excess += by_fibre * load(fibres, (y, x))
+                    excess += own * value * value + grey * beside * beside
+                    odds = min(max(excess, 0), 1e6)
                     odds = odds * odds
                     gain = odds / (odds + 1)
                     kept += gain * gain
                     store(core, (c, k, y, x), gain * value)
-        store(weights, (c,), 1 / kept)
+        store(weights, (c,), per_variance / kept)
 
 
 @inlined

@@ -10,9 +10,8 @@ import numpy as np
 
 from qhcli.algebra.constrained import Factors
 from qhcli.denoising.passes.threshold import TOLERANCE
-from qhcli.denoising.passes.variance import NoiseVariance
 from qhcli.patches.tiles import Shrinker
-from qhcli.runtime.jit import kernel
+from qhcli.runtime.jit import as_records, kernel
 from qhcli.runtime.lanes import empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
@@ -26,20 +25,21 @@ class Wiener(NamedTuple):
     bias: float
     mean: float  # for the mean patch's correction: the variance along the direction
 
-    def shrinker(self, variance: NoiseVariance, shape: tuple[int, ...]) -> Shrinker:
+    def shrinker(self, shape: tuple[int, ...]) -> Shrinker:
         patches, length, channels = shape[0], prod(shape[1:]), shape[-1]
         factors, weights = Factors([length], TOLERANCE), empty((channels,))
         centred, mean = empty((length, patches)), empty((length,))
         flat = centred.reshape(patches * length, -1)
+        rule = as_records(self)
 
-        def shrink(noisy: Array, pilot: Array) -> Array:
+        def shrink(noisy: Array, pilot: Array, variance: Array) -> Array:
             noisy, pilot = noisy.reshape(patches, length, -1), pilot.reshape(patches, length, -1)
             _average(pilot, mean)
             _transpose_less(pilot, mean, centred)
             factors.fit(flat, pilot.reshape(flat.shape))
             _transpose_less(noisy, mean, centred)
             factors.project(flat, noisy.reshape(flat.shape))
-            _apply_gains(noisy, pilot, variance.at(mean[:channels]), self, weights)
+            _apply_gains(noisy, pilot, variance, rule, weights)
             factors.compose(noisy.reshape(flat.shape), flat)
             _transpose_plus(centred, mean, noisy)
             return weights
@@ -70,17 +70,19 @@ def _transpose_plus(centred: Array, mean: Array, patches: Array) -> None:
 
 
 @kernel
-def _apply_gains(noisy: Array, pilot: Array, variance: Array, by: Wiener, weights: Array) -> None:
+def _apply_gains(noisy: Array, pilot: Array, variance: Array, rule: Array, weights: Array) -> None:
     """Shrink the core `noisy` (K, n, lanes), and weigh it by how little noise it keeps.
 
     For patch k and direction i, with λᵢ the pilot's variance, eᵢ the excess, and dₖ the patch's
     squared Mahalanobis distance from the group's mean over the mean of those:
 
         signal = (direction + direction_by_patch·dₖ)·λᵢ + eᵢ,   gain = signal / (signal + noise)
-        weight = 1 / (K + Σ gain²)
+        weight = 1 / (noise·(K + Σ gain²))
     """
     patches, length, lanes = noisy.shape
-    noise = load(variance, (0,))
+    by, noise = rule[0], splat(noisy, 0)
+    for channel in range(len(variance)):
+        noise += load(variance, (channel,)) * (1 / len(variance))
     power, whitening, excess, offset, kept_offset = np.empty((5, length, lanes), noisy.dtype)
     rank = splat(noisy, 1e-9)
     for i in range(length):
@@ -111,4 +113,4 @@ def _apply_gains(noisy: Array, pilot: Array, variance: Array, by: Wiener, weight
             value = load(noisy, (k, i)) - load(offset, (i,))
             store(noisy, (k, i), gain * value + load(kept_offset, (i,)))
     for channel in range(len(weights)):
-        store(weights, (channel,), 1 / kept)
+        store(weights, (channel,), 1 / (noise * kept))

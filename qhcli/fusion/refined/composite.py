@@ -6,8 +6,9 @@ import numpy as np
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
-from qhcli.fusion.refined.grid import CELL, enlarged
+from qhcli.fusion.refined.settings import CELL
 from qhcli.runtime.areas import Area, in_tiles, whole
+from qhcli.runtime.grids import enlarged
 from qhcli.runtime.pixels import Array
 
 _UNFILLED = -np.inf

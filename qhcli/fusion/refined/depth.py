@@ -5,9 +5,9 @@ import numpy as np
 from qhcli.frames.units import Units
 from qhcli.frames.view import spread_into_gaps
 from qhcli.fusion.refined.focus import FocusCurves
-from qhcli.fusion.refined.grid import CELL, reduced
-from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.refined.settings import CELL, REFINED
 from qhcli.runtime.areas import in_bands
+from qhcli.runtime.grids import reduced
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
 

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from qhcli.fusion.refined.activity import activity
-from qhcli.fusion.refined.grid import CELL, enlarged, reduced, smoothed
-from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.refined.settings import CELL, REFINED
 from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
 
 _TINY = 1e-20

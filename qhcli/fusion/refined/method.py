@@ -15,10 +15,10 @@ from qhcli.frames.view import View
 from qhcli.fusion.refined.composite import Composite
 from qhcli.fusion.refined.depth import depth_map
 from qhcli.fusion.refined.focus import FocusCurves, FocusVolume, sharpness
-from qhcli.fusion.refined.grid import CELL, enlarged
 from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
-from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.refined.settings import CELL, REFINED
 from qhcli.runtime.areas import Area, in_bands, in_tiles
+from qhcli.runtime.grids import enlarged
 from qhcli.runtime.pixels import Array
 
 

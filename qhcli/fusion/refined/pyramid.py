@@ -11,9 +11,9 @@ from math import log2, sqrt
 import cv2
 import numpy as np
 
-from qhcli.fusion.refined.grid import enlarged, reduced, smoothed
 from qhcli.fusion.refined.settings import REFINED
 from qhcli.runtime.areas import in_bands, whole
+from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 

@@ -8,10 +8,10 @@ import pytest
 
 import qhcli
 from benchmarks.cameras import CAMERAS, shoot
-from qhcli.denoising.network import corrector, inference
-from qhcli.denoising.network.estimator import CameraNoise
+from qhcli.denoising.network import WEIGHTS, corrector, estimator
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.runtime import networks
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import as_file, from_camera, photograph, psnr
 
@@ -23,7 +23,7 @@ def shot():
 
 
 def test_the_weights_are_small():
-    assert 0 < sum(path.stat().st_size for path in inference.WEIGHTS.glob("*.onnx")) < 4e6
+    assert 0 < sum(path.stat().st_size for path in WEIGHTS.glob("*.onnx")) < 1e7
 
 
 @pytest.mark.parametrize("camera", CAMERAS)
@@ -57,7 +57,6 @@ def test_coarse_noise_is_found_and_removed(rng):
 )
 def test_depth_and_scale_do_not_matter(scale, offset, dtype):
     image = shot()[0].astype(float)
-    assert isinstance(measure_noise(image, DenoiseOptions()), CameraNoise)
     result = (qhcli.denoise((image * scale + offset).astype(dtype)) - offset) / scale
     assert psnr(result, qhcli.denoise(image).clip(0, 255)) > 52
 
@@ -92,26 +91,43 @@ def test_tiles_leave_no_seams_and_threads_no_trace(monkeypatch):
     finally:
         set_thread_count(None)
     np.testing.assert_array_equal(*tiled)
-    np.testing.assert_allclose(tiled[0], whole, atol=0.25)
+    assert abs(tiled[0] - whole).mean() < 0.03 and abs(tiled[0] - whole).max() < 2
 
 
-def test_a_tile_may_be_corrected_in_place_as_soon_as_it_comes(monkeypatch):
+def test_no_tile_is_corrected_before_its_neighbours_have_seen_it(monkeypatch):
     monkeypatch.setattr(corrector, "_TILE", 64)
-    monkeypatch.setattr(corrector, "parallel_map", map)  # which reads as late as can be
-    noisy, clean = (image.astype(np.float32) for image in shot())
-    noise = measure_noise(noisy, DenoiseOptions())
-    expected = list(corrector.corrections(noisy, clean, noise, 1, lambda _: None))
-    changes = corrector.corrections(noisy, clean, noise, 1, lambda _: None)
-    for (tile, change), (_, untouched) in zip(changes, expected, strict=True):
-        np.testing.assert_array_equal(change, untouched)
-        clean[tile] = 0
+    results = []
+    for schedule in map, lambda work, items: list(map(work, items)):  # as late, and as early
+        monkeypatch.setattr(corrector, "parallel_map", schedule)
+        results.append(qhcli.denoise(shot()[0].astype(np.float32)))
+    np.testing.assert_array_equal(*results)
+
+
+def test_the_estimators_tiles_agree_with_the_whole(monkeypatch):
+    image = np.tile(shot()[0], (3, 3, 1))
+    whole = measure_noise(image, DenoiseOptions())
+    monkeypatch.setattr(estimator, "_TILE", 24)
+    monkeypatch.setattr(estimator, "_BAND", 1)
+    tiled = measure_noise(image, DenoiseOptions())
+    assert np.abs(np.log(tiled.levels / whole.levels)).mean() < 0.03
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_compressed_differences_match_their_plain_version(rng, channels):
+    a, b = rng.normal(0, 9, (2, 5, 7, channels)).astype(np.float32)
+    sigmas, out = 0.5 + rng.random((5, 7, 1), np.float32), np.ones((5, 7, 6), np.float32)
+    corrector._compress(a, b, sigmas, 0.8, out, 3)
+    ratio = np.pad(0.8 * (a - b) / sigmas, [(0, 0), (0, 0), (0, 3 - channels)])
+    np.testing.assert_allclose(
+        out, np.dstack([np.ones((5, 7, 3)), ratio / (1 + abs(ratio) / 6)]), 1e-5
+    )
 
 
 @pytest.mark.parametrize(
     "options", [{"classical": True}, {"sigma": 5}, {"method": "paper", "iterations": 1}]
 )
 def test_these_use_no_network(monkeypatch, options):
-    monkeypatch.setattr(inference, "_session", pytest.fail)
+    monkeypatch.setattr(networks, "_session", pytest.fail)
     image, truth = (each[:96, :96] for each in shot())
     assert psnr(qhcli.denoise(image, **options), truth) > psnr(image, truth) + 0.5
 

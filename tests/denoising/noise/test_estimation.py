@@ -34,11 +34,14 @@ def test_the_estimate_is_in_the_arrays_units():
     assert qhcli.estimate_noise(image.astype(np.uint16) * 16) == pytest.approx(16 * sigma, 0.05)
 
 
-def test_noise_that_grows_with_brightness_is_followed(rng):
+@pytest.mark.parametrize("classical", [False, True])
+def test_noise_that_grows_with_brightness_is_followed(rng, classical):
     clean = np.linspace(30, 220, 400)[:, None, None] + np.zeros((1, 300, 3))
-    noise = measure_noise(clean + np.sqrt(clean) * rng.normal(size=clean.shape), DenoiseOptions())
-    assert noise.at(np.array([64, 196])) == pytest.approx([8, 14], 0.08)
-    assert "with brightness" in noise.describe()
+    image = clean + np.sqrt(clean) * rng.normal(size=clean.shape)
+    noise = measure_noise(image, DenoiseOptions(classical=classical))
+    rows = np.searchsorted(clean[:, 0, 0], [64, 196]) // 8
+    assert noise.sigma * noise.levels[rows].mean(axis=1) == pytest.approx([8, 14], 0.08)
+    assert "from place to place" in noise.describe()
 
 
 def test_camera_noise_is_removed_better_than_by_any_one_sigma():

@@ -1,17 +1,14 @@
 """Each shrinker against the same rule in plain NumPy, one group at a time."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from qhcli.denoising.passes import threshold, wiener
 from qhcli.denoising.passes.settings import GREY_THRESHOLD, THRESHOLD, WIENER
-from qhcli.denoising.passes.variance import NoiseVariance
 from qhcli.runtime import lanes
 
 VARIANCES = np.linspace(0.7, 1.4, 8, dtype=np.float32)
-NOISE = SimpleNamespace(at=lambda _: VARIANCES)
+BY_CHANNEL = np.float32([[1], [0.5], [1.5]]) * VARIANCES
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +29,7 @@ def along(mode, matrix, tensor):
     return np.moveaxis(np.tensordot(matrix, tensor, (1, mode)), 0, mode)
 
 
-def plain_threshold(group, variance, rule):
+def plain_threshold(group, variances, rule):
     mean = group.mean(axis=(0, 1, 2))
     core, factors = group - mean, []
     for mode in range(3):
@@ -40,7 +37,7 @@ def plain_threshold(group, variance, rule):
         core = along(mode, factors[-1].T, core)
     squares, weights = core**2, []
     for channel, own in enumerate(np.moveaxis(squares, -1, 0)):
-        by = rule.colour if channel else rule.grey
+        by, variance = rule.colour if channel else rule.grey, variances[channel]
         patch, fibre = own.mean(axis=(1, 2), keepdims=True), own.mean(axis=0)
         lines = own.mean(axis=1, keepdims=True) + own.mean(axis=2, keepdims=True)
         energy = by.own * own + by.lines * lines + by.patch * patch + by.fibre * fibre
@@ -48,7 +45,7 @@ def plain_threshold(group, variance, rule):
         bias = by.bias + by.flat_bias * max(1.1 - own.mean() / variance, 0)
         odds = np.maximum(energy / variance - bias, 0) ** 2
         core[..., channel] *= odds / (odds + 1)
-        weights.append(1 / (by.noise_floor + ((odds / (odds + 1)) ** 2).sum()))
+        weights.append(1 / variance / (by.noise_floor + ((odds / (odds + 1)) ** 2).sum()))
     for mode, factor in enumerate(factors):
         core = along(mode, factor, core)
     return core + mean, weights
@@ -65,7 +62,9 @@ def plain_wiener(group, pilot, variance, by):
     signal = (by.direction + by.direction_by_patch * distance / distance.mean()) * power + excess
     gain, in_mean = signal / (signal + variance), by.mean * (power + excess)
     shrunk = gain * (noisy - offset) + offset * in_mean / (in_mean + variance)
-    return mean + (shrunk @ basis.T).reshape(group.shape), 1 / (len(group) + (gain**2).sum())
+    return mean + (shrunk @ basis.T).reshape(group.shape), 1 / variance / (
+        len(group) + (gain**2).sum()
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,8 +73,8 @@ def plain_wiener(group, pilot, variance, by):
 def test_threshold_matches_its_plain_version(rng, shape, rule):
     pack = pack_of(rng, shape)
     groups = pack.astype(float)
-    weights = rule.shrinker(NOISE, shape)(pack)
-    for lane, variance in enumerate(VARIANCES):
+    weights = rule.shrinker(shape)(pack, BY_CHANNEL)
+    for lane, variance in enumerate(BY_CHANNEL.T):
         expected, expected_weights = plain_threshold(groups[..., lane], variance, rule)
         np.testing.assert_allclose(pack[..., lane], expected, atol=0.02)
         np.testing.assert_allclose(weights[:, lane], expected_weights, rtol=1e-3)
@@ -86,15 +85,8 @@ def test_wiener_matches_its_plain_version(rng, shape):
     pilot, pack = pack_of(rng, shape), lanes.empty(shape)
     pack[...] = pilot + rng.normal(size=pilot.shape)
     groups, pilots = pack.astype(float), pilot.astype(float)
-    weights = WIENER.shrinker(NOISE, shape)(pack, pilot)
+    weights = WIENER.shrinker(shape)(pack, pilot, BY_CHANNEL[: shape[3]])
     for lane, variance in enumerate(VARIANCES):
         expected, weight = plain_wiener(groups[..., lane], pilots[..., lane], variance, WIENER)
         np.testing.assert_allclose(pack[..., lane], expected, atol=0.02)
         np.testing.assert_allclose(weights[:, lane], weight, rtol=1e-3)
-
-
-def test_the_variance_is_the_mean_of_each_channels_nearest_entry(rng):
-    variance = NoiseVariance(rng.normal(0, 5, (3, 3)), rng.random(21))
-    colours = rng.normal(size=(3, 8)).astype(np.float32)
-    places = np.rint(10 + variance.to_steps @ colours).clip(0, 20).astype(int)
-    np.testing.assert_allclose(variance.at(colours), variance.table[places].mean(axis=0), 1e-6)

@@ -7,8 +7,8 @@ import pytest
 from qhcli.fusion.refined import pyramid
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.depth import joint_upsample, weighted_median
-from qhcli.fusion.refined.grid import enlarged, reduced
 from qhcli.fusion.refined.settings import REFINED
+from qhcli.runtime.grids import enlarged, reduced
 from tests import naive
 
 

@@ -1,11 +1,9 @@
-"""The grid of cells on which focus is compared, and the way from it back to pixels."""
+"""From pixels to a grid of square cells, and back."""
 
 import cv2
 
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
-
-CELL = 4
 
 
 def reduced(plane: Array, factor: int) -> Array:

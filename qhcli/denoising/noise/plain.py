@@ -1,0 +1,39 @@
+"""Plain noise: white, and the same everywhere.
+
+The flattest blocks read it more exactly than the estimator does, and it needs no corrector.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qhcli.denoising.noise.model import WHITE, Noise, cell_means, coarseness
+from qhcli.runtime.pixels import Array
+
+_ALIKE, _UNLIKE = np.log([1.35, 2])  # two levels are one within the first, and two past the second
+_PURE = 1.1  # the coarseness up to which a higher level is more of the same noise, and no texture
+_WHITE_SHARE, _ODD_SHARE = 0.3, 0.02  # of the cells: at least, and at most
+
+
+def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) -> Noise | None:
+    """The noise that the estimator has `mapped`, if both ways of measuring find it plain."""
+    growth, levels = coarseness(mapped.octaves), np.log(mapped.sigma) + np.log(mapped.levels)
+    is_white = (mapped.chance > 0.5) & (growth <= WHITE)
+    if is_white.mean() < _WHITE_SHARE:
+        return None
+    flattest = read_flattest()
+    if not flattest.sigma or not flattest.is_plain:
+        return None
+
+    by_brightness = levels[is_white][np.argsort(cell_means(image).mean(axis=2)[is_white])]
+    quietest = [np.quantile(x, 0.25) for x in np.array_split(by_brightness, 4) if x.size]
+    least, usual, most = np.quantile(flattest.levels, [0.05, 0.3, 0.95])
+    sigma = flattest.sigma * float(usual)
+    ratios = levels - np.log(sigma)
+    is_odd = (mapped.chance < 0.25) | (ratios < -_UNLIKE) | ((ratios > _UNLIKE) & (growth < _PURE))
+    # Texture misleads one way, and clipping the other, about whether it follows brightness.
+    spread = min(abs(quietest[-1] - quietest[0]), np.log(most / least))
+    if max(spread, abs(np.median(quietest) - np.log(sigma))) > _ALIKE or is_odd.mean() > _ODD_SHARE:
+        return None
+    return replace(flattest, sigma=sigma, levels=np.ones_like(levels), banding=mapped.banding)
