@@ -45,16 +45,24 @@ CAMERAS: dict[str, Finish] = {
 }
 
 
-def shoot(scene: Array, camera: str, name: str) -> tuple[Array, Array]:
-    """The noisy picture, and the same development without noise. `name` seeds the settings."""
+def shoot(
+    scene: Array, camera: str, name: str, exposure: int = 0, dimming: float = 1
+) -> tuple[Array, Array]:
+    """The noisy picture, and the same development without noise. `name` seeds the settings.
+
+    Each numbered `exposure` of a burst has noise of its own, and is not zoomed. `dimming` divides
+    the photons.
+    """
     rng = np.random.default_rng(zlib.crc32(f"{camera} {name}".encode()))
     zoom, photons = rng.uniform(1, 2), np.exp(rng.uniform(np.log(300), np.log(10_000)))
+    zoom, photons = 1 if exposure else zoom, photons / dimming
     view = cv2.resize(scene, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC)
     light = (cv2.GaussianBlur(view[: len(scene), : scene.shape[1]], (0, 0), 0.5) / 255) ** 2.2
     mosaic, gain = light[..., 1].copy(), np.ones(light.shape[:2])
     for site, channel in ((np.s_[::2, ::2], 0), (np.s_[1::2, 1::2], 2)):
         mosaic[site], gain[site] = light[site][..., channel], rng.uniform(1.4, 2.4)
-    counts = rng.poisson(mosaic / gain * photons) + rng.normal(0, 2, mosaic.shape)
+    grain = rng.spawn(exposure)[-1] if exposure else rng
+    counts = grain.poisson(mosaic / gain * photons) + grain.normal(0, 2, mosaic.shape)
     method = rng.choice([cv2.COLOR_BayerRGGB2RGB_VNG, cv2.COLOR_BayerRGGB2RGB_EA])
     noisy, truth = (
         cv2.cvtColor(as_file(255 * np.maximum(raw, 0) ** (1 / 2.2)), method)

@@ -3,11 +3,13 @@
 import shutil
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
 import cv2
 import imageio.v3 as iio
+import numpy as np
 
 from benchmarks.data import Missing, as_file
 from benchmarks.timing import process
@@ -58,3 +60,25 @@ def enfuse(frames: Sequence[Array], aligned: bool = False) -> Array:
             paths = sorted(Path(folder).glob("half-*"))[1:]  # both halves have the middle frame
         process(*enfuse_command(), "-o", result, *paths)
         return iio.imread(result)[..., :3]
+
+
+def aligned_by_hugin(frames: Sequence[Array]) -> Array:
+    """Beside the first, and NaN beyond their edges. If hugin gives up, they stay as they are."""
+    hugin = program("align_image_stack", "hugin-tools")
+    with tempfile.TemporaryDirectory() as folder, suppress(RuntimeError):
+        paths = [Path(folder, f"{index}.tif") for index in range(len(frames))]
+        for path, frame in zip(paths, frames, strict=True):
+            iio.imwrite(path, frame)
+        process(
+            hugin,
+            "-m",
+            "--use-given-order",
+            "--align-to-first",
+            "--corr=0.6",
+            "-a",
+            Path(folder, "a"),
+            *paths,
+        )
+        aligned = np.array([iio.imread(path) for path in sorted(Path(folder).glob("a*"))])
+        return np.where(aligned[..., 3:], aligned[..., :3], np.nan)
+    return np.array(frames, float)

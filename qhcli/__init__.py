@@ -4,16 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["denoise", "estimate_noise", "fuse", "metrics", "qhosvd", "qsvd", "reconstruct"]
+__all__ = [
+    "denoise",
+    "denoise_burst",
+    "estimate_noise",
+    "fuse",
+    "metrics",
+    "qhosvd",
+    "qsvd",
+    "reconstruct",
+]
 
 if TYPE_CHECKING:
     from qhcli import metrics
     from qhcli.api.algebra import qhosvd, qsvd, reconstruct
+    from qhcli.api.bursts import denoise_burst
     from qhcli.api.denoising import denoise, estimate_noise
     from qhcli.api.fusion import fuse
 else:
     _HOMES = {
         "denoise": "denoising",
+        "denoise_burst": "bursts",
         "estimate_noise": "denoising",
         "fuse": "fusion",
         "qhosvd": "algebra",

@@ -15,17 +15,18 @@ MODULES = sorted(ROOT.glob("qhcli/*/**/*.py"))
 SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < api < files"
-    " < report < jobs < cli",
+    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < bursts < api"
+    " < files < report < jobs < cli",
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
     "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
+    "qhcli.bursts": "options settings < placing merging < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
     "qhcli.files": "errors formats depth < atomic complaints < metadata < picture < microscopy"
     " < codecs < reading writing < series",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
-    "qhcli.jobs": "messages < settings inputs outputs channels < job layers reports"
-    " < denoise_job fuse_job scoring < planning running",
+    "qhcli.jobs": "messages < settings inputs outputs < job layers reports stacks"
+    " < denoise_job fuse_job scoring < burst_job < planning running",
 }
 
 

@@ -1,4 +1,4 @@
-"""What scripts written for deb0603 and d5ea8d7 rely on. Later releases add to it, and only add."""
+"""What scripts rely on, since deb0603 and d5ea8d7. Later releases add to it, and only add."""
 
 import inspect
 import signal
@@ -23,7 +23,8 @@ FLAGS = {
         --aligned= --denoise --gap= --every=""",
     "denoise": f"""{JOB} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
         --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
-        --recursive""",
+        --recursive --burst --neighbours= --align --no-align --reference= --crop --batch --gap=
+        --every=""",
     "score": f"{GENERAL} --truth= --source= --json --max-pixels=",
 }
 # The arguments that may be given by position, then the defaults of those that have one.
@@ -39,6 +40,11 @@ FUNCTIONS = {
         {"method": "standard", "strength": 1, "classical": False, "keep_hot_pixels": False}
         | {"progress": None}
         | dict.fromkeys(["sigma", "patch_size", "group_size", "window", "iterations", "eta"]),
+    ),
+    "denoise_burst": (
+        "frames sigma",
+        {"method": "standard", "strength": 1, "align": True, "crop": False, "classical": False}
+        | dict.fromkeys(["sigma", "reference", "progress"]),
     ),
     "estimate_noise": ("image", {}),
     "qhosvd": ("tensor", {}),

@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, Literal, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.api import takes
+from qhcli.frames.stack import as_frames
 from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
@@ -46,20 +45,15 @@ def fuse(
     Raises:
         ValueError: For bad arguments, or if fewer than two images can be aligned.
 
+    >>> import numpy as np
     >>> sharp = np.random.default_rng(0).integers(256, size=(24, 64, 3), dtype=np.uint8)
     >>> near, far = sharp.copy(), sharp.copy()
     >>> near[:, 32:] = far[:, :32] = 128
     >>> bool((fuse([near, far]) == sharp).mean() > 0.9)
     True
     """
-    frames, chosen = [Frame(np.asarray(image)) for image in images], FuseOptions(**options)
-    count, reference = len(frames), chosen.reference
-    if count < 2:
-        raise ValueError(f"fusion needs at least two frames, not {count}")
-    if reference is not None and not (
-        isinstance(reference, Integral) and -count <= reference < count
-    ):
-        raise ValueError(f"reference must be the index of one of {count} frames, not {reference!r}")
+    chosen = FuseOptions(**options)
+    frames = as_frames(images, chosen.reference, "fusion")
     with reporting_to(progress) as report:
         fused = fuse_frames(frames, chosen, report, depth=return_depth)
     for index in fused.left_out:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from qhcli.bursts.options import BurstOptions
 from qhcli.cli.console import Console
 from qhcli.cli.options import (
     JobCommand,
@@ -13,10 +14,11 @@ from qhcli.cli.options import (
     general_options,
     job_options,
     only_with,
+    parting_options,
     report_option,
     take,
 )
-from qhcli.denoising.options import METHODS, PAPER_SETTINGS, DenoiseOptions
+from qhcli.denoising.options import METHODS, PAPER_SETTINGS
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -39,6 +41,8 @@ Examples:
   qhosvd denoise night.tif -o try.png --region 40,20,120,100 --strength 0.7
   qhosvd denoise night.tif -o clean.tif --report night.html
   qhosvd denoise shoot/ -o clean/ --skip-existing
+  qhosvd denoise --burst night/ -o clean.tif
+  qhosvd denoise lapse.tif -o calm.tif --neighbours 2
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
 @click.argument("inputs", nargs=-1, required=True, type=Name(), metavar="INPUT...")
@@ -86,6 +90,33 @@ Examples:
 @click.option("--iterations", type=click.IntRange(min=1), metavar="N", help="paper: passes.")
 @click.option("--eta", type=Number(min=0), metavar="X", help="paper: scales the threshold.")
 @click.option("--recursive", is_flag=True, help="Also do the subfolders, and keep their tree.")
+@click.option(
+    "--burst", is_flag=True, help="The inputs are frames of one scene: merge them into one picture."
+)
+@click.option(
+    "--neighbours",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    help="For a time-lapse: clean each frame with the help of N on each side.",
+)
+@click.option(
+    "--align/--no-align",
+    default=None,
+    help="Match the frames' position and exposure; on by default.",
+)
+@click.option(
+    "--reference",
+    type=Name(),
+    metavar="FILE",
+    help="With --burst: the frame that gives the moment and metadata; a sharp one by default.",
+)
+@click.option(
+    "--crop", is_flag=True, help="With --burst: keep only the area that all frames cover."
+)
+@click.option(
+    "--batch", is_flag=True, help="With --burst: merge many sets from a folder, as fuse does."
+)
+@parting_options
 @report_option
 @job_options
 @general_options
@@ -97,6 +128,13 @@ def denoise(
     output: str | None,
     region: tuple[int, int, int, int] | None,
     recursive: bool,
+    burst: bool,
+    neighbours: int | None,
+    align: bool | None,
+    reference: Path | None,
+    batch: bool,
+    gap: float | None,
+    every: int | None,
     report: Path | None,
     **given: Any,
 ) -> int:
@@ -106,17 +144,51 @@ def denoise(
     """
     paper_settings = {name: given[name] for name in PAPER_SETTINGS}
     only_with(given["method"] == "paper", "with --method paper", **paper_settings)
+    only_with(burst, "with --burst", reference=reference, crop=given["crop"], batch=batch)
+    only_with(
+        burst or bool(neighbours),
+        "with --burst or --neighbours",
+        align=align,
+        no_align=align is False,
+    )
+    only_with(
+        not burst, "without --burst", neighbours=neighbours, region=region, recursive=recursive
+    )
+    only_with(not batch, "on one burst, not with --batch", reference=reference, report=report)
+    only_with(batch, "with --batch", gap=gap, every=every)
+    if burst and not output:
+        raise click.UsageError("--burst needs -o, to name its result")
     shared = take(SharedOptions, given)
     try:
-        options = DenoiseOptions(**given)
+        options = BurstOptions(align=align is not False, **given)
     except ValueError as error:  # which starts with the option's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
 
+    from qhcli.jobs.burst_job import BurstJob, TimeLapseJob
     from qhcli.jobs.denoise_job import DenoiseJob
-    from qhcli.jobs.planning.plans import plan_denoising
+    from qhcli.jobs.outputs import named_output
+    from qhcli.jobs.planning import plans
+    from qhcli.jobs.planning.cards import Parting
     from qhcli.jobs.running.batch import run_jobs
 
-    folder, plan = plan_denoising(inputs, output, recursive, shared, console.say)
+    if burst and output:
+        target = Path(output)
+        if batch:
+            plan = plans.plan_stacks(inputs, target, Parting(gap, every), shared, console.say)
+        else:
+            plan = plans.plan_stack(inputs, named_output(target, shared.format), None, console.say)
+        bursts = [
+            BurstJob(*files, shared, options, None, reference, report=report) for files in plan
+        ]
+        return run_jobs(bursts, shared, console, target if batch else None)
+
+    folder, plan = plans.plan_denoising(inputs, output, recursive, shared, console.say)
     only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
     jobs = [DenoiseJob(*files, shared, options, region, report=report) for files in plan]
+    if neighbours:
+        plan = plans.with_neighbours(plan, neighbours, console.say)
+        jobs = [
+            TimeLapseJob(*files, shared, options, region, neighbours, report=report)
+            for files in plan
+        ]
     return run_jobs(jobs, shared, console, folder)

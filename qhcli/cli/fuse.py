@@ -10,10 +10,10 @@ from qhcli.cli.console import Console
 from qhcli.cli.options import (
     JobCommand,
     Name,
-    Number,
     general_options,
     job_options,
     only_with,
+    parting_options,
     report_option,
     take,
 )
@@ -94,18 +94,7 @@ Examples:
     help="Fuse many sets from a folder: each subfolder, and each group of names that differ only "
     "in their last part.",
 )
-@click.option(
-    "--gap",
-    type=Number(min=0, min_open=True),
-    metavar="SECONDS",
-    help="With --batch: start a new stack after each longer pause between shots.",
-)
-@click.option(
-    "--every",
-    type=click.IntRange(min=2),
-    metavar="N",
-    help="With --batch: start a new stack every N frames.",
-)
+@parting_options
 @report_option
 @job_options
 @general_options

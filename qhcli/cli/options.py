@@ -1,5 +1,6 @@
 """The options that commands share, and checks on how options go together."""
 
+import inspect
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -66,13 +67,15 @@ class Name(click.Path):
 def only_with(condition: bool, requirement: str, **values: object) -> None:
     """Refuse options that would otherwise be ignored without a word."""
     for name, value in values.items():
-        if value is not None and not condition:
+        if value is not None and value is not False and not condition:
             raise click.UsageError(f"--{name.replace('_', '-')} only works {requirement}")
 
 
 def take(kind: type[Options], given: dict[str, Any]) -> Options:
     """Move the values that are fields of an options type out of `given`, and into one of it."""
-    return kind(**{name: given.pop(name) for name in kind.__annotations__ if name in given})
+    return kind(
+        **{name: given.pop(name) for name in inspect.signature(kind).parameters if name in given}
+    )
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -148,6 +151,21 @@ report_option = click.option(
     metavar="PAGE",
     callback=_check_page,
     help="Also write an HTML page on which to judge the result. For one output only.",
+)
+
+parting_options = _together(
+    click.option(
+        "--gap",
+        type=Number(min=0, min_open=True),
+        metavar="SECONDS",
+        help="With --batch: start a new stack after each longer pause between shots.",
+    ),
+    click.option(
+        "--every",
+        type=click.IntRange(min=2),
+        metavar="N",
+        help="With --batch: start a new stack every N frames.",
+    ),
 )
 
 job_options = _together(

@@ -133,7 +133,7 @@ def _denoise(
         passes = passes_of(options.method, channels)
         parts = denoise_constrained(parts, as_clipped(noise, image, limits), passes, advance)
         result = _as_pixels(parts, image, noise, units)
-        undo_bias(result, image, noise, limits)
+        undo_bias(result, image, noise, limits, whole(image.shape))
         return result
 
     def by_half(done: float) -> None:

@@ -50,16 +50,16 @@ class Series:
     def metadata(self, index: int) -> Metadata:
         """That of one page, with a profile that suits the pixels that `read` gives."""
         page = self.pages[index]
-        metadata = self._metadata_of(page)
+        metadata = self.own_metadata(page)
         first = next(each for each in self.pages if each.path == page.path)
         if first is not page:  # many programs describe a file on its first page only
-            metadata = metadata.over(self._metadata_of(first))
+            metadata = metadata.over(self.own_metadata(first))
         if metadata.hyperstack and page.header.position:
             metadata = replace(
                 metadata, hyperstack=metadata.hyperstack.only([page.header.position])
             )
         if self._in_colour and page.header.channels == 1:
-            return replace(metadata, profile=self._metadata_of(self._in_colour[0]).profile)
+            return replace(metadata, profile=self.own_metadata(self._in_colour[0]).profile)
         return metadata
 
     def odd_profile(self) -> tuple[Page, Page] | None:
@@ -72,7 +72,8 @@ class Series:
                 return first, page
         return None
 
-    def _metadata_of(self, page: Page) -> Metadata:
+    def own_metadata(self, page: Page) -> Metadata:
+        """As `read_page` would give it."""
         if page.header.channels == 4:  # only the conversion can tell which profile its result is in
             return read_page(page, self._warn).metadata
         return upright(page.header.metadata)

@@ -58,7 +58,7 @@ def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progre
 def correct(stack: Stack, wanted: Wanted) -> Corrected:
     """Reads the frames once; and again for flow, or for another reference."""
     if wanted.motion:
-        _check_side(max(stack.shape[:2]))
+        check_side(max(stack.shape[:2]))
     may_have_dust = wanted.motion or any(each.motion for each in stack.placements.values())
     wanted = replace(
         wanted, dust=wanted.dust and may_have_dust and stack.count >= ALIGNMENT.dust_frames
@@ -78,7 +78,7 @@ def correct(stack: Stack, wanted: Wanted) -> Corrected:
     return Corrected(replace(clean, placements=found.stack.placements), dust, found.unfollowed)
 
 
-def _check_side(side: int) -> None:
+def check_side(side: int) -> None:
     if side > _LONGEST_SIDE_IN_OPENCV_4 and cv2.__version__.startswith("4."):
         raise ValueError(
             f"a side of {side} pixels is over the {_LONGEST_SIDE_IN_OPENCV_4} that OpenCV 4 can "

@@ -1,12 +1,12 @@
-"""Lanczos resampling under a shift, a turn, a zoom and a smooth flow."""
+"""Lanczos resampling under a shift, a turn, a zoom and a flow."""
 
 from functools import cache
+from typing import Protocol
 
 import cv2
 import numpy as np
 
 from qhcli.frames.motion import Motion
-from qhcli.frames.spline import Spline
 from qhcli.frames.units import float_type
 from qhcli.runtime.areas import Area
 from qhcli.runtime.jit import inlined, kernel
@@ -19,7 +19,15 @@ _PHASE_BITS = 8
 _PHASES = 1 << _PHASE_BITS
 
 
-def places(motion: Motion, flow: Spline, area: Area, scale: int = 1) -> tuple[Array, Array]:
+class Flow(Protocol):
+    """Shifts along x and y, as planes (2, rows, columns): on a grid, or over an area's pixels."""
+
+    def at(self, y: Array, x: Array) -> Array: ...
+
+    def over(self, area: Area) -> Array: ...
+
+
+def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Array, Array]:
     """The x and y to which an area's pixels go, in pictures that are `scale` times too small."""
     y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
     across, down = flow.at(y, x) + motion.places(y, x)
@@ -27,7 +35,7 @@ def places(motion: Motion, flow: Spline, area: Area, scale: int = 1) -> tuple[Ar
 
 
 def resampled(
-    pixels: Array, motion: Motion, flow: Spline | None, area: Area, limits: tuple[float, float]
+    pixels: Array, motion: Motion, flow: Flow | None, area: Area, limits: tuple[float, float]
 ) -> Array:
     """The pixels (H, W, C) at the places where those of `area` go, as floats.
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.resampling import places, resampled
-from qhcli.frames.spline import Spline
+from qhcli.frames.resampling import Flow, places, resampled
 from qhcli.frames.units import Units, float_type
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.pixels import Array, visible_in
@@ -28,7 +27,7 @@ class Placement:
     """The corrections that a frame needs; None where it needs none."""
 
     motion: Motion | None = None
-    flow: Spline | None = None
+    flow: Flow | None = None
     """Along x and y: how much further than `motion` each pixel of the reference has gone."""
     exposure: Exposure | None = None
 
@@ -39,7 +38,7 @@ class Placement:
         source = plane.view(np.uint8) if plane.itemsize == 1 else plane.astype(float_type(plane))
         motion, flow, moved = self.motion, self.flow, np.empty_like(source)
 
-        def move(flow: Spline, area: Area) -> None:
+        def move(flow: Flow, area: Area) -> None:
             moved[area] = remapped(source, *places(motion, flow, area), cv2.INTER_NEAREST, 0)
 
         if flow:
@@ -53,8 +52,18 @@ class Placement:
 class View:
     """A frame that is corrected area by area, and only where it is asked for."""
 
-    def __init__(self, frame: Frame, placement: Placement, reference: Frame | None = None) -> None:
-        """Matching the exposure takes the `reference`."""
+    def __init__(
+        self,
+        frame: Frame,
+        placement: Placement,
+        reference: Frame | None = None,
+        *,
+        rings: bool = False,
+    ) -> None:
+        """Matching the exposure takes the `reference`.
+
+        Resampling stays within the frame's values unless it `rings`, which keeps noise unbiased.
+        """
         pixels = np.atleast_3d(frame.pixels)
         if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
             pixels = pixels.astype(float_type(pixels), copy=False)
@@ -63,7 +72,9 @@ class View:
         """(H, W, C), before any correction."""
         self.placement = placement
         if placement.motion:
-            self._limits = float(self.source.min()), float(self.source.max())
+            self._limits = (
+                (-np.inf, np.inf) if rings else (float(self.source.min()), float(self.source.max()))
+            )
             visible = placement.mask(
                 np.ones(pixels.shape[:2], bool) if visible is None else visible
             )

@@ -1,82 +1,91 @@
 """Denoising one file, page by page."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from math import sqrt
+from pathlib import Path
 from statistics import fmean
 
-from qhcli.denoising.noise.model import Noise
+from qhcli.bursts.options import BurstOptions
+from qhcli.bursts.pipeline import Merged, merge_burst
 from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.denoising.pipeline import measure_noise
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture
-from qhcli.files.reading import read_page
+from qhcli.files.series import Series
+from qhcli.frames.view import Frame
 from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
-from qhcli.jobs.messages import Say
+from qhcli.jobs.messages import Level, Say, warner
 from qhcli.jobs.reports import command_line, flags, write_page
+from qhcli.jobs.stacks import Frames
 from qhcli.report.denoising import Denoising, denoising_page
-from qhcli.runtime.areas import Area, whole
-from qhcli.runtime.pixels import Array, likely_white, visible_in, white_of
-from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array, likely_white, white_of
+from qhcli.runtime.progress import Progress, no_progress, part_of
 
 _DEEPEST = 2**14  # of sensors
 _FAR_TOO_LITTLE = 0.1  # of the noise that is there
 
 
+Source = tuple[Series, int | None]
+"""The frames that make one page of the output, and the index of their reference if it is set."""
+
+
 @dataclass(frozen=True)
 class DenoiseJob(Job):
-    options: DenoiseOptions
+    """Each page is a burst of one frame. Other jobs give it more."""
+
+    options: BurstOptions
     region: tuple[int, int, int, int] | None
     """Its left, top, width and height in the upright picture."""
 
     def run(self, say: Say, progress: Progress) -> float:
-        pages = open_input(self.inputs[0], self.shared.max_pixels, say)
-        part = self._region_in(pages)
+        sources = self._sources(say)
+        pages = [stack.pages[reference or 0] for stack, reference in sources]
+        region = self._region_in(pages)
         writer = self.writer([self.region[2:] if self.region else p.size for p in pages], say)
         sigmas, shown, typical = [], list[Denoising](), _typical(pages)
 
-        def denoised(number: int, page: Page) -> Picture:
+        def denoised(number: int, stack: Series, reference: int | None) -> Picture:
             place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
 
             def report(stage: str, fraction: float) -> None:
                 progress(place + stage, (number + fraction) / len(pages))
 
+            def tell(level: Level, text: str) -> None:
+                say(level, f"{pages[number].path}: {place}{text}")
+
             report("reading", 0)
-            picture = read_page(page, writer.warn)
-            pixels, dtype = picture.pixels, page.header.dtype
-            region = part or whole(pixels.shape)
-            visible = visible_in(picture.alpha)
-            report("measuring the noise", 0)
-            noise = self._noise_in(
-                pixels, visible, lambda level, text: say(level, f"{page.path}: {place}{text}")
-            )
-            sigmas.append(noise.sigma * 255 / white_of(dtype))
+            frames, steps = Frames([stack]), min(len(stack.pages), 2)
+            held: Sequence[Frame] = frames if steps > 1 else [frames[0]]
+            options = replace(self.options, reference=reference, sigma=self._sigma_in(held, tell))
+            merged = merge_burst(held, options, part_of(report, 0, steps))
+            scale, area = 255 / white_of(stack.dtype), region or merged.area
+            self._tell(stack, merged, say)
+            if options.sigma is None:
+                tell("note", merged.noise.describe(scale))
+            sigmas.append(merged.noise.sigma * scale)
 
             def remove(strength: float, area: Area, progress: Progress = no_progress) -> Array:
-                white = white_of(dtype) if pixels.dtype.kind == "f" else None
-                return remove_noise(
-                    pixels,
-                    noise.scaled(strength),
-                    self.options,
-                    visible,
-                    region=area,
-                    white=white,
-                    progress=progress,
-                )
+                white = 1 if white_of(stack.dtype) == 1 else None
+                return merged.denoised(replace(options, strength=strength), area, white, progress)
 
-            result = remove(self.options.strength, region, report)
+            result = remove(options.strength, area, part_of(report, steps - 1, steps))
             report("writing", 1)
-            alpha = None if picture.alpha is None else picture.alpha[region]
+            alpha = None if merged.frame.alpha is None else merged.frame.alpha[area]
+            metadata = self._metadata(sources, stack, merged.reference)
             if self.report and number == typical:
-                before = Picture(pixels[region], alpha, picture.metadata)
+                before = Picture(merged.frame.pixels[area], alpha, metadata)
                 shown.append(
-                    Denoising(before, result, region, noise, self.options, remove, self._command)
+                    Denoising(before, result, area, merged, options, remove, self._command)
                 )
-            return writer.fit(result, alpha, picture.metadata, dtype)
+            return writer.fit(result, alpha, metadata, stack.dtype)
 
-        writer.write(denoised(number, page) for number, page in enumerate(pages))
+        writer.write(denoised(number, *source) for number, source in enumerate(sources))
         if self.report:
             progress("writing the report", 1)
             summary = {
@@ -89,24 +98,41 @@ class DenoiseJob(Job):
             write_page(self.report, denoising_page(shown[0], title, summary))
         return fmean(sigmas)
 
+    def _sources(self, say: Say) -> list[Source]:
+        pages = open_input(self.inputs[0], self.shared.max_pixels, say)
+        return [(Series([page], warner(say)), 0) for page in pages]
+
+    def _metadata(self, sources: list[Source], stack: Series, reference: int) -> Metadata:
+        return stack.own_metadata(stack.pages[reference])
+
+    def _tell(self, stack: Series, merged: Merged, say: Say) -> None:
+        for index, reason in merged.left_out.items():
+            say("warning", f"{stack.name(index)}: {reason}, and is left out")
+
+    @property
+    def _arguments(self) -> list[str | Path]:
+        """What a command line needs beside the options."""
+        return list(self.inputs)
+
     @property
     def _region_text(self) -> str | None:
         return ",".join(map(str, self.region)) if self.region else None
 
     def _command(self, strength: float) -> str:
         """This job at another strength, under a name that leaves its own output alone."""
-        output, shared, usual = self.output.path, self.shared, asdict(DenoiseOptions())
+        output, shared, usual = self.output.path, self.shared, asdict(BurstOptions())
         chosen = {name: x for name, x in asdict(self.options).items() if x != usual[name]}
         settings = dict.fromkeys(["strength", "method", "sigma", "region"]) | chosen
         settings |= {
             "strength": strength,
+            "no_align": not self.options.align,
             "region": self._region_text,
             "depth": shared.depth,
             "quality": shared.quality,
             "max_pixels": shared.max_pixels if shared.max_pixels > DEFAULT_MAX_PIXELS else None,
         }
         other = output.with_stem(f"{output.stem}_strength{strength:g}")
-        return command_line("qhosvd", "denoise", self.inputs[0], "-o", other, *flags(settings))
+        return command_line("qhosvd", "denoise", *self._arguments, "-o", other, *flags(settings))
 
     def _region_in(self, pages: list[Page]) -> Area | None:
         if not self.region:
@@ -121,12 +147,12 @@ class DenoiseJob(Job):
                 )
         return slice(top, top + height), slice(left, left + width)
 
-    def _noise_in(self, pixels: Array, visible: Array | None, say: Say) -> Noise:
-        sigma, white = self.options.sigma, white_of(pixels.dtype)
-        if sigma is None:
-            noise = measure_noise(pixels, self.options, visible)
-            say("note", noise.describe(255 / white))
-            return noise
+    def _sigma_in(self, frames: Sequence[Frame], say: Say) -> float | None:
+        """--sigma, in the frames' own units."""
+        if (sigma := self.options.sigma) is None:
+            return None
+        pixels = frames[0].pixels
+        white = white_of(pixels.dtype)
         if sigma and pixels.dtype == "uint16" and (filled := int(likely_white(pixels))) < _DEEPEST:
             # A sensor's counts, or a dark picture? Take the reading nearer to the noise it has.
             white = filled if _rough_sigma(pixels) < sigma / 255 * sqrt(filled * white) else white
@@ -141,7 +167,7 @@ class DenoiseJob(Job):
                 f"to nothing; for {sigma:g} in its own units give --sigma "
                 f"{255 * sigma:g}, or leave --sigma out",
             )
-        return Noise.white(sigma * white / 255, pixels.shape)
+        return sigma * white / 255
 
 
 def _typical(pages: list[Page]) -> int:

@@ -1,6 +1,6 @@
 """Fusing one stack."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, starmap
 from pathlib import Path
@@ -8,22 +8,21 @@ from typing import Self
 
 from qhcli.api.fusion import UNFOLLOWED, fuse_frames
 from qhcli.files.errors import FileError
-from qhcli.files.microscopy.stacks import flattened, sort_into_scenes
-from qhcli.files.picture import Page, Picture
-from qhcli.files.series import Series, frames_among, tagged_at_random, with_orientation
+from qhcli.files.microscopy.stacks import flattened
+from qhcli.files.picture import Picture
+from qhcli.files.series import Series
 from qhcli.files.writing import Writer
 from qhcli.frames.corrections import find_motion
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import AlignmentError
 from qhcli.fusion.refined.focus import FocusVolume
 from qhcli.fusion.result import Fused
-from qhcli.jobs.channels import DepthMaps, Frames
-from qhcli.jobs.inputs import open_input
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
-from qhcli.jobs.messages import Level, Say, some_of, warner
-from qhcli.jobs.outputs import Output, file_identity
+from qhcli.jobs.messages import Level, Say, some_of
+from qhcli.jobs.outputs import Output
 from qhcli.jobs.reports import write_page
+from qhcli.jobs.stacks import DepthMaps, Frames, index_of, open_scenes
 from qhcli.report.fusion import Fusion, fusion_page
 from qhcli.runtime.progress import Progress, part_of
 
@@ -51,7 +50,9 @@ class FuseJob(Job):
         )
 
     def run(self, say: Say, progress: Progress) -> None:
-        scenes = self._open_scenes(say)
+        scenes = open_scenes(self.inputs, self.reference, self.shared.max_pixels, "depth", say)
+        if len(scenes) > 1 and self.options.crop:
+            raise FileError(self.inputs[0], "--crop would give each of its times another size")
         stacks = [stack.pages for scene in scenes for stack in scene]
         sizes = [pages[0].size for pages in stacks]
         writer = self.writer(sizes, say)
@@ -65,7 +66,7 @@ class FuseJob(Job):
 
         def fitted(stack: Series, fused: Fused) -> Picture:
             nonlocal axes
-            axes = axes or flattened(stacks, fused.reference)
+            axes = axes or flattened(stacks, fused.reference, "depth")
             metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
             if depth_maps and fused.depth is not None:
                 depth_maps.add(fused.depth, metadata)
@@ -96,7 +97,7 @@ class FuseJob(Job):
         parts = (part_of(progress, step, steps) for step in range(steps))
         for scene in scenes:
             options, motion = (
-                replace(self.options, reference=self._reference_index(scene[0].pages)),
+                replace(self.options, reference=index_of(self.reference, scene[0].pages)),
                 None,
             )
             if options.aligns and len(scene) > 1:
@@ -132,41 +133,3 @@ class FuseJob(Job):
         is_expected = self.reference or fused.reference == len(stack.pages) // 2
         level: Level = "detail" if is_expected else "note"
         say(level, f"the reference frame is {stack.name(fused.reference)}")
-
-    def _open_scenes(self, say: Say) -> list[list[Series]]:
-        """The stacks to fuse: one, unless a microscope's file has several channels or times."""
-        warn, pages = warner(say), list[Page]()
-        for path in self.inputs:
-            file = open_input(path, self.shared.max_pixels, say)
-            frames = frames_among(file)
-            pages += frames
-            if len(frames) < len(file):
-                say("note", f"{path}: its pages of half the size or less are passed over")
-        if len(pages) < 2:
-            raise FileError(self.inputs[0], "this is the only frame, and fusing takes at least two")
-        if tagged_at_random(pages, warn):
-            index = self._reference_index(pages)
-            model = pages[len(pages) // 2 if index is None else index]
-            pages = [with_orientation(page, model.header.orientation) for page in pages]
-            say(
-                "note", f"the frames' orientation tags differ, so all are turned as {model.path} is"
-            )
-        scenes = [[Series(x, warn) for x in scene] for scene in sort_into_scenes(pages, warn)]
-        if len(scenes) > 1 and self.options.crop:
-            raise FileError(self.inputs[0], "--crop would give each of its times another size")
-        if odd := scenes[0][0].odd_profile():
-            names = f"{odd[0].path} and {odd[1].path}"
-            warn(f"{names} have different colour profiles, and are fused unconverted")
-        return scenes
-
-    def _reference_index(self, pages: Sequence[Page]) -> int | None:
-        """The frame that --reference names, by its path or by its bare name."""
-        if self.reference is None:
-            return None
-        paths, wanted = [page.path for page in pages], file_identity(self.reference)
-        found = [index for index, path in enumerate(paths) if file_identity(path) == wanted]
-        if not self.reference.exists():
-            found = [index for index, path in enumerate(paths) if path.name == self.reference.name]
-        if not found:
-            raise FileError(self.reference, "the reference must be one of the frames")
-        return found[len(found) // 2]

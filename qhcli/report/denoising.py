@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from qhcli.denoising.noise.model import Noise
+from qhcli.bursts.pipeline import Merged
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.files.picture import Picture
 from qhcli.patches.transfer import CELL
@@ -33,8 +33,7 @@ class Denoising:
     after: Array
     region: Area
     """Where those two lie in the whole picture."""
-    noise: Noise
-    """As it was measured or given, before `strength`."""
+    merged: Merged
     options: DenoiseOptions
     redo: Callable[[float, Area], Array]
     """Denoises a part of the whole again, at another strength."""
@@ -48,9 +47,11 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
-    noise = job.noise.describe(255 / white_of(pixels.dtype))
+    noise = job.merged.noise.describe(255 / white_of(pixels.dtype))
     details = {
         "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
+        "Before": f"frame {job.merged.reference + 1}, the reference"
+        * (job.merged.counts is not None),
         "Strength": f"{job.options.strength:g}",
         "Size": f"{width} × {height}",
         "Shown": str(display),
@@ -60,6 +61,7 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
         title,
         {**summary, **details},
         section("Before and after, at 100%", _sliders(job, crops, display)),
+        _frames_used(job),
         section("Other strengths", _strengths(job, crops, display)),
         section("What was removed", _removed(job, crops, display)),
         section("Noise against brightness", _plot(job, levels, (sigmas, removed), display)),
@@ -72,7 +74,7 @@ def _sample(job: Denoising) -> tuple[Array, Array, Array]:
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
     cells = np.ix_(*(np.arange(side.start, side.stop, step) // CELL for side in job.region))
-    sigmas = job.noise.sigma * (job.noise.levels * job.noise.trust)[cells]
+    sigmas = job.merged.noise.sigma * (job.merged.noise.levels * job.merged.noise.trust)[cells]
     return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
 
@@ -112,8 +114,24 @@ def _sliders(job: Denoising, crops: _Crops, display: Display) -> Content:
     return SLIDER_HINT, row(compared(*each) for each in crops.items())
 
 
+def _frames_used(job: Denoising) -> Content:
+    if (counts := job.merged.counts) is None:
+        return ""
+    counts = counts[*(slice(side.start // CELL, -(-side.stop // CELL)) for side in job.region)]
+    most, size = max(round(float(counts.max())), 2), reduced(job.after).shape[1::-1]
+    shown = to_dtype(255 * cv2.resize((counts - 1) / (most - 1), size), np.uint8)
+    caption = f"From black for the reference alone to white for {most} frames; "
+    caption += f"{counts.mean():.1f} on average."
+    left_out = (
+        tag("p", f"Frame {n + 1} was left out: {why}.") for n, why in job.merged.left_out.items()
+    )
+    return section(
+        "Frames used", row(figure(overview(shown, "The frames used"), caption)), left_out
+    )
+
+
 def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Content]:
-    if not job.noise.sigma:
+    if not job.merged.noise.sigma:
         yield tag("p", "There is no noise to remove, so no strength changes the picture.")
         return
     lower, higher = (float(f"{job.options.strength * factor:.2g}") for factor in (_LOWER, _HIGHER))

@@ -56,6 +56,14 @@ def psnr(pixels, white=255):
     return -10 * np.log10(np.mean((pixels / white - sharp() / 255) ** 2))
 
 
+def save_burst(folder, count):
+    noise = np.random.default_rng(0).normal(0, 15, (count, *sharp().shape))
+    burst = list(np.uint8(np.clip(np.rint(sharp() + noise), 0, 255)))
+    for number, frame in enumerate(burst, start=1):
+        save(f"{folder}/{number}.png", frame)
+    return burst
+
+
 def listing(folder="."):
     files = (path for path in Path(folder).rglob("*") if path.is_file())
     return sorted(path.relative_to(folder).as_posix() for path in files)

@@ -8,7 +8,16 @@ import pytest
 import tifffile
 
 from qhcli.cli.app import qhosvd as group
-from tests.cli.scenes import frames, listing, noisy, save, save_frames, save_shots, sharp
+from tests.cli.scenes import (
+    frames,
+    listing,
+    noisy,
+    save,
+    save_burst,
+    save_frames,
+    save_shots,
+    sharp,
+)
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
 COMMANDS = [group, *group.commands.values()]
@@ -43,6 +52,7 @@ def test_example(qhosvd, calls):
         save(name, noisy())
     for name in ("clean.png", "fused.png", "result.png", "denoised.png"):
         save(name, sharp())
+    tifffile.imwrite("lapse.tif", np.array(save_burst("night", 3)))
     save_shots("card/IMG_0001.jpg", "card/IMG_0002.jpg", times=[0, 1])
     tifffile.imwrite("cells.ome.tif", np.stack([frames()] * 2)[..., 1], metadata={"axes": "CZYX"})
     for call in calls:

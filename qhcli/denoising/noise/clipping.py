@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhcli.denoising.noise.model import Noise, at_pixels, cell_means
-from qhcli.runtime.areas import Area
+from qhcli.runtime.areas import Area, within
 from qhcli.runtime.pixels import Array, likely_white
 
 _HEIGHTS = np.linspace(0, 3, 61)  # of the true level above a limit, in σs
@@ -51,18 +51,18 @@ def as_clipped(noise: Noise, image: Array, limits: Limits) -> Noise:
     return replace(noise, levels=noise.levels * np.sqrt(np.mean(kept, axis=2)))
 
 
-def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits) -> None:
+def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits, area: Area) -> None:
     """Map `estimate`, which is a mean of clipped noise, back to the true level, in place.
 
     Each end is corrected only so far as `noisy` has the clipped pixels that this noise would
-    leave: σ may be wrong, or blacks crushed.
+    leave: σ may be wrong, or blacks crushed. Both pictures show this `area` of the noise's.
     """
     means, (height, width) = _one_sided()[0], noisy.shape[:2]
     bands = [np.s_[top : min(top + 64, height), 0:width] for top in range(0, height, 64)]
     levels = noise.levels.astype(np.float32) + np.float32(1e-6)
 
     def heights(band: Area, limit: float, way: int) -> tuple[Array, Array]:
-        sigmas = np.float32(way * noise.sigma) * at_pixels(levels, band)
+        sigmas = np.float32(way * noise.sigma) * at_pixels(levels, within(band, area))
         return (estimate[band] - limit) / sigmas, np.broadcast_to(sigmas, estimate[band].shape)
 
     for limit, way in zip(limits, (1, -1), strict=True):

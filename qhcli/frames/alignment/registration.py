@@ -69,11 +69,16 @@ class GaussianPyramid:
         return centre, float(np.average(abs(x + 1j * y - centre) ** 2, weights=weights) ** 0.5)
 
 
-def register(fixed: GaussianPyramid, moving: GaussianPyramid) -> Fit | None:
-    """Where the pixels of `fixed` lie in `moving`, or None if the two do not show one scene."""
+def register(
+    fixed: GaussianPyramid, moving: GaussianPyramid, blurs: tuple[float, ...] = ALIGNMENT.blurs
+) -> Fit | None:
+    """Where the pixels of `fixed` lie in `moving`, or None if the two do not show one scene.
+
+    Frames in the same focus need no `blurs`.
+    """
     pairs = list(zip(fixed.levels, moving.levels, strict=True))
     rough = _search(pairs[:2])
-    fit = _polish(pairs, rough or Motion())
+    fit = _polish(pairs, rough or Motion(), blurs)
     coarse, motion = fixed.coarse, fit.motion.scaled(1 / 2 ** len(pairs[2:]))
     fit = fit.scaled(fixed.scale)
     if rough and pairs[2:] and motion.reach(coarse.shape) < ALIGNMENT.suspect_reach:
@@ -107,13 +112,13 @@ def _search(pairs: list[tuple[Array, Array]]) -> Motion | None:
     return motion
 
 
-def _polish(pairs: list[tuple[Array, Array]], motion: Motion) -> Fit:
+def _polish(pairs: list[tuple[Array, Array]], motion: Motion, blurs: tuple[float, ...]) -> Fit:
     """Carry a motion from the coarse levels to the finest."""
     fit = Fit(motion.scaled(1 / len(pairs[:2])), np.inf)
     for level, pair in enumerate(pairs):
         fit = fit.scaled(2) if level else fit
         if level >= len(pairs) - 2:
-            finer = _refine(*pair, fit.motion, ALIGNMENT.blurs)
+            finer = _refine(*pair, fit.motion, blurs)
             # Where the frames differ by much blur, a finer level fits worse.
             fit = finer if finer.scatter < ALIGNMENT.finer_scatter * fit.scatter else fit
         elif level >= 2:

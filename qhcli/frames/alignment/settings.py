@@ -66,6 +66,17 @@ class Alignment:
     most_mismatched: float = 0.015
     """The share of such blocks above which something has moved that was not followed."""
 
+    bend_windows: tuple[float, ...] = (5, 3, 2)
+    """The σs, in blocks, over which a burst's flow is fitted in turn."""
+    bend_certainty: float = 0.5
+    """Independent samples in a window, over its squared σ in pixels."""
+    usual_bend: float = 1.0
+    """In pixels: the prior on a step."""
+    dense_window: float = 2.5
+    """The σ over which a dense flow's merit is taken, in its own pixels."""
+    dense_merit: float = 1.0
+    """It begins to count where it explains this many times the noise."""
+
     thumbnail_pixels: int = 20_000
     """Exposure is matched on pictures no larger than this."""
     least_exposure_change: float = 0.004

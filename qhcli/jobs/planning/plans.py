@@ -1,6 +1,7 @@
 """From the paths on a command line to a plan: which inputs make which output."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ from qhcli.jobs.planning.folders import (
     group_by_name,
     images_in,
     images_under,
+    natural_key,
     subfolders_of,
 )
 from qhcli.jobs.settings import SharedOptions
@@ -61,6 +63,23 @@ def plan_denoising(
         ((file,), derived_output(target / subfolder, file.stem, file, suffix))
         for file, subfolder in places.values()
     ]
+
+
+def with_neighbours(plan: Plan, count: int, say: Say) -> Plan:
+    """Each file followed by up to `count` on either side of it, among those of its folder."""
+    runs = defaultdict(list)
+    for (file,), _ in plan:
+        runs[file.parent].append(file)
+    windows = {}
+    for run in runs.values():
+        run = choosing.in_shooting_order(sorted(run, key=natural_key), say)
+        for time, file in enumerate(run):
+            windows[file] = (
+                file,
+                *run[max(time - count, 0) : time],
+                *run[time + 1 : time + 1 + count],
+            )
+    return [(windows[file], output) for (file,), output in plan]
 
 
 def plan_stack(sources: Sequence[Path], output: Output, depth_map: Path | None, say: Say) -> Plan:

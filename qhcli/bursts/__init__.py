@@ -1,0 +1,1 @@
+"""Bursts: many noisy frames of one scene become one clean picture."""

@@ -1,0 +1,187 @@
+import weakref
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qhcli
+from benchmarks.bursts import make_burst
+from benchmarks.suites.burst import WRONG
+from qhcli.bursts.options import BurstOptions
+from qhcli.bursts.pipeline import merge_burst
+from qhcli.bursts.placing import place, sharp_frame
+from qhcli.frames.alignment.summary import Summary
+from qhcli.frames.view import Frame, Placement, View
+from qhcli.runtime.threads import set_thread_count
+from tests.denoising.pictures import photograph, psnr
+
+
+@cache
+def burst(camera=None):
+    return make_burst(photograph("coffee")[40:300, 150:450], 0, camera)
+
+
+def still(count, sigma, scene=None):
+    scene = photograph("chelsea")[60:188, 100:260] if scene is None else scene
+    return scene, list(np.random.default_rng(0).normal(scene, sigma, (count, *scene.shape)))
+
+
+def merged(frames, **options):
+    return merge_burst([Frame(frame) for frame in frames], BurstOptions(**options))
+
+
+@pytest.mark.parametrize(
+    ("camera", "options", "gain"),
+    [
+        (None, {}, 2.6),
+        (None, {"sigma": 25}, 2.6),
+        (None, {"classical": True}, 2.6),
+        ("JPEG", {}, 1),
+    ],
+)
+def test_a_hand_held_burst_beats_one_frame_with_no_ghost(camera, options, gain):
+    frames, truth, around = burst(camera)
+    alone, result = qhcli.denoise(frames[4], **options), qhcli.denoise_burst(frames, **options)
+    assert psnr(result, truth) > psnr(alone, truth) + gain
+    assert psnr(result[around], truth[around]) > psnr(alone[around], truth[around]) - 0.1
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_a_wrong_burst_is_no_worse_than_its_reference(name, recwarn):
+    frames, truth, _ = burst()
+    result = qhcli.denoise_burst(WRONG[name](frames, truth), reference=4)
+    assert psnr(result, truth) > psnr(qhcli.denoise(frames[4]), truth) - 0.2
+    if name in ("unrelated frames", "one frame twice"):
+        assert [str(each.message)[:20] for each in recwarn] == [
+            f"frame {n} was left out" for n in range(4)
+        ]
+
+
+def test_a_frame_saved_again_brings_nothing_new():
+    frame = burst().frames[4]
+    again = cv2.imdecode(
+        cv2.imencode(
+            ".jpg",
+            frame,
+            [cv2.IMWRITE_JPEG_QUALITY, 100, cv2.IMWRITE_JPEG_SAMPLING_FACTOR, 0x111111],
+        )[1],
+        1,
+    )
+    with pytest.warns(UserWarning, match="frame 0 was left out: it repeats"):
+        np.testing.assert_array_equal(qhcli.denoise_burst([again, frame]), qhcli.denoise(frame))
+
+
+def test_registered_frames_are_averaged_as_they_are():
+    _, frames = still(8, 20)
+    result = merged(frames, sigma=20)
+    assert result.counts.mean() > 7.5
+    assert np.std(result.pixels - np.mean(frames, axis=0)) < 1.5
+    first, *others = (Summary.of(View(Frame(frame), Placement())) for frame in frames)
+    assert [place(first, each) for each in others] == [Placement()] * 7
+
+
+def test_texture_that_looks_like_noise_is_kept():
+    scene, frames = still(4, 5, np.random.default_rng(1).normal(128, 20, (96, 96, 3)))
+    assert merged(frames).noise.sigma == pytest.approx(5, 0.1)
+    assert np.std(qhcli.denoise_burst(frames) - scene) < 3
+
+
+def test_stars_are_aligned_and_a_satellite_goes(rng):
+    stars, (y, x), frames = (
+        rng.uniform([0, 0, 30], [200, 200, 200], (70, 3)),
+        np.indices((200, 200)),
+        [],
+    )
+    for step in range(-3, 4):
+        turned = (stars[:, 0] + 1j * stars[:, 1]) * np.exp(0.004j * step) + (2.3 - 1.1j) * step
+        spots = (
+            h * np.exp(-(np.abs(x + 1j * y - z) ** 2) / 2.9)
+            for z, h in zip(turned, stars[:, 2], strict=True)
+        )
+        frames.append(20 + sum(spots))
+    sky, trail = frames[3].copy(), np.abs(x - y) < 2
+    frames[1] += 80 * trail
+    result = qhcli.denoise_burst(
+        [frame + rng.normal(0, 12, sky.shape) for frame in frames], reference=3
+    )
+    assert psnr(result, sky) > psnr(qhcli.denoise(sky + rng.normal(0, 12, sky.shape)), sky) + 3
+    assert abs(np.mean((result - sky)[np.abs(x - y - 7) < 3])) < 1.5
+
+
+def test_a_sharp_frame_is_the_reference_and_an_odd_one_is_not():
+    scene, frames = still(5, 10)
+    assert sharp_frame([Frame(frame) for frame in frames]) == 2
+    shaken = [frame - scene + cv2.blur(scene, (9, 1)) for frame in frames]
+    shaken[0], shaken[4] = frames[0], photograph("coffee")[100:228, 200:360] * 1.0
+    assert sharp_frame([Frame(frame) for frame in shaken]) == 0
+
+
+def test_cropping_keeps_what_all_frames_cover():
+    scene = photograph("chelsea")
+    frames = [
+        still(3, 5, scene[60 + 5 * n : 188 + 5 * n, 100 - 8 * n : 260 - 8 * n])[1][n]
+        for n in range(3)
+    ]
+    assert qhcli.denoise_burst(frames, 5, crop=True).shape[:2] == pytest.approx((118, 144), abs=2)
+
+
+@given(
+    st.integers(2, 4),
+    st.integers(1, 50),
+    st.integers(1, 50),
+    st.sampled_from([(), (3,)]),
+    st.sampled_from(["uint8", "uint16", "int16", "float32", ">f8"]),
+    st.sampled_from([None, 0, 10]),
+)
+@pytest.mark.filterwarnings("ignore:frame")
+def test_any_size_and_type_comes_back_alike_and_near(count, height, width, channels, dtype, sigma):
+    frames = np.array(still(count, 10, np.full((height, width, *channels), 120))[1]).astype(dtype)
+    before, result = frames.copy(), qhcli.denoise_burst(frames, sigma, method="fast")
+    assert (result.shape, result.dtype) == (frames[0].shape, frames.dtype)
+    assert np.mean((result - 120.0) ** 2) <= max(np.mean((x - 120.0) ** 2) for x in frames) + 1
+    np.testing.assert_array_equal(frames, before)
+
+
+def test_threads_do_not_change_the_pixels():
+    results = []
+    try:
+        for count in 1, 3:
+            set_thread_count(count)
+            results.append(qhcli.denoise_burst(burst().frames[3:6], method="fast"))
+    finally:
+        set_thread_count(None)
+    np.testing.assert_array_equal(*results)
+
+
+def test_only_a_few_frames_are_held_at_once():
+    frames, alive, most = still(30, 10)[1], weakref.WeakValueDictionary(), []
+
+    class Decoder:
+        def __len__(self):
+            return len(frames)
+
+        def __getitem__(self, index):
+            alive[index] = pixels = frames[index].copy()
+            most.append(len(alive))
+            return Frame(pixels)
+
+    merge_burst(Decoder(), BurstOptions(sigma=10, reference=0))
+    assert len(most) == 30 and max(most) <= 5
+
+
+@pytest.mark.parametrize(
+    ("frames", "options", "cause"),
+    [
+        ([np.eye(8)], {}, "at least two"),
+        ([np.eye(8), np.eye(9)], {}, "shape"),
+        ([np.eye(8), np.full((8, 8), np.nan)], {}, "NaN"),
+        ([np.eye(8)] * 2, {"reference": 2}, "reference"),
+        ([np.eye(8)] * 2, {"sigma": -1}, "sigma"),
+    ],
+)
+def test_bad_arguments_name_their_cause(frames, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        qhcli.denoise_burst(frames, **options)
