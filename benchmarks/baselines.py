@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.algebra import native
+from qhcli.algebra import gram
 from qhcli.algebra.constrained import Factors
 from qhcli.denoising.paper import FEEDBACK, denoise_paper, iterate, settings_for
 from qhcli.patches.tiles import Shrinker, filter_groups
@@ -114,12 +114,12 @@ def singular_shrinkage(rule: Rule, noise: float, c: float, shape: tuple[int, ...
     def shrink(pack: Array) -> Array:
         columns = pack.reshape(count, -1, *pack.shape[-2:]).swapaxes(0, 1)
         matrix[:, :, 1:] = columns
-        u, rest = native.split(matrix)
+        u, rest = gram.split(matrix)
         values = np.sqrt(np.einsum("rkql,rkql->rl", rest, rest)) + _EPSILON
         gains = rule(values, count, noise, c) / values
         kept = gains.any(axis=1)  # most directions go in every lane, and need no product
         shrunk = rest[kept] * gains[kept, None, None]
-        columns[...] = native.matmul(u[:, kept], shrunk)[:, :, 1:]
+        columns[...] = gram.matmul(u[:, kept], shrunk)[:, :, 1:]
         return _equal_weights(pack)
 
     return shrink

@@ -1,5 +1,6 @@
 """The tools that we compare with. Each raises `Missing` if it is not installed."""
 
+from collections.abc import Callable
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -82,3 +83,13 @@ def aligned_by_hugin(frames: Sequence[Array]) -> Array:
         aligned = np.array([iio.imread(path) for path in sorted(Path(folder).glob("a*"))])
         return np.where(aligned[..., 3:], aligned[..., :3], np.nan)
     return np.array(frames, float)
+
+
+def quatica_svd() -> Callable[[Array], object]:
+    """Its thin SVD of one matrix (M, N, 4)."""
+    try:
+        import quaternion
+        from quatica.decomp.qsvd import classical_qsvd
+    except ImportError:
+        raise Missing("quatica: .venv/bin/pip install quatica") from None
+    return lambda matrix: classical_qsvd(quaternion.as_quat_array(matrix), min(matrix.shape[:2]))

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qhcli.algebra.adjoint import phase_fixes
 from qhcli.algebra.quaternions import adjoint, from_adjoint_columns, hermitian, matmul, times
-from qhcli.algebra.svd import phase_fixes
 from qhcli.denoising.paper import FEEDBACK, STEP, settings_for
 from qhcli.patches import grid
 from qhcli.runtime.pixels import Array

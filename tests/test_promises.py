@@ -14,7 +14,7 @@ from tests.cli.scenes import COMMAND, frames, listing, noisy, save, save_frames,
 GENERAL = "-q --quiet -v --verbose --threads="
 JOB = f"""{GENERAL} -o= --output= --depth=8|16|float --quality= --overwrite --skip-existing
     --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels=
-    --report="""
+    --report= --solver=native|adjoint"""
 # A flag that takes a value ends in "=", and then lists its choices if it has any.
 FLAGS = {
     None: f"{GENERAL} --version",
@@ -47,9 +47,9 @@ FUNCTIONS = {
         | dict.fromkeys(["sigma", "reference", "progress"]),
     ),
     "estimate_noise": ("image", {}),
-    "qhosvd": ("tensor", {}),
+    "qhosvd": ("tensor rank modes", {"rank": None, "modes": None, "solver": "native"}),
     "reconstruct": ("core factors", {}),
-    "qsvd": ("matrix full_matrices", {"full_matrices": True}),
+    "qsvd": ("matrix full_matrices compute_uv", {"full_matrices": True, "compute_uv": True, "solver": "native"}),
     "metrics.psnr": ("image truth", {"data_range": None}),
     "metrics.ssim": ("image truth", {"data_range": None}),
     "metrics.fusion_scores": ("fused a b", {}),

@@ -4,20 +4,24 @@ A batch is (N1, …, NL, 4, B): the tensors lie side by side along the last axis
 `lane_count` tensors, a *pack*, is one tensor of vectors. Modes count from 0.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.algebra import native, quaternions
-from qhcli.algebra.svd import left_singular_vectors
+from qhcli.algebra import adjoint, gram, householder, quaternions
 from qhcli.runtime.pixels import Array
+
+Svd = Callable[[Array, int, int], tuple[Array, Array, Array]]
 
 
 class Solver(NamedTuple):
     """Matrix algebra on batches (M, N, 4, B)."""
 
-    split: Callable[[Array], tuple[Array, Array]]  # A ↦ its left singular vectors U, and Uᴴ·A
+    split: Callable[[Array, int | None], tuple[Array, Array]]
+    """From A to so many of its left singular vectors U, and Uᴴ·A. None leaves out only those
+    whose rows of Uᴴ·A must be zero."""
     matmul: Callable[[Array, Array], Array]
 
 
@@ -26,24 +30,27 @@ class Decomposition(NamedTuple):
     factors: dict[int, Array]  # by mode
 
 
-def _adjoint_matmul(left: Array, right: Array) -> Array:
-    return np.moveaxis(
-        quaternions.matmul(np.moveaxis(left, -1, 0), np.moveaxis(right, -1, 0)), 0, -1
-    )
+def _exact_matmul(left: Array, right: Array) -> Array:
+    product = quaternions.matmul(np.moveaxis(left, -1, 0), np.moveaxis(right, -1, 0))
+    return np.moveaxis(product, 0, -1)
 
 
-def _adjoint_split(batch: Array) -> tuple[Array, Array]:
-    matrices = np.moveaxis(batch, -1, 0)
-    u = left_singular_vectors(matrices, count=len(batch))
+def _exact_split(svd: Svd, batch: Array, count: int | None) -> tuple[Array, Array]:
+    matrices = np.moveaxis(batch, -1, 0).astype(np.float64, copy=False)
+    u = svd(matrices, count or min(batch.shape[:2]), 0)[0]
     rest = quaternions.matmul(quaternions.hermitian(u), matrices)
     return np.moveaxis(u, 0, -1), np.moveaxis(rest, 0, -1)
 
 
-ADJOINT = Solver(_adjoint_split, _adjoint_matmul)
-"""The reference: any batch, float64, square factors, full accuracy."""
+SVDS: dict[str, Svd] = {"native": householder.svd, "adjoint": adjoint.svd}
+EXACT = {name: Solver(partial(_exact_split, svd), _exact_matmul) for name, svd in SVDS.items()}
+"""Any batch, in float64, at full accuracy."""
 
-NATIVE = Solver(native.split, native.matmul)
-"""The fast path: one pack, float32 or float64. It leaves out core slices that must be zero."""
+GRAM = Solver(lambda pack, _: gram.split(pack), gram.matmul)
+"""The fastest: one pack, float32 or float64, which it does not truncate."""
+
+FOR_PACKS = {"native": GRAM, "adjoint": EXACT["adjoint"]}
+"""What the paper's methods run on."""
 
 
 def unfold(batch: Array, mode: int) -> Array:
@@ -63,16 +70,21 @@ def mode_dot(batch: Array, matrices: Array, mode: int, solver: Solver) -> Array:
     return fold(solver.matmul(matrices, unfold(batch, mode)), mode, batch.shape)
 
 
-def decompose(batch: Array, modes: Sequence[int], solver: Solver = NATIVE) -> Decomposition:
-    """Factor along `modes`, from the last to the first."""
+def decompose(
+    batch: Array,
+    modes: Sequence[int],
+    solver: Solver = GRAM,
+    ranks: Mapping[int, int] | None = None,
+) -> Decomposition:
+    """Factor along `modes`, from the last to the first, and cut each to its rank at once."""
     core, factors = batch, {}
     for mode in sorted(modes, reverse=True):
-        factors[mode], rest = solver.split(unfold(core, mode))
+        factors[mode], rest = solver.split(unfold(core, mode), ranks[mode] if ranks else None)
         core = fold(rest, mode, core.shape)
     return Decomposition(core, factors)
 
 
-def compose(core: Array, factors: dict[int, Array], solver: Solver = NATIVE) -> Array:
+def compose(core: Array, factors: dict[int, Array], solver: Solver = GRAM) -> Array:
     """Undo `decompose`, from the first mode to the last."""
     for mode in sorted(factors):
         core = mode_dot(core, factors[mode], mode, solver)

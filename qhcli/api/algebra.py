@@ -1,31 +1,52 @@
 """`qhcli.qhosvd`, `qhcli.reconstruct` and `qhcli.qsvd`."""
 
 from collections.abc import Sequence
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhcli.algebra.hosvd import ADJOINT, compose, decompose
-from qhcli.algebra.svd import svd
+from qhcli.algebra import check_solver
+from qhcli.algebra.hosvd import EXACT, SVDS, compose, decompose
 from qhcli.runtime.pixels import Array
 
 
-def qhosvd(tensor: ArrayLike) -> tuple[Array, list[Array]]:
+def qhosvd(
+    tensor: ArrayLike,
+    rank: int | Sequence[int] | None = None,
+    modes: Sequence[int] | None = None,
+    *,
+    solver: str = "native",
+) -> tuple[Array, list[Array]]:
     """Quaternion higher-order SVD (Miao and Kou) of a tensor of any order.
 
-    `tensor` is (N1, …, NL, 4), with the parts in the order real, i, j, k. Returns in float64 the
-    core, of the same shape, and the unitary factors: `factors[l]` is (Nl, Nl, 4), and the entry of
-    largest modulus in each of its columns is real and positive.
+    Args:
+        tensor: (N1, …, NL, 4), with the parts in the order real, i, j, k.
+        rank: For each of `modes`, or for all alike, how many columns its factor keeps; by default
+            all. Each mode is cut before the next is decomposed, from the last to the first, so the
+            squared error is the sum of the squares of the singular values that were dropped.
+        modes: Those to decompose, counted from 0; by default all. The others get identities.
+        solver: "native", or "adjoint" for LAPACK on the complex adjoint.
+
+    Returns:
+        In float64, the core (R1, …, RL, 4) and the factors: `factors[l]` is (Nl, Rl, 4), with
+        orthonormal columns whose entry of largest modulus is real and positive.
 
     >>> tensor = np.random.default_rng(0).normal(size=(5, 4, 3, 4))
-    >>> core, factors = qhosvd(tensor)
-    >>> np.allclose(reconstruct(core, factors), tensor)
+    >>> np.allclose(reconstruct(*qhosvd(tensor)), tensor)
     True
+    >>> qhosvd(tensor, rank=2, modes=[0, 1])[0].shape
+    (2, 2, 3, 4)
     """
     array = _as_quaternions(tensor, "tensor", min_order=1)
-    modes = range(array.ndim - 1)
-    core, factors = decompose(array[..., None], modes, ADJOINT)
-    return np.ascontiguousarray(core[..., 0]), [factors[mode][..., 0] for mode in modes]
+    shape = array.shape[:-1]
+    check_solver(solver)
+    ranks = _ranks(shape, rank, range(len(shape)) if modes is None else modes)
+    core, factors = decompose(array[..., None], list(ranks), EXACT[solver], ranks)
+    return np.array(core[..., 0], order="C"), [
+        factors[mode][..., 0] if mode in factors else np.eye(length)[..., None] * [1, 0, 0, 0]
+        for mode, length in enumerate(shape)
+    ]
 
 
 def reconstruct(core: ArrayLike, factors: Sequence[ArrayLike]) -> Array:
@@ -39,22 +60,68 @@ def reconstruct(core: ArrayLike, factors: Sequence[ArrayLike]) -> Array:
         shapes = [u.shape for u in matrices]
         raise ValueError(f"factors of shapes {shapes} do not fit a core of shape {array.shape}")
     batches = {mode: u[..., None] for mode, u in enumerate(matrices)}
-    return np.ascontiguousarray(compose(array[..., None], batches, ADJOINT)[..., 0])
+    return np.ascontiguousarray(compose(array[..., None], batches, EXACT["native"])[..., 0])
 
 
-def qsvd(matrix: ArrayLike, full_matrices: bool = True) -> tuple[Array, Array, Array]:
+@overload
+def qsvd(
+    matrix: ArrayLike,
+    full_matrices: bool = True,
+    compute_uv: Literal[True] = True,
+    *,
+    solver: str = "native",
+) -> tuple[Array, Array, Array]: ...
+@overload
+def qsvd(
+    matrix: ArrayLike,
+    full_matrices: bool = True,
+    *,
+    compute_uv: Literal[False],
+    solver: str = "native",
+) -> Array: ...
+def qsvd(
+    matrix: ArrayLike,
+    full_matrices: bool = True,
+    compute_uv: bool = True,
+    *,
+    solver: str = "native",
+) -> tuple[Array, Array, Array] | Array:
     """Singular value decomposition of quaternion matrices, batched like `numpy.linalg.svd`.
 
     `matrix` is (..., M, N, 4), with the parts in the order real, i, j, k. With K = min(M, N),
     returns in float64 the unitary `u` (..., M, M, 4), the falling values `s` (..., K) and the
-    unitary `vh` (..., N, N, 4). Without `full_matrices`, `u` has K columns and `vh` K rows.
-    The entry of largest modulus in each column of `u` is real and positive.
+    unitary `vh` (..., N, N, 4). Without `full_matrices`, `u` has K columns and `vh` K rows; without
+    `compute_uv`, only `s` is returned. The entry of largest modulus in each column of `u` is real
+    and positive. `solver` is "native", or "adjoint" for LAPACK on the complex adjoint.
 
     >>> u, s, vh = qsvd([[[0, 3, 0, 0], [0, 0, 4, 0]]])  # the 1×2 matrix [3i, 4j]
     >>> s.round(12).tolist(), vh.shape
     ([5.0], (2, 2, 4))
     """
-    return svd(_as_quaternions(matrix, "matrix", min_order=2), full_matrices)
+    check_solver(solver)
+    array, svd = _as_quaternions(matrix, "matrix", min_order=2), SVDS[solver]
+    sides = array.shape[-3:-1]
+    if not compute_uv:
+        return svd(array, 0, 0)[1]
+    return svd(array, *sides) if full_matrices else svd(array, min(sides), min(sides))
+
+
+def _ranks(
+    shape: tuple[int, ...], rank: int | Sequence[int] | None, modes: Sequence[int]
+) -> dict[int, int]:
+    """By mode."""
+    order, given = len(shape), np.ravel(modes).tolist()
+    chosen = [mode % order for mode in given if isinstance(mode, int) and -order <= mode < order]
+    if len(set(chosen)) < len(given):
+        raise ValueError(f"modes must be distinct axes of a tensor of shape {shape}, not {modes}")
+    lengths = [shape[mode] for mode in chosen]
+    ranks = (
+        lengths if rank is None else np.ravel(rank).tolist() * (1 if np.ndim(rank) else len(chosen))
+    )
+    fits = (isinstance(r, int) and 1 <= r <= n for r, n in zip(ranks, lengths, strict=False))
+    if len(ranks) != len(chosen) or not all(fits):
+        raise ValueError(f"rank must give whole numbers from 1 up to {lengths}, not {rank}")
+    return dict(zip(chosen, ranks, strict=True))
 
 
 def _as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:

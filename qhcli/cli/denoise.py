@@ -16,6 +16,7 @@ from qhcli.cli.options import (
     only_with,
     parting_options,
     report_option,
+    solver_option,
     take,
 )
 from qhcli.denoising.options import METHODS, PAPER_SETTINGS
@@ -89,6 +90,7 @@ Examples:
 )
 @click.option("--iterations", type=click.IntRange(min=1), metavar="N", help="paper: passes.")
 @click.option("--eta", type=Number(min=0), metavar="X", help="paper: scales the threshold.")
+@solver_option
 @click.option("--recursive", is_flag=True, help="Also do the subfolders, and keep their tree.")
 @click.option(
     "--burst", is_flag=True, help="The inputs are frames of one scene: merge them into one picture."

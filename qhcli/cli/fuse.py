@@ -15,6 +15,7 @@ from qhcli.cli.options import (
     only_with,
     parting_options,
     report_option,
+    solver_option,
     take,
 )
 from qhcli.fusion.options import BLENDS, METHODS, PATCH_SIZE, FuseOptions
@@ -88,6 +89,7 @@ Examples:
 @click.option("--denoise", is_flag=True, help="Measure the result's noise, and remove it.")
 @click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
 @click.option("--overlap", type=click.IntRange(min=0), metavar="N", help="paper: patch overlap.")
+@solver_option
 @click.option(
     "--batch",
     is_flag=True,
@@ -120,7 +122,9 @@ def fuse(
     """
     is_paper, blend = given["method"] == "paper", given["blend"]
     size, overlap = given["patch_size"], given["overlap"]
-    only_with(is_paper, "with --method paper", patch_size=size, overlap=overlap)
+    only_with(
+        is_paper, "with --method paper", patch_size=size, overlap=overlap, solver=given["solver"]
+    )
     only_with(not is_paper or blend == "auto", "with --method refined", blend=blend)
     if overlap and overlap >= (side := size or PATCH_SIZE):
         raise click.UsageError(f"--overlap must be less than the patch size, {side}")

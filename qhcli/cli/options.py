@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from qhcli.algebra import SOLVERS
 from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, WRITABLE
 from qhcli.jobs.messages import UsageError
 from qhcli.jobs.settings import DTYPES
@@ -151,6 +152,12 @@ report_option = click.option(
     metavar="PAGE",
     callback=_check_page,
     help="Also write an HTML page on which to judge the result. For one output only.",
+)
+
+solver_option = click.option(
+    "--solver",
+    type=click.Choice(SOLVERS),
+    help="paper: native by default; adjoint is LAPACK's slow reference, to check that against.",
 )
 
 parting_options = _together(

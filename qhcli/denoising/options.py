@@ -5,9 +5,11 @@ from math import inf
 from numbers import Integral
 from typing import Any
 
+from qhcli.algebra import check_solver
+
 METHODS = ("fast", "standard", "best", "paper")
 _LARGEST = {"patch_size": 32, "group_size": 512, "window": 256, "iterations": 1000}
-PAPER_SETTINGS = (*_LARGEST, "eta")
+PAPER_SETTINGS = (*_LARGEST, "eta", "solver")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +20,7 @@ class DenoiseOptions:
     classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
     keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
     patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
+    solver: For "paper": "native", or "adjoint" for LAPACK on the complex adjoint.
     """
 
     method: str = "standard"
@@ -30,11 +33,13 @@ class DenoiseOptions:
     window: int | None = None
     iterations: int | None = None
     eta: float | None = None
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         """Each message starts with the option's name."""
         if self.method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        check_solver(self.solver)
         for name in "sigma", "strength", "eta":
             if (value := getattr(self, name)) is not None and not 0 <= value < inf:
                 raise ValueError(f"{name} must be a finite number, 0 or more, not {value}")

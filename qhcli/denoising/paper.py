@@ -7,7 +7,7 @@ from math import log, prod, sqrt
 
 import numpy as np
 
-from qhcli.algebra.hosvd import compose, decompose
+from qhcli.algebra.hosvd import FOR_PACKS, Solver, compose, decompose
 from qhcli.patches.tiles import Grouping, Shrinker, filter_groups
 from qhcli.runtime import lanes
 from qhcli.runtime.pixels import Array
@@ -21,6 +21,7 @@ class PaperSettings:
     iterations: int
     eta: float
     window: int = 30
+    solver: str = "native"
 
     @property
     def grouping(self) -> Grouping:
@@ -47,7 +48,13 @@ def settings_for(sigma: float) -> PaperSettings:
 
 def denoise_paper(noisy: Array, sigma: float, settings: PaperSettings, advance: Advance) -> Array:
     """Denoise (H, W, C) with C = 1 or 3. Returns float32 in units of σ."""
-    return iterate(noisy, sigma, settings, partial(_hard_threshold, settings.eta), advance)
+    return iterate(
+        noisy,
+        sigma,
+        settings,
+        partial(_hard_threshold, settings.eta, FOR_PACKS[settings.solver]),
+        advance,
+    )
 
 
 def iterate(
@@ -70,7 +77,7 @@ def iterate(
     return estimate
 
 
-def _hard_threshold(eta: float, shape: tuple[int, ...]) -> Shrinker:
+def _hard_threshold(eta: float, solver: Solver, shape: tuple[int, ...]) -> Shrinker:
     *sides, channels = shape
     threshold = eta * sqrt(2 * log(prod(sides)))
     tensors, weights = lanes.empty((*sides, 4)), lanes.empty((channels,))
@@ -79,9 +86,9 @@ def _hard_threshold(eta: float, shape: tuple[int, ...]) -> Shrinker:
     def shrink(pack: Array) -> Array:
         # The paper stacks patches along the last mode, and mode order matters.
         tensors[..., 1:, :] = pack  # grey is r = g = b
-        core, factors = decompose(np.moveaxis(tensors, 0, 2), modes=range(3))
+        core, factors = decompose(np.moveaxis(tensors, 0, 2), range(3), solver)
         core *= np.einsum("...ql,...ql->...l", core, core)[..., None, :] >= threshold**2
-        pack[...] = np.moveaxis(compose(core, factors), 2, 0)[..., 1 : 1 + channels, :]
+        pack[...] = np.moveaxis(compose(core, factors, solver), 2, 0)[..., 1 : 1 + channels, :]
         weights[...] = 1
         return weights
 

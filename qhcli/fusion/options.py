@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral
 
+from qhcli.algebra import check_solver
+
 METHODS = ("refined", "paper")
 BLENDS = ("auto", "none", "full")
 PATCH_SIZE, OVERLAP = 25, 6  # the paper's
@@ -25,6 +27,7 @@ class FuseOptions:
     denoise: Measure the result's noise and remove it, before rounding.
     patch_size: For "paper": the side of a patch, 25 by default.
     overlap: For "paper": the pixels that neighbouring patches share, 6 by default.
+    solver: For "paper": "native", or "adjoint" for LAPACK on the complex adjoint.
     """
 
     method: str = "refined"
@@ -37,6 +40,7 @@ class FuseOptions:
     denoise: bool = False
     patch_size: int | None = None
     overlap: int | None = None
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in ("method", METHODS), ("blend", BLENDS):
@@ -45,8 +49,9 @@ class FuseOptions:
         if self.method == "paper" and self.blend != "auto":
             raise ValueError("blend applies to the refined method only")
         size, overlap = self.patch_size, self.overlap
-        if self.method != "paper" and (size, overlap) != (None, None):
-            raise ValueError("patch size and overlap apply to the paper's method only")
+        check_solver(self.solver)
+        if self.method != "paper" and (size, overlap, self.solver) != (None, None, None):
+            raise ValueError("patch size, overlap and solver apply to the paper's method only")
         if size is not None and not (isinstance(size, Integral) and size >= 1):
             raise ValueError(f"the patch size must be a whole number of at least 1, not {size!r}")
         most = (size or PATCH_SIZE) - 1

@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from qhcli.algebra.entries import dot, get
-from qhcli.algebra.hosvd import decompose
+from qhcli.algebra.hosvd import FOR_PACKS, GRAM, Solver, decompose
 from qhcli.frames.stack import Stack
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
@@ -47,6 +47,7 @@ def fuse_paper(stack: Stack, options: FuseOptions) -> tuple[Array, Array]:
     patch = min(size, height), min(size, width)
     if max(patch) > PAPER.largest_patch:
         raise ValueError(f"the patch size must be at most {PAPER.largest_patch}, not {size}")
+    solver = FOR_PACKS[options.solver or "native"]
     tops = grid.starts(height, patch[0], step)
     lefts = grid.starts(width, patch[1], step)
     dtype = float_type(stack.read(stack.reference).pixels)
@@ -61,7 +62,7 @@ def fuse_paper(stack: Stack, options: FuseOptions) -> tuple[Array, Array]:
         tiles = list(
             product(_runs(slab_tops - rows.start, PAPER.tile[0]), _runs(lefts, PAPER.tile[1]))
         )
-        fused = parallel_map(partial(_fuse_tile, sources, visible, patch), tiles)
+        fused = parallel_map(partial(_fuse_tile, sources, visible, patch, solver), tiles)
         for done, (area, colours, places) in enumerate(fused):
             part.progress("fusing", 0.2 + 0.8 * done / len(tiles))
             pixels[rows][area] += colours
@@ -99,7 +100,11 @@ def _runs(starts: Array, length: int) -> Iterator[Array]:
 
 
 def _fuse_tile(
-    sources: Array, visible: Array, patch: tuple[int, int], starts: tuple[Array, Array]
+    sources: Array,
+    visible: Array,
+    patch: tuple[int, int],
+    solver: Solver,
+    starts: tuple[Array, Array],
 ) -> tuple[Area, Array, Array]:
     """The area of the patches at these starts, and over it the sums of pixels and of positions."""
     tops, lefts = starts
@@ -107,11 +112,15 @@ def _fuse_tile(
     sources, visible = (np.ascontiguousarray(x[:, *area]) for x in (sources, visible))
     corners = grid.corners(tops - tops[0], lefts - lefts[0])
     sums = np.zeros_like(sources[0]), np.zeros(visible.shape[1:], np.float32)
-    _add_winners(sources, visible, corners, patch, activities(sources, corners, patch), sums)
+    _add_winners(
+        sources, visible, corners, patch, activities(sources, corners, patch, solver), sums
+    )
     return area, *sums
 
 
-def activities(sources: Array, corners: Array, patch: tuple[int, int]) -> Array:
+def activities(
+    sources: Array, corners: Array, patch: tuple[int, int], solver: Solver = GRAM
+) -> Array:
     """The L1 norm of each source's core slice, (N, K), for N patches of sources (K, H, W, C)."""
     count, height, width, channels = sources.shape
     # The sources lie one below another, as pure quaternions of modulus about 1.
@@ -123,7 +132,10 @@ def activities(sources: Array, corners: Array, patch: tuple[int, int]) -> Array:
     pack, norms = lanes.empty((count, *patch, 4)), []
     for pack_corners in grid.in_packs(groups, pack.shape[-1]):
         gather(image, pack_corners, pack)
-        norms.append(_slice_norms(decompose(np.moveaxis(pack, 0, 2), modes=(0, 1)).core).T)
+        core = decompose(np.moveaxis(pack, 0, 2), (0, 1), solver).core
+        norms.append(
+            _slice_norms(core if core.dtype == pack.dtype else core.astype(pack.dtype, order="C")).T
+        )
     return np.concatenate(norms, dtype=np.float64)[: len(corners)] * scale
 
 

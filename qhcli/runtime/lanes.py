@@ -230,6 +230,20 @@ def largest(_: Any, vector: Any) -> Any:
 
 
 @_intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, in every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (value,) = values
+        for level in range(vector.count.bit_length() - 1):
+            partners = [lane ^ 1 << level for lane in range(vector.count)]
+            value = builder.fadd(value, _shuffle(builder, value, value, partners))
+        return value
+
+    return vector(vector), emit
+
+
+@_intrinsic
 def width(_: Any, array: Any) -> Any:
     """`lane_count` of an array's type, as a constant that loops can be unrolled by."""
     lanes = VectorType(array.dtype).count

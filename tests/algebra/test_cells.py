@@ -3,7 +3,7 @@ import numpy as np
 
 from qhcli.algebra.cells import core
 from qhcli.algebra.entries import get, put
-from qhcli.algebra.hosvd import ADJOINT, decompose
+from qhcli.algebra.hosvd import EXACT, decompose
 from qhcli.runtime import lanes
 
 
@@ -17,7 +17,7 @@ def _to_core(cells):
 def test_a_cells_core_is_that_of_the_reference(rng):
     cells = lanes.empty((2, 2, 4))
     cells[...] = rng.normal(size=cells.shape)
-    expected = decompose(cells.astype(float), (0, 1), ADJOINT).core
+    expected = decompose(cells.astype(float), (0, 1), EXACT["adjoint"]).core
     _to_core(cells)
     for lane in range(cells.shape[-1]):
         found = cells[..., lane]

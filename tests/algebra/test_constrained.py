@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qhcli.algebra.constrained import Factors
-from qhcli.algebra.hosvd import ADJOINT, decompose
+from qhcli.algebra.hosvd import EXACT, decompose
 from qhcli.runtime import lanes
 
 
@@ -14,7 +14,7 @@ def test_real_factors_give_the_reference_core_of_the_parts_side_by_side(rng, sid
     pack[...] = tensor = rng.normal(size=pack.shape)
     flat, spare = pack.reshape(-1, pack.shape[-1]), lanes.empty((pack[..., 0].size,))
     real = tensor[..., None, :] * np.array([1, 0, 0, 0])[:, None]
-    expected = decompose(real, modes, ADJOINT).core[..., 0, :]
+    expected = decompose(real, modes, EXACT["adjoint"]).core[..., 0, :]
 
     factors = Factors(sides, tolerance=0)
     factors.fit(flat, spare)

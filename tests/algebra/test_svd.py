@@ -1,15 +1,27 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from qhcli import qhosvd, qsvd, reconstruct
-from qhcli.algebra import quaternions
+import qhcli
+from qhcli import reconstruct
+from qhcli.algebra import SOLVERS, quaternions
 from tests import naive
 
 sizes = st.integers(1, 6)
 seeds = st.integers(0, 2**32 - 1)
+
+
+qsvd = qhosvd = None
+
+
+@pytest.fixture(autouse=True, scope="module", params=SOLVERS)
+def each_solver(request):
+    global qsvd, qhosvd
+    qsvd, qhosvd = (partial(each, solver=request.param) for each in (qhcli.qsvd, qhcli.qhosvd))
 
 
 def normal(seed, *shape):
@@ -46,6 +58,7 @@ HARD = {
     "mixed scales": normal(3, 4, 4) * np.array([1, 1e-150, 1e-160, 1e-300])[:, None, None],
     "wide": normal(4, 2, 150),
     "tall": normal(5, 150, 2),
+    "several panels": normal(7, 135, 130),
     "single": normal(6, 1, 1),
 }
 
@@ -60,6 +73,7 @@ def test_hard_matrices_factor_exactly(name, scale):
     assert_same(naive.matmul(u[:, : len(s)] * s[:, None], vh[: len(s)]), matrix)
     assert_same(s, np.linalg.svd(naive.adjoint(matrix), compute_uv=False)[::2])
     assert (np.diff(s) <= 0).all()
+    assert_same(qsvd(matrix, compute_uv=False), s)
 
     tensor = np.stack([matrix, matrix], axis=2)
     core, factors = qhosvd(tensor)
@@ -79,6 +93,8 @@ def test_a_batch_may_mix_easy_and_hard_matrices():
 
 def test_small_singular_values_keep_their_digits():
     assert_allclose(qsvd(with_values([1, 1e-6, 1e-12], 3, 5))[1], [1, 1e-6, 1e-12], rtol=1e-3)
+    graded = naive.identity(3) * np.array([1, 1e-100, 1e-200])[:, None]
+    assert_allclose(qsvd(graded)[1], [1, 1e-100, 1e-200], rtol=1e-12)
 
 
 @given(seeds, sizes, sizes, st.booleans())
@@ -150,7 +166,7 @@ def test_the_plain_transpose_or_conjugate_of_a_unitary_matrix_is_not_unitary():
         assert np.abs(naive.matmul(naive.hermitian(other), other) - naive.identity(4)).max() > 0.1
 
 
-@pytest.mark.parametrize("function", [qsvd, qhosvd])
+@pytest.mark.parametrize("function", [qhcli.qsvd, qhcli.qhosvd])
 @pytest.mark.parametrize(
     ("values", "message"),
     [
@@ -173,3 +189,51 @@ def test_reconstruct_takes_truncated_factors_and_refuses_wrong_ones():
     assert_same(reconstruct(core[:2], [first[:, :2], second]), reconstruct(core, [first, second]))
     with pytest.raises(ValueError, match="do not fit"):
         reconstruct(core, [second, first])
+
+
+@given(seeds, st.integers(1, 40), st.integers(1, 40))
+def test_the_solvers_agree_on_the_vectors_too(seed, rows, columns):
+    ours, reference = (qhcli.qsvd(normal(seed, 3, rows, columns), False, solver=x) for x in SOLVERS)
+    for actual, expected in zip(ours, reference, strict=True):
+        assert_allclose(actual, expected, rtol=0, atol=1e-9)
+
+
+def test_a_large_batch_is_solved_in_chunks_and_left_as_it_was():
+    batch = normal(0, 2500, 6, 5)[:, ::-1]
+    batch.flags.writeable = False
+    u, s, vh = qsvd(batch, full_matrices=False)
+    assert_same(quaternions.matmul(u * s[:, None, :, None], vh), batch)
+
+
+@given(seeds, st.lists(sizes, min_size=1, max_size=4), st.data())
+def test_the_error_of_truncation_is_that_of_the_dropped_values(seed, shape, data):
+    modes = data.draw(st.lists(st.sampled_from(range(len(shape))), unique=True))
+    ranks = {mode: data.draw(st.integers(1, shape[mode])) for mode in modes}
+    step = tensor = normal(seed, *shape)
+    core, factors = qhosvd(tensor, list(ranks.values()), modes)
+    assert core.shape[:-1] == tuple(ranks.get(mode, n) for mode, n in enumerate(shape))
+    dropped = 0
+    for mode in reversed(range(len(shape))):
+        assert_unitary(factors[mode])
+        if mode in ranks:
+            values = np.linalg.svd(naive.adjoint(naive.unfold(step, mode)), compute_uv=False)[::2]
+            dropped += np.sum(values[ranks[mode] :] ** 2)
+            step = naive.mode_dot(step, naive.hermitian(factors[mode]), mode)
+        else:
+            assert_same(factors[mode], naive.identity(shape[mode]))
+    assert np.sum((reconstruct(core, factors) - tensor) ** 2) == pytest.approx(dropped, abs=1e-9)
+    assert not np.shares_memory(core, tensor)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"rank": x} for x in (0, 5, 1.5, [2], "ab")),
+        *({"modes": x} for x in ([2], [0, -2], [0.0])),
+        {"solver": "qr"},
+    ],
+    ids=str,
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must"):
+        qhosvd(normal(0, 4, 6), **options)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qhcli.algebra.hosvd import ADJOINT, compose, decompose
+from qhcli.algebra.hosvd import EXACT, compose, decompose
 from qhcli.runtime.lanes import lane_count
 from tests import naive
 
@@ -14,7 +14,7 @@ def test_native_solver_matches_the_adjoint_one(seed, shape, data):
     modes = sorted(data.draw(st.sets(st.integers(0, len(shape) - 1), min_size=1)))
     pack = np.random.default_rng(seed).normal(size=(*shape, 4, lane_count(np.float64)))
     core, factors = decompose(pack, modes)
-    expected = decompose(pack, modes, ADJOINT).core
+    expected = decompose(pack, modes, EXACT["adjoint"]).core
     assert_allclose(core, expected[tuple(map(slice, core.shape))], atol=1e-8)
     assert_allclose(compose(core, factors), pack, atol=1e-10)
 

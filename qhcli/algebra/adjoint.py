@@ -1,4 +1,4 @@
-"""The quaternion SVD at full accuracy, from the SVD of the complex adjoint.
+"""The quaternion SVD at full accuracy, from the SVD of the complex adjoint: the reference.
 
 The adjoint has each singular value twice, and every second vector is usually what is wanted. That
 fails when the matrix's own values repeat, so it is checked. Where it has failed, all the vectors
@@ -20,12 +20,15 @@ from qhcli.runtime.pixels import Array
 _ORTHONORMAL = 5e-13  # the most by which a product of two columns may be off
 
 
-def svd(matrix: Array, full_matrices: bool) -> tuple[Array, Array, Array]:
-    """U, S and Vᴴ of float64 matrices (..., M, N, 4)."""
+def svd(matrix: Array, left_count: int, right_count: int) -> tuple[Array, Array, Array]:
+    """As `householder.svd`."""
     scaled, scale = _near_one(matrix)
     rows, columns = scaled.shape[-3:-1]
     rank = min(rows, columns)
-    counts = (rows, columns) if full_matrices else (rank, rank)
+    if not left_count:
+        s = np.linalg.svd(adjoint(scaled), compute_uv=False)[..., ::2]
+        return matrix[..., :0, :], s * scale[..., 0, 0], matrix[..., :0, :, :]
+    counts = max(left_count, rank), max(right_count, rank)
     left, values, right = np.linalg.svd(adjoint(scaled), full_matrices=False)
     u, v = _every_second(left, counts[0]), _every_second(right.conj().mT, counts[1])
     s = values[..., ::2].copy()
@@ -40,17 +43,11 @@ def svd(matrix: Array, full_matrices: bool) -> tuple[Array, Array, Array]:
 
     turns = phase_fixes(u)
     v[..., :rank, :] = times(v[..., :rank, :], turns[..., :rank, :])
-    return times(u, turns), s * scale[..., 0, 0], hermitian(v)
-
-
-def left_singular_vectors(matrix: Array, count: int) -> Array:
-    """The first `count` ≥ min(M, N) left singular vectors of (..., M, N, 4), phase fixed."""
-    scaled, _ = _near_one(matrix)
-    left, values, _ = np.linalg.svd(adjoint(scaled), full_matrices=False)
-    u = _every_second(left, count)
-    if (failed := ~_is_orthonormal(u)).any():
-        u[failed] = _picked(scaled[failed], left[failed], values[failed], count)
-    return times(u, phase_fixes(u))
+    return (
+        times(u, turns)[..., :left_count, :],
+        s * scale[..., 0, 0],
+        hermitian(v[..., :right_count, :]),
+    )
 
 
 def _every_second(vectors: Array, count: int) -> Array:

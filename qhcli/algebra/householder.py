@@ -1,0 +1,261 @@
+"""The quaternion SVD at full accuracy, in quaternion arithmetic.
+
+Reflections H = I − v·τ·vᴴ, whose quaternion τ makes what they leave real, take a tall A to
+
+    A = Q·B·Pᴴ,   with B real and bidiagonal.
+
+With B = Ub·S·Vbᵀ, then U = Q·Ub and V = P·Vb. Nothing is computed twice, and there are no pairs to
+confuse. Here a matrix is its `columns`, (N, blocks, 4, lanes): each block is a vector of rows.
+"""
+
+from math import copysign, frexp, ldexp, sqrt
+
+import numpy as np
+
+from qhcli.algebra.bidiagonal import bidiagonal_svd
+from qhcli.algebra.entries import Entry, Quaternion, add_product, conj, from_real, get, put
+from qhcli.runtime import lanes
+from qhcli.runtime.jit import inlined, kernel, subroutine
+from qhcli.runtime.lanes import splat, total
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
+
+_LANES = lanes.lane_count(np.float64)
+_CHUNK = 2**15  # entries of a batch that are one thread's share, and stay in its cache
+_PANEL = 16  # columns of Q that take all the reflections together
+_PANELS_SHARED = 2**14  # entries of a matrix whose panels are worth sharing out
+_CONJUGATE = np.array([1.0, -1, -1, -1])
+
+
+def svd(matrix: Array, left: int, right: int) -> tuple[Array, Array, Array]:
+    """Of float64 (..., M, N, 4): `left` columns of U, all the values, and `right` rows of Vᴴ.
+
+    The entry of largest modulus in each column of U is real and positive. `right` needs `left`.
+    """
+    *batch, rows, columns, _ = matrix.shape
+    matrices = np.require(matrix.reshape(-1, rows, columns, 4), requirements=["C", "W"])
+    u, vh = np.empty((len(matrices), rows, left, 4)), np.empty((len(matrices), right, columns, 4))
+    s, step = np.empty((len(matrices), min(rows, columns))), max(_CHUNK // (rows * columns), 1)
+
+    def solve(first: int) -> None:
+        _solve(*(each[first : first + step] for each in (matrices, u, s, vh)))
+
+    starts = range(0, len(matrices), step)
+    list(parallel_map(solve, starts) if len(starts) > 1 else map(solve, starts))
+    return (
+        u.reshape(*batch, rows, left, 4),
+        s.reshape(*batch, -1),
+        vh.reshape(*batch, right, columns, 4),
+    )
+
+
+def _solve(matrices: Array, u: Array, s: Array, vh: Array) -> None:
+    count, rows, columns, _ = matrices.shape
+    n, is_wide = min(rows, columns), rows < columns  # then Aᴴ is reduced, and the sides swap
+    q, p = _columns(count, n, max(rows, columns)), _columns(count, n, n)
+    taus, above, scales = np.zeros((2, count, n, 4)), np.zeros_like(s), np.empty((count, 1))
+    _bidiagonalise(matrices, q, p, taus, s, above, scales)
+    ub, vb = bidiagonal_svd(s, above, with_vectors=bool(u.size))
+    s *= scales
+    if u.size:
+        sides = (q, taus[0], 0, ub), (p, taus[1], 1, vb)
+        left, right = sides[::-1] if is_wide else sides
+        _unpack(_vectors(*left, u.shape[2]), _vectors(*right, vh.shape[1]), u, vh)
+
+
+def _columns(count: int, columns: int, rows: int) -> Array:
+    return lanes.empty((count, columns, -(-rows // _LANES), 4), np.float64)
+
+
+def _vectors(reflections: Array, taus: Array, shift: int, real: Array, wanted: int) -> Array:
+    """So many columns of the reflections' product, its first ones mixed by the rows of `real`."""
+    count, n, blocks = reflections.shape[:3]
+    if not wanted:
+        return reflections[:, :0].copy()
+    product = _columns(count, max(wanted, n), blocks * _LANES)
+    panels = range(0, product.shape[1], _PANEL)
+    if n * blocks * _LANES < _PANELS_SHARED:
+        _multiply_out(reflections, taus, shift, product, 0, product.shape[1])
+    else:
+        list(
+            parallel_map(
+                lambda j: _multiply_out(reflections, taus, shift, product, j, j + _PANEL), panels
+            )
+        )
+    flat = product.reshape(count, product.shape[1], -1)
+    mixed = real[:, :wanted] @ flat[:, :n]
+    return (np.hstack([mixed, flat[:, n:]]) if wanted > n else mixed).reshape(
+        count, -1, *product.shape[2:]
+    )
+
+
+@kernel
+def _bidiagonalise(
+    matrices: Array, q: Array, p: Array, taus: Array, diagonals: Array, above: Array, scales: Array
+) -> None:
+    """Column k of `q`, and of `p`, becomes the v of reflection k from the left, and the right."""
+    n, sums = q.shape[1], np.empty((1, *q.shape[2:]))
+    for i in range(len(matrices)):
+        a, rights = q[i], p[i]
+        scales[i, 0] = _pack(matrices[i], a)
+        for k in range(n):
+            diagonals[i, k] = _make_reflection(a, k, k, taus[0, i, k])
+            _reflect(a, k + 1, n, a, k, k, conj(_splatted(a, taus[0, i, k])))
+            if k + 1 < n:
+                rights[k] = 0
+                for j in range(k + 1, n):
+                    for c in range(4):
+                        rights[k, j // _LANES, c, j % _LANES] = (
+                            _CONJUGATE[c] * a[j, k // _LANES, c, k % _LANES]
+                        )
+                above[i, k] = _make_reflection(rights, k, k + 1, taus[1, i, k])
+                _reflect_rows(a, k + 1, rights, _splatted(a, taus[1, i, k]), sums)
+
+
+@subroutine
+def _pack(matrix: Array, columns: Array) -> float:
+    """The matrix, or if wide its conjugate transpose, over a power of two; and that power."""
+    rows, breadth, peak = matrix.shape[0], matrix.shape[1], 0.0
+    for value in matrix.ravel():
+        peak = max(peak, abs(value))
+    exponent = max(frexp(peak)[1] - 1, -1000)
+    scale = ldexp(1.0, -exponent)
+    columns[:, -1] = 0
+    for i in range(rows):
+        for j in range(breadth):
+            for c in range(4):
+                if rows < breadth:
+                    columns[i, j // _LANES, c, j % _LANES] = scale * _CONJUGATE[c] * matrix[i, j, c]
+                else:
+                    columns[j, i // _LANES, c, i % _LANES] = scale * matrix[i, j, c]
+    return ldexp(1.0, exponent)
+
+
+@subroutine
+def _make_reflection(columns: Array, j: int, top: int, tau: Array) -> float:
+    """Turn column j, x, from row `top` down, into the v with Hᴴ·x = β·e₁. Returns the real β.
+
+    With α the first entry:  v = (x − β·e₁)·(α − β)⁻¹,  τ = (β − α)/β.
+    """
+    x, block, lane = columns[j], top // _LANES, top % _LANES
+    x[block, :, :lane] = 0
+    values, peak, square = x[block:].ravel(), 0.0, 0.0
+    for value in values:
+        peak = max(peak, abs(value))
+    if peak < 1e-305:  # then τ = 0, and H = I
+        return 0.0
+    for i in range(len(values)):  # near 1, so that no square underflows
+        values[i] /= peak
+        square += values[i] * values[i]
+    beta = -copysign(sqrt(square), x[block, 0, lane])
+    x[block, 0, lane] -= beta
+    square = 0.0
+    for c in range(4):
+        tau[c] = -x[block, c, lane] / beta
+        square += tau[c] * tau[c]
+    inverse = conj(_splatted(columns, tau)) * splat(columns, -1 / (beta * square))
+    for b in range(block, len(x)):
+        put(columns, j, b, get(columns, j, b) * inverse)
+    return float(beta * peak)
+
+
+@inlined
+def _reflect(a: Array, first: int, stop: int, vs: Array, k: int, top: int, tau: Quaternion) -> None:
+    """x ← x − v·τ·(vᴴ·x), for these columns x of `a`, two at a time, and column k of `vs`."""
+    for j in range(first, stop, 2):
+        other = min(j + 1, stop - 1)
+        one = two = from_real(a, 0)
+        for b in range(top // _LANES, a.shape[1]):
+            v = conj(get(vs, k, b))
+            one, two = add_product(one, v, get(a, j, b)), add_product(two, v, get(a, other, b))
+        _add_multiple(a, j, vs, k, top, tau * _total(one) * splat(a, -1))
+        if other > j:
+            _add_multiple(a, other, vs, k, top, tau * _total(two) * splat(a, -1))
+
+
+@inlined
+def _reflect_rows(a: Array, first: int, vs: Array, tau: Quaternion, sums: Array) -> None:
+    """A ← A − (A·v)·τ·vᴴ, from row and column `first`, for the v before it in `vs`."""
+    for b in range(first // _LANES, a.shape[1]):
+        put(sums, 0, b, from_real(a, 0))
+    for j in range(first, len(a)):
+        _add_multiple(sums, 0, a, j, first, _entry(vs, first - 1, j))
+    for j in range(len(a) - 1, first - 1, -1):  # backwards, while the last are still in the cache
+        _add_multiple(a, j, sums, 0, first, tau * conj(_entry(vs, first - 1, j)) * splat(a, -1))
+
+
+@inlined
+def _add_multiple(a: Array, j: int, vs: Array, k: int, top: int, factor: Quaternion) -> None:
+    for b in range(top // _LANES, a.shape[1]):
+        put(a, j, b, add_product(get(a, j, b), get(vs, k, b), factor))
+
+
+@kernel
+def _multiply_out(vs: Array, taus: Array, shift: int, out: Array, first: int, stop: int) -> None:
+    """These columns of H₀·H₁·…, where reflection k starts at row k + `shift`."""
+    stop = min(stop, out.shape[1])
+    for i in range(len(vs)):
+        product, reflections = out[i], vs[i]
+        for j in range(first, stop):
+            product[j] = 0
+            product[j, j // _LANES, 0, j % _LANES] = 1
+        for k in range(min(vs.shape[1], stop) - 1 - shift, -1, -1):
+            tau = _splatted(product, taus[i, k])
+            _reflect(product, max(first, k + shift), stop, reflections, k, k + shift, tau)
+
+
+@kernel
+def _unpack(lefts: Array, rights: Array, u: Array, vh: Array) -> None:
+    """Turn each pair of columns by the phase that fixes the left one, and lay them out."""
+    rank, squares = min(u.shape[1], vh.shape[2]), np.empty(u.shape[1])
+    for i in range(len(u)):
+        left, right = lefts[i], rights[i]
+        for j in range(len(left)):
+            squares[:] = 0
+            for row in range(len(squares)):
+                for c in range(4):
+                    squares[row] += left[j, row // _LANES, c, row % _LANES] ** 2
+            # The first of the entries that tie, so that rounding does not choose.
+            row, least = 0, squares.max() * (1 - 2e-13)
+            while squares[row] < least:
+                row += 1
+            phase = conj(_entry(left, j, row)) * splat(left, 1 / sqrt(squares[row]))
+            _turn(left, j, phase)
+            if j < min(rank, len(right)):
+                _turn(right, j, phase)
+        for row in range(u.shape[1]):
+            for j in range(len(left)):
+                for c in range(4):
+                    u[i, row, j, c] = left[j, row // _LANES, c, row % _LANES]
+        for j in range(len(right)):
+            for row in range(vh.shape[2]):
+                for c in range(4):
+                    vh[i, j, row, c] = _CONJUGATE[c] * right[j, row // _LANES, c, row % _LANES]
+
+
+@inlined
+def _turn(columns: Array, j: int, phase: Quaternion) -> None:
+    for b in range(columns.shape[1]):
+        put(columns, j, b, get(columns, j, b) * phase)
+
+
+@inlined
+def _entry(columns: Array, j: int, row: int) -> Quaternion:
+    """One entry, in every lane."""
+    block, lane = row // _LANES, row % _LANES
+    return Quaternion(
+        splat(columns, columns[j, block, 0, lane]),
+        splat(columns, columns[j, block, 1, lane]),
+        splat(columns, columns[j, block, 2, lane]),
+        splat(columns, columns[j, block, 3, lane]),
+    )
+
+
+@inlined
+def _splatted(like: Array, q: Array) -> Quaternion:
+    return Quaternion(splat(like, q[0]), splat(like, q[1]), splat(like, q[2]), splat(like, q[3]))
+
+
+@inlined
+def _total(q: Quaternion) -> Entry:
+    return Quaternion(total(q.w), total(q.i), total(q.j), total(q.k))
