@@ -1,9 +1,8 @@
 """The tools that we compare with. Each raises `Missing` if it is not installed."""
 
-from collections.abc import Callable
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path

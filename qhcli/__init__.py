@@ -9,6 +9,7 @@ __all__ = [
     "denoise_burst",
     "estimate_noise",
     "fuse",
+    "inpaint",
     "metrics",
     "qhosvd",
     "qsvd",
@@ -21,12 +22,14 @@ if TYPE_CHECKING:
     from qhcli.api.bursts import denoise_burst
     from qhcli.api.denoising import denoise, estimate_noise
     from qhcli.api.fusion import fuse
+    from qhcli.api.inpainting import inpaint
 else:
     _HOMES = {
         "denoise": "denoising",
         "denoise_burst": "bursts",
         "estimate_noise": "denoising",
         "fuse": "fusion",
+        "inpaint": "inpainting",
         "qhosvd": "algebra",
         "qsvd": "algebra",
         "reconstruct": "algebra",

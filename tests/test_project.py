@@ -15,8 +15,8 @@ MODULES = sorted(ROOT.glob("qhcli/*/**/*.py"))
 SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < bursts < api"
-    " < files < report < jobs < cli",
+    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < bursts inpainting"
+    " < api < files < report < jobs < cli",
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
     "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
@@ -26,7 +26,7 @@ LAYERS = {
     " < codecs < reading writing < series",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
     "qhcli.jobs": "messages < settings inputs outputs < job layers reports stacks"
-    " < denoise_job fuse_job scoring < burst_job < planning running",
+    " < denoise_job fuse_job inpaint_job scoring < burst_job < planning running",
 }
 
 

@@ -13,18 +13,19 @@ from tests.cli.scenes import COMMAND, frames, listing, noisy, save, save_frames,
 
 GENERAL = "-q --quiet -v --verbose --threads="
 JOB = f"""{GENERAL} -o= --output= --depth=8|16|float --quality= --overwrite --skip-existing
-    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels=
-    --report= --solver=native|adjoint"""
+    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels="""
+METHOD = f"{JOB} --report= --solver=native|adjoint"
 # A flag that takes a value ends in "=", and then lists its choices if it has any.
 FLAGS = {
     None: f"{GENERAL} --version",
-    "fuse": f"""{JOB} --method=refined|paper --blend=auto|none|full --align --no-align --reference=
-        --crop --depth-map= --patch-size= --overlap= --batch --exposure --no-exposure --no-dust
-        --aligned= --denoise --gap= --every=""",
-    "denoise": f"""{JOB} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
+    "fuse": f"""{METHOD} --method=refined|paper --blend=auto|none|full --align --no-align
+        --reference= --crop --depth-map= --patch-size= --overlap= --batch --exposure --no-exposure
+        --no-dust --aligned= --denoise --gap= --every=""",
+    "denoise": f"""{METHOD} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
         --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
         --recursive --burst --neighbours= --align --no-align --reference= --crop --batch --gap=
         --every=""",
+    "inpaint": f"{JOB} --mask= --recursive",
     "score": f"{GENERAL} --truth= --source= --json --max-pixels=",
 }
 # The arguments that may be given by position, then the defaults of those that have one.
@@ -46,10 +47,14 @@ FUNCTIONS = {
         {"method": "standard", "strength": 1, "align": True, "crop": False, "classical": False}
         | dict.fromkeys(["sigma", "reference", "progress"]),
     ),
+    "inpaint": ("image mask", {"mask": None, "progress": None}),
     "estimate_noise": ("image", {}),
     "qhosvd": ("tensor rank modes", {"rank": None, "modes": None, "solver": "native"}),
     "reconstruct": ("core factors", {}),
-    "qsvd": ("matrix full_matrices compute_uv", {"full_matrices": True, "compute_uv": True, "solver": "native"}),
+    "qsvd": (
+        "matrix full_matrices compute_uv",
+        {"full_matrices": True, "compute_uv": True, "solver": "native"},
+    ),
     "metrics.psnr": ("image truth", {"data_range": None}),
     "metrics.ssim": ("image truth", {"data_range": None}),
     "metrics.fusion_scores": ("fused a b", {}),

@@ -8,18 +8,20 @@ from qhcli import __version__
 from qhcli.cli.console import Console
 from qhcli.cli.denoise import denoise
 from qhcli.cli.fuse import fuse
+from qhcli.cli.inpaint import inpaint
 from qhcli.cli.options import general_options
 from qhcli.cli.score import score
 from qhcli.jobs.messages import explain
 
 
 @click.group(
-    commands=[fuse, denoise, score],
+    commands=[fuse, denoise, inpaint, score],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Examples:
   qhosvd fuse frames/*.jpg -o sharp.tif
   qhosvd denoise photo.jpg
+  qhosvd inpaint photo.jpg --mask scratches.png
   qhosvd score result.png --truth clean.png
 
 Each command has its own --help.""",
@@ -27,7 +29,7 @@ Each command has its own --help.""",
 @general_options
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def qhosvd() -> None:
-    """Fuse focus stacks and denoise photographs with the quaternion HOSVD."""
+    """Fuse focus stacks, and denoise and mend photographs, with the quaternion HOSVD."""
 
 
 def run(arguments: Sequence[str]) -> int:

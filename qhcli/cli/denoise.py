@@ -169,7 +169,7 @@ def denoise(
     from qhcli.jobs.burst_job import BurstJob, TimeLapseJob
     from qhcli.jobs.denoise_job import DenoiseJob
     from qhcli.jobs.outputs import named_output
-    from qhcli.jobs.planning import plans
+    from qhcli.jobs.planning import frames, plans
     from qhcli.jobs.planning.cards import Parting
     from qhcli.jobs.running.batch import run_jobs
 
@@ -184,7 +184,7 @@ def denoise(
         ]
         return run_jobs(bursts, shared, console, target if batch else None)
 
-    folder, plan = plans.plan_denoising(inputs, output, recursive, shared, console.say)
+    folder, plan = plans.plan_each(inputs, output, frames.DENOISED, recursive, shared, console.say)
     only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
     jobs = [DenoiseJob(*files, shared, options, region, report=report) for files in plan]
     if neighbours:

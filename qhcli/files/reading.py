@@ -47,12 +47,12 @@ def read_exif(path: Path) -> Exif | None:
         return codec.read_headers(file)[0].metadata.exif
 
 
-def read_page(page: Page, warn: Warn) -> Picture:
+def read_page(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
     """Decode a page, and pass on the decoder's complaints. Threads may call this at once."""
     header, metadata = page.header, upright(page.header.metadata)
     with listening() as heard, _decoding(page.path, page.format) as file:
         samples = np.atleast_3d(codec_of(page.format).decode(file, header))
-        if not all_finite(samples):
+        if finite and not all_finite(samples):
             raise Unusable("the picture contains NaN or infinity")
     for text in summary(heard):
         if text not in header.warnings:

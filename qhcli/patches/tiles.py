@@ -45,7 +45,7 @@ class Grouping:
 
 
 @dataclass(frozen=True)
-class _Span:
+class Span:
     """A tile along one axis."""
 
     starts: Array  # of its reference patches, from the start of `reach`
@@ -67,16 +67,16 @@ def filter_groups(
     """
     shape = images[0].shape
     grouping = grouping.fitted_to(shape)
-    down, across = (_spans(shape[axis], grouping.patch[axis], grouping) for axis in (0, 1))
+    down, across = (spans_along(shape[axis], grouping.patch[axis], grouping) for axis in (0, 1))
 
-    def filter_tile(tile: tuple[_Span, _Span]) -> Array:
+    def filter_tile(tile: tuple[Span, Span]) -> Array:
         crops = [on_canvas(image[tile[0].reach, tile[1].reach]) for image in images]
         references = grid.corners(tile[0].starts, tile[1].starts)
         if grouping.enough < np.inf:
             references = references[grid.sparse_first(len(tile[0].starts), len(tile[1].starts))]
         origin = tile[0].reach.start, tile[1].reach.start
         noise = None if variances is None else (variances, origin)
-        return _filter_tile(crops, references, grouping, make_shrinker, noise)
+        return filter_crops(crops, references, grouping, make_shrinker, noise)
 
     tiles = parallel_map(filter_tile, product(down, across))
     carried = np.zeros((2, 0, *shape[1:]), np.float32)
@@ -91,13 +91,13 @@ def filter_groups(
         yield slice(top, end), total / mass
 
 
-def _spans(length: int, size: int, grouping: Grouping) -> list[_Span]:
+def spans_along(length: int, size: int, grouping: Grouping) -> list[Span]:
     starts, radius = grid.starts(length, size, grouping.step), grouping.window // 2
     spans = []
     for first in range(0, len(starts), grouping.tile):
         own = starts[first : first + grouping.tile]
         reach = slice(max(own[0] - radius, 0), min(own[-1] + radius + size, length))
-        spans.append(_Span(own - reach.start, reach))
+        spans.append(Span(own - reach.start, reach))
     return spans
 
 
@@ -106,7 +106,7 @@ def _kaiser(side: int, beta: float) -> Array:
     return np.kaiser(side, beta).astype(np.float32)
 
 
-def _filter_tile(
+def filter_crops(
     crops: list[Array],
     references: Array,
     grouping: Grouping,

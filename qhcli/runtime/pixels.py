@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Array = NDArray[Any]
 
 
-def as_image(image: ArrayLike, name: str = "image") -> Array:
-    """Check that `image` is a finite (H, W) or (H, W, 3) array of numbers."""
+def as_image(image: ArrayLike, name: str = "image", *, finite: bool = True) -> Array:
+    """Check that `image` is an (H, W) or (H, W, 3) array of numbers."""
     pixels = np.asarray(image)
     if pixels.dtype.kind not in "uif":
         raise ValueError(f"{name} must hold integers or floats, not {pixels.dtype}")
     if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.size == 0:
         raise ValueError(f"{name} must have shape (H, W) or (H, W, 3), not {pixels.shape}")
-    if not all_finite(pixels):
+    if finite and not all_finite(pixels):
         raise ValueError(f"{name} contains NaN or infinity")
     return pixels
 
@@ -23,6 +23,13 @@ def as_image(image: ArrayLike, name: str = "image") -> Array:
 def all_finite(samples: Array) -> bool:
     """Without a mask as large as the picture: one NaN or infinity shows in the extremes."""
     return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
+
+
+def nan_pixels(pixels: Array) -> Array:
+    """(H, W): where any channel is NaN."""
+    if all_finite(pixels):
+        return np.zeros(pixels.shape[:2], bool)
+    return np.asarray(np.isnan(np.atleast_3d(pixels)).any(axis=2))
 
 
 def visible_in(alpha: Array | None) -> Array | None:

@@ -10,7 +10,7 @@ from qhcli.files.formats import PNG, RAW, TIFF
 from qhcli.jobs.messages import Say, some_of
 from qhcli.jobs.planning.folders import natural_key, pattern_of
 
-DENOISED = "_denoised"
+DENOISED, INPAINTED = "_denoised", "_inpainted"
 
 _COUNTER = re.compile(r"(\d{3,})\D*$")
 _FEWEST_IN_A_SERIES = 3  # of another kind than the main one
@@ -50,8 +50,8 @@ def without_jpeg_twins(files: list[Path], say: Say) -> list[Path]:
     return one_of_each_shot(files, say) if has_raw else files
 
 
-def earlier_results_among(files: list[Path]) -> list[Path]:
-    results = {(file.parent, file.stem + DENOISED) for file in files}
+def earlier_results_among(files: list[Path], ending: str = DENOISED) -> list[Path]:
+    results = {(file.parent, file.stem + ending) for file in files}
     return [file for file in files if (file.parent, file.stem) in results]
 
 

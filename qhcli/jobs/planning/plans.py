@@ -30,10 +30,15 @@ _Sets = list[tuple[Path, list[Path]]]
 """Each output's name in the folder of outputs, less its ending, and its frames."""
 
 
-def plan_denoising(
-    inputs: Sequence[Path], output: str | None, recursive: bool, options: SharedOptions, say: Say
+def plan_each(
+    inputs: Sequence[Path],
+    output: str | None,
+    ending: str,
+    recursive: bool,
+    options: SharedOptions,
+    say: Say,
 ) -> tuple[Path | None, Plan]:
-    """The folder to make, if the outputs go to one, and the plan."""
+    """An output for each file, named with `ending` if it lies beside it; and any folder to make."""
     target, suffix = Path(output) if output else None, options.format
     places: dict[Path, tuple[Path, Path]] = {}  # each file once, with its subfolder
     for path in inputs:
@@ -41,7 +46,7 @@ def plan_denoising(
             places[path.absolute()] = path, Path()
             continue
         found = _some_images_under(path, target) if recursive else _some_images_in(path)
-        found = found if output else _without_earlier_results(found)
+        found = found if output else _without_earlier_results(found, ending)
         if suffix:  # which would give both of a pair one name
             found = choosing.without_jpeg_twins(found, say)
         places |= {file.absolute(): (file, file.parent.relative_to(path)) for file in found}
@@ -49,9 +54,9 @@ def plan_denoising(
     if not output or not target:
         files = [file for file, _ in places.values()]
         if options.skip_existing:  # resuming `denoise *.jpg`, which now names the results too
-            files = _without_earlier_results(files)
+            files = _without_earlier_results(files, ending)
         return None, [
-            ((file,), derived_output(file.parent, file.stem + choosing.DENOISED, file, suffix))
+            ((file,), derived_output(file.parent, file.stem + ending, file, suffix))
             for file in files
         ]
     is_folder = target.is_dir() or output.endswith(("/", os.sep)) or not target.suffix
@@ -80,6 +85,14 @@ def with_neighbours(plan: Plan, count: int, say: Say) -> Plan:
                 *run[time + 1 : time + 1 + count],
             )
     return [(windows[file], output) for (file,), output in plan]
+
+
+def with_mask(plan: Plan, mask: Path) -> Plan:
+    """Each file followed by the mask, which is no picture itself though it may lie among them."""
+    pictures = [each for each in plan if file_identity(each[0][0]) != file_identity(mask)]
+    if not pictures:
+        raise FileError(mask, "it is the mask, and there is no other picture")
+    return [((*files, mask), output) for files, output in pictures]
 
 
 def plan_stack(sources: Sequence[Path], output: Output, depth_map: Path | None, say: Say) -> Plan:
@@ -143,8 +156,8 @@ def _sets_on_card(
     return [*stacks_in_runs(source, frames, parting, say), *sets]
 
 
-def _without_earlier_results(files: list[Path]) -> list[Path]:
-    results = set(choosing.earlier_results_among(files))
+def _without_earlier_results(files: list[Path], ending: str) -> list[Path]:
+    results = set(choosing.earlier_results_among(files, ending))
     return [file for file in files if file not in results]
 
 

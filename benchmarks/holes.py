@@ -1,0 +1,56 @@
+"""Made-up damage, and the peers that mend it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+from skimage.restoration import inpaint_biharmonic
+
+from benchmarks.data import as_file
+from qhcli.runtime.pixels import Array
+
+
+def scratches(rng: Generator, shape: tuple[int, ...], count: int = 8) -> Array:
+    """Curves 1 to 4 pixels wide."""
+    mask, t = np.zeros(shape[:2], np.uint8), np.linspace(0, 1, 200)[:, None]
+    for index in range(count):
+        start, bend, end = rng.random((3, 2)) * shape[1::-1]
+        line = np.zeros_like(mask)
+        cv2.polylines(
+            line, [np.int32((1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end)], False, 1
+        )
+        mask |= cv2.dilate(line, np.ones((1 + index % 4,) * 2))
+    return mask > 0
+
+
+def spots(rng: Generator, shape: tuple[int, ...]) -> Array:
+    """Discs up to 15 pixels across."""
+    mask = np.zeros(shape[:2], np.uint8)
+    for x, y, radius in rng.integers(
+        [0, 0, 2], [shape[1], shape[0], 8], (mask.size // 2000, 3)
+    ).tolist():
+        cv2.circle(mask, (x, y), radius, 1, -1)
+    return mask > 0
+
+
+DAMAGE: dict[str, Callable[[Generator, tuple[int, ...]], Array]] = {
+    "50% missing": lambda rng, shape: rng.random(shape[:2]) < 0.5,
+    "80% missing": lambda rng, shape: rng.random(shape[:2]) < 0.8,
+    "scratches": scratches,
+    "spots": spots,
+}
+
+
+def _opencv(method: int, image: Array, mask: Array) -> Array:
+    return cv2.inpaint(image, mask.view(np.uint8), 3, method)
+
+
+PEERS: dict[str, Callable[[Array, Array], Array]] = {
+    "biharmonic": lambda image, mask: as_file(
+        255 * inpaint_biharmonic(image, mask, channel_axis=-1)
+    ),
+    "OpenCV Navier-Stokes": partial(_opencv, cv2.INPAINT_NS),
+    "OpenCV Telea": partial(_opencv, cv2.INPAINT_TELEA),
+}

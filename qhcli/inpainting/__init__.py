@@ -1,0 +1,1 @@
+"""Inpainting: missing pixels from the patches that are like their surroundings."""

@@ -1,0 +1,106 @@
+"""Fill the holes smoothly; then denoise, round after round, with σ falling.
+
+    X ← X + relaxation·(denoise(X, σ) − X)   on the missing pixels alone
+
+The error of the fill passes for noise, and the known pixels of similar patches take its place. Only
+reference patches that touch a hole are grouped, so the work follows the holes, not the picture.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from qhcli.denoising import opponent
+from qhcli.denoising.passes.settings import THRESHOLD, Pass
+from qhcli.frames.units import Units
+from qhcli.inpainting.smooth import fill_smoothly
+from qhcli.patches import grid
+from qhcli.patches.tiles import Grouping, filter_crops, spans_along
+from qhcli.patches.transfer import on_canvas
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.threads import parallel_map
+
+
+@dataclass(frozen=True)
+class Inpainting:
+    each_round: Pass
+    rounds: int = 20
+    sigmas: tuple[float, float] = (0.12, 0.01)
+    """Of the first round and the last, over the picture's range."""
+    relaxation: float = 1.9
+    tile: int = 12
+    """Reference patches along a side. Few, since a scratch crosses little of each tile."""
+
+
+INPAINTING = Inpainting(Pass(THRESHOLD, patch=10, group=24, window=40, step=7))
+
+
+class _Tile(NamedTuple):
+    area: Area
+    references: Array
+    holes: Array
+    """The flat indices of its missing pixels."""
+    numbers: Array
+    """Their places among all that are missing."""
+
+
+def fill_holes(pixels: Array, missing: Array, progress: Progress = no_progress) -> Array:
+    """Floats (N, C) for the `missing` pixels of (H, W, C), within the range of the others."""
+    if missing.all():
+        raise ValueError("every pixel is missing, so there is nothing to fill them from")
+    holes, known = np.flatnonzero(missing), pixels.copy()
+    known[missing] = pixels[np.unravel_index(missing.argmin(), missing.shape)]
+    low, high, shape = float(known.min()), float(known.max()), (len(holes), pixels.shape[2])
+    if not np.isfinite(high - low):
+        raise ValueError("the picture contains infinity, where it is not missing")
+    if low == high or not len(holes):
+        return np.full(shape, low)
+    units = Units.of(known, ~missing)
+    parts = opponent.as_parts(opponent.with_channels(known), units.low, units.span)
+    del known
+    fill_smoothly(parts, missing)
+    _refine(parts, missing, holes, progress)
+    values = parts[missing] @ opponent.axes(parts.shape[2]) * units.span + units.low
+    return np.broadcast_to(values.clip(low, high), shape)
+
+
+def _refine(parts: Array, missing: Array, holes: Array, progress: Progress) -> None:
+    settings, channels = INPAINTING, parts.shape[2]
+    grouping = replace(settings.each_round.grouping, matched=None, tile=settings.tile)
+    grouping, shrinker = grouping.fitted_to(parts.shape), settings.each_round.rule.shrinker
+    tiles, flat = _tiles(missing, holes, grouping), parts.reshape(-1, channels)
+    white_noise = np.ones((1, 1, channels), np.float32), (0, 0)
+
+    def estimates(sigma: float, tile: _Tile) -> Array:
+        crop = on_canvas(parts[tile.area])
+        crop /= sigma
+        sums = filter_crops([crop], tile.references, grouping, shrinker, white_noise)
+        return np.asarray(sums.reshape(2, -1, channels)[:, tile.holes])
+
+    for done, sigma in enumerate(np.geomspace(*settings.sigmas, settings.rounds).tolist()):
+        progress("inpainting", done / settings.rounds)
+        total, mass = sums = np.zeros((2, len(holes), channels), np.float32)
+        for tile, each in zip(tiles, parallel_map(partial(estimates, sigma), tiles), strict=True):
+            sums[:, tile.numbers] += each
+        flat[holes] += settings.relaxation * (sigma * total / mass - flat[holes])
+
+
+def _tiles(missing: Array, holes: Array, grouping: Grouping) -> list[_Tile]:
+    """Those that have work."""
+    down, across = map(partial(spans_along, grouping=grouping), missing.shape, grouping.patch)
+    touches = cv2.dilate(missing.view(np.uint8), np.ones(grouping.patch), anchor=(0, 0))
+    tiles = []
+    for rows, columns in product(down, across):
+        area, references = (rows.reach, columns.reach), grid.corners(rows.starts, columns.starts)
+        if len(references := references[touches[area][*references.T] > 0]):
+            y, x = np.nonzero(missing[area])
+            places = (y + area[0].start) * missing.shape[1] + x + area[1].start
+            numbers = np.searchsorted(holes, places)
+            tiles.append(_Tile(area, references, np.flatnonzero(missing[area]), numbers))
+    return tiles
