@@ -5,6 +5,7 @@ import weakref
 import cv2
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, JpegImagePlugin
@@ -127,3 +128,12 @@ def test_permissions_are_ordinary_and_links_are_followed(tmp_path):
     write(link, Picture(~RGB))
     assert link.is_symlink() and stat.S_IMODE(path.stat().st_mode) == 0o640
     assert np.array_equal(read(path).pixels, ~RGB)
+
+
+@pytest.mark.parametrize("shape", [(9, 9), (9, 9, 3)])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
+def test_a_tiff_has_a_predictor_only_where_imagej_follows_it(tmp_path, shape, dtype):
+    write(tmp_path / "a.tif", Picture(random_samples(shape, dtype)))
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        storage = tiff.pages.first.compression.name, tiff.pages.first.predictor
+    assert storage == (("LZW", 2) if dtype == "uint8" else ("ADOBE_DEFLATE", 1))

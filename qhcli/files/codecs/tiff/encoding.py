@@ -21,19 +21,24 @@ from qhcli.runtime.threads import thread_count
 _BYTE, _UNDEFINED = 1, 7
 _LARGEST_CLASSIC_FILE = 2**32 - 2**27
 _WRITTEN_BY_TIFFFILE = tags.STORAGE | (exif.PLACEMENT - {exif.ORIENTATION}) | TIFF.TAG_FILTERED
-# Higher levels gain little on photographs. A predictor would gain more, but ImageJ ignores one that
-# comes with Deflate, and shows noise.
+# ImageJ follows a predictor only with LZW, and not in 16-bit colour; with Deflate it shows noise.
+# On deep grey, LZW loses what the predictor gains. Higher levels of Deflate gain little.
+_LZW = {"compression": "lzw", "predictor": True, "buffersize": BUFFER_BYTES}
 _DEFLATE = {"compression": "zlib", "compressionargs": {"level": 1}, "buffersize": BUFFER_BYTES}
+_LZW_GROWTH = 1.5  # at worst
 
 
 def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     samples, metadata = next(pages)
     area = sum(width * height for width, height in encoding.sizes)
-    big = area * samples[0, 0].nbytes > _LARGEST_CLASSIC_FILE
+    big = (
+        area * samples[0, 0].nbytes * (_LZW_GROWTH if samples.itemsize == 1 else 1)
+        > _LARGEST_CLASSIC_FILE
+    )
     with TiffWriter(file, byteorder="<", bigtiff=big, ome=False) as writer:
         own, shared = _own_tags(metadata), _hyperstack_tags(samples, metadata, encoding)
         # ImageJ takes a stack for its own, with labels, only if the planes lie raw and end to end.
-        is_raw, storage = False, dict[str, Any](_DEFLATE)
+        is_raw, storage = False, dict[str, Any]()
         if shared and isinstance(metadata.hyperstack, ImageJ):
             is_raw, storage = True, {"contiguous": True, **metadata.hyperstack.palette(samples)}
         if shared and exif.DESCRIPTION in own:
@@ -56,6 +61,7 @@ def _write_page(
     writer: TiffWriter, samples: Array, metadata: Metadata, more: list[Tag], storage: dict[str, Any]
 ) -> None:
     channels, resolution = np.atleast_3d(samples).shape[2], metadata.resolution
+    storage = storage or (_LZW if samples.itemsize == 1 else _DEFLATE)
     settings: dict[str, Any] = {"photometric": "minisblack" if channels < 3 else "rgb", **storage}
     writer.write(
         samples,
