@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 DEFAULT_MAX_PIXELS = 500_000_000
+MOST_PAGES = 50_000  # in a file
+MOST_FRAMES = 5_000  # that make one picture
 DEFAULT_JPEG_QUALITY = 95
 SIGNATURE_LENGTH = 64
 

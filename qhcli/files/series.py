@@ -8,6 +8,7 @@ import numpy as np
 
 from qhcli.files.depth import rescale
 from qhcli.files.errors import FileError
+from qhcli.files.formats import MOST_FRAMES
 from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.orientation import turned
@@ -25,6 +26,10 @@ class Series:
 
     def __init__(self, pages: Sequence[Page], warn: Warn) -> None:
         self.pages, self._warn = pages, warn
+        if len(pages) > MOST_FRAMES:
+            raise FileError(
+                pages[0].path, f"{len(pages):,} frames are over the limit of {MOST_FRAMES:,}"
+            )
         richest = np.result_type(*{page.header.dtype for page in pages}).name
         self.dtype = "float32" if richest == "int32" else richest  # signed with unsigned
         self._in_colour = [page for page in pages if page.header.channels > 1]

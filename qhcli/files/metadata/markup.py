@@ -1,23 +1,45 @@
 """XML, as XMP and OME use it. A DOM keeps the prefixes, comments and order that a file had."""
 
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from functools import partial
 from xml.dom.minidom import Document, Element, parseString
-from xml.parsers.expat import ExpatError
+from xml.parsers.expat import ExpatError, ParserCreate
+
+DEEPEST = 100  # elements within elements; real packets have a dozen
 
 
 def parse(text: bytes) -> Document:
-    """Raises ValueError for what is not XML, or declares entities: neither standard does."""
-    if b"<!DOCTYPE" in text:
-        raise ValueError("it has a document type")
-    text = text[: text.rfind(b">") + 1].lstrip()
+    """Raises ValueError for what is not XML, is too deep, or could declare entities."""
+    if b"\0" not in text[:4] and not text.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+        text = text[: text.rfind(b">") + 1].lstrip()
+        try:
+            text.decode()
+        except UnicodeDecodeError:  # microscopes write µm in Windows' code page, whatever they say
+            text = re.sub(rb"^<\?xml .*?\?>", b"", text).decode("cp1252").encode()
     try:
-        text.decode()
-    except UnicodeDecodeError:  # microscopes write µm in Windows' code page, whatever they declare
-        text = re.sub(rb"^<\?xml .*?\?>", b"", text).decode("cp1252").encode()
-    try:
+        _check(text)
         return parseString(text)
     except (ExpatError, LookupError) as error:
         raise ValueError(str(error)) from error
+
+
+def _check(text: bytes) -> None:
+    """By the parser itself, which knows every encoding that it would read."""
+    depth = 0
+
+    def go(step: int, *_: object) -> None:
+        nonlocal depth
+        if (depth := depth + step) > DEEPEST:
+            raise ValueError(f"it is over {DEEPEST} elements deep")
+
+    def refuse(*_: object) -> None:
+        raise ValueError("it has a document type")
+
+    parser = ParserCreate()
+    parser.StartDoctypeDeclHandler = refuse
+    parser.StartElementHandler, parser.EndElementHandler = partial(go, 1), partial(go, -1)
+    parser.Parse(text, True)
 
 
 def descendants(root: Document | Element, name: str = "*", namespace: str = "*") -> list[Element]:

@@ -4,13 +4,14 @@ tifffile would write new XML from the few fields that it knows. Here the old is 
 else stays. One set of XML may span many files, of which we want this one's planes alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import prod
 from xml.dom.minidom import Document, Element
 
 import numpy as np
 
+from qhcli.files.complaints import complain
 from qhcli.files.metadata import markup
 from qhcli.files.metadata.hyperstack import (
     Hyperstack,
@@ -93,15 +94,28 @@ class Ome(Hyperstack):
             _set(pixels, Interleaved="true")
 
 
-def read_ome(xml: bytes, name: str, page_count: int) -> tuple[Ome, dict[int, Position]]:
-    """The description, and the place of each page by its number. Raises ValueError if broken."""
+def read_ome(
+    xml: bytes, name: str, page_count: int, description_of: Callable[[str], bytes]
+) -> tuple[Ome, dict[int, Position]]:
+    """The description, and the place of each page by its number. Raises ValueError if broken.
+
+    A file of pixels alone names another that describes it.
+    """
     root = markup.parse(xml).documentElement
     assert root
+    identity = root.getAttribute("UUID")
+    for pointer in markup.children(root, "BinaryOnly"):
+        xml = description_of(pointer.getAttribute("MetadataFile"))
+        root = markup.parse(xml).documentElement
+        assert root
+    broken = [each for each in markup.descendants(root, "Plane") if _place_of(each) is None]
+    if broken:
+        complain(f"{len(broken)} of its OME plane records name no plane, and are left out")
     files = {
         markup.text_of(each): each.getAttribute("FileName")
         for each in markup.descendants(root, "UUID")
     }
-    own = {uuid for uuid in files if uuid == root.getAttribute("UUID")}
+    own = {uuid for uuid in files if uuid == identity}
     own = own or {uuid for uuid, file in files.items() if file == name or len(files) == 1}
     places = {
         page: position
@@ -167,11 +181,19 @@ def _describe_planes(document: Document, pixels: Element, pages: dict[Position, 
         pixels.appendChild(run)
     wanted = {(plane.depth, plane.channel, plane.time) for plane in pages}
     for record in records:
-        place = {letter: int(record.getAttribute(f"The{letter}") or 0) for letter in _AXES}
-        if tuple(place.values()) in wanted:
+        if (place := _place_of(record)) and tuple(place.values()) in wanted:
             _set(record, **{f"The{letter}": new[letter][at] for letter, at in place.items()})
             markup.remove(*markup.children(record, "HashSHA1"))
             pixels.appendChild(record)
+
+
+def _place_of(record: Element) -> dict[str, int] | None:
+    texts = {letter: record.getAttribute(f"The{letter}").strip() or "0" for letter in _AXES}
+    return (
+        {x: int(text) for x, text in texts.items()}
+        if all(map(str.isdecimal, texts.values()))
+        else None
+    )
 
 
 def _samples_per_pixel(pixels: Element) -> int:

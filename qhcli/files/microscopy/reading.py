@@ -1,9 +1,12 @@
 """Finding out, by tifffile, which axes a TIFF's pages run over."""
 
 import json
+import re
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from math import prod
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from qhcli.files.microscopy.imagej import ImageJ
 from qhcli.files.microscopy.ome import Ome, read_ome
 from qhcli.files.microscopy.shaped import AXES, Shaped
 
+_LARGEST_XML = 2**28
 _IMAGEJ_LISTS = 50839
 _LARGEST_STEP = 8 * 256  # between the colours of neighbouring values, on average, in a gradient
 
@@ -34,12 +38,12 @@ def stored_planes(tiff: TiffFile) -> int:
 
 
 def read_hyperstack(
-    tiff: TiffFile, descriptions: list[bytes], pages: list[int], name: str
+    tiff: TiffFile, descriptions: list[bytes], pages: list[int], path: Path
 ) -> Hyperstack | None:
     """The description of the full-size `pages`, which are given by their numbers."""
     xml = next(filter(_is_ome, descriptions), None)
     lines = next(filter(_is_imagej, descriptions), None)
-    if xml and (ome := _ome(xml, pages, name)):
+    if xml and (ome := _ome(xml, pages, path)):
         return replace(ome, imagej=_imagej(tiff, lines, ome.planes)) if lines else ome
     if lines:
         return _imagej(tiff, lines, _imagej_planes(tiff, len(pages)))
@@ -61,16 +65,16 @@ def look_up_table(page: TiffPage) -> tuple[int, ...] | None:
 
 
 def _is_ome(text: bytes) -> bool:
-    return text.rstrip().endswith(b"OME>")
+    return bool(re.search(rb"<(\w+:)?OME[\s>]", text))
 
 
 def _is_imagej(text: bytes) -> bool:
     return text.startswith((b"ImageJ=", b"SCIFIO="))
 
 
-def _ome(text: bytes, pages: list[int], name: str) -> Ome | None:
+def _ome(text: bytes, pages: list[int], path: Path) -> Ome | None:
     try:
-        ome, places = read_ome(text, name, pages[-1] + 1)
+        ome, places = read_ome(text, path.name, pages[-1] + 1, partial(_description_beside, path))
     except ValueError as error:
         complain(f"its OME description is broken ({error}), and is left out")
         return None
@@ -82,6 +86,21 @@ def _ome(text: bytes, pages: list[int], name: str) -> Ome | None:
         complain("its OME description is in another file or of other pages, and is left out")
         return None
     return ome
+
+
+def _description_beside(path: Path, name: str) -> bytes:
+    """That of the file of this name in the same folder: an OME-TIFF, or a companion of XML."""
+    other = path.with_name(PureWindowsPath(name).name)
+    try:
+        if not other.is_file():
+            raise FileNotFoundError
+        with other.open("rb") as file:
+            if file.read(2) not in (b"II", b"MM"):
+                return other.read_bytes() if other.stat().st_size < _LARGEST_XML else b""
+            with TiffFile(file, name="image.tif", offset=0, is_ome=False, is_mmstack=False) as tiff:
+                return tiff.pages.first.description.encode()
+    except (OSError, IndexError) as error:
+        raise ValueError(f"it is in {other.name}, which cannot be read") from error
 
 
 def _imagej_planes(tiff: TiffFile, count: int) -> tuple[Position, ...]:

@@ -8,7 +8,15 @@ from typing import BinaryIO
 
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
-from qhcli.files.codecs.tiff.pages import CHANNELS, FAX, has_alpha, is_indexed, open_tiff
+from qhcli.files.codecs.tiff.pages import (
+    CHANNELS,
+    FAX,
+    check_chain,
+    check_page_count,
+    has_alpha,
+    is_indexed,
+    open_tiff,
+)
 from qhcli.files.codecs.tiff.tags import (
     BOUND_TO_THE_FILE,
     IPTC,
@@ -33,15 +41,17 @@ _BLOCKS[50839] = "ImageJ record"
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
+    check_chain(file)
     with open_tiff(file) as tiff:
         headers = _full_size_headers(file, tiff)
         if (count := stored_planes(tiff)) > 1:
+            check_page_count(count)
             first = tiff.pages.first
             if first.dataoffsets[0] + count * first.nbytes > tiff.filehandle.size:
                 raise Truncated
             headers = [replace(headers[0], index=index, plane=index) for index in range(count)]
-        descriptions, name = descriptions_of(file, tiff.pages.first), Path(file.name).name
-        hyperstack = read_hyperstack(tiff, descriptions, [each.index for each in headers], name)
+        descriptions, path = descriptions_of(file, tiff.pages.first), Path(file.name)
+        hyperstack = read_hyperstack(tiff, descriptions, [each.index for each in headers], path)
     if not hyperstack:
         return headers
     planes = zip(headers, hyperstack.planes, strict=True)

@@ -1,11 +1,13 @@
 """Opening a TIFF, and what its pages say of their samples."""
 
 import struct
-from typing import BinaryIO
+from io import SEEK_END
+from typing import BinaryIO, Literal
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
 
-from qhcli.files.errors import Truncated
+from qhcli.files.errors import Truncated, Unusable
+from qhcli.files.formats import MOST_PAGES
 from qhcli.files.microscopy.reading import look_up_table
 
 CHANNELS: dict[int, int] = {
@@ -30,6 +32,33 @@ def open_tiff(file: BinaryIO) -> TiffFile:
     except (TiffFileError, IndexError, struct.error) as error:
         raise Truncated from error
     return tiff
+
+
+def check_chain(file: BinaryIO) -> None:
+    """Walk the chain of directories, which tifffile would follow round a loop for ever."""
+    file.seek(0)
+    start = file.read(16)
+    order: Literal["little", "big"] = "little" if start[:2] == b"II" else "big"
+    count_size, entry_size, offset_size = (8, 20, 8) if b"+" in start[2:4] else (2, 12, 4)
+    offset, seen, end = (
+        int.from_bytes(start[offset_size:][:offset_size], order),
+        set(),
+        file.seek(0, SEEK_END),
+    )
+    while 0 < offset < end:
+        if offset in seen:
+            raise Truncated
+        seen.add(offset)
+        check_page_count(len(seen))
+        file.seek(offset)
+        entries = int.from_bytes(file.read(count_size), order)
+        file.seek(min(offset + count_size + entries * entry_size, end))
+        offset = int.from_bytes(file.read(offset_size), order)
+
+
+def check_page_count(count: int) -> None:
+    if count > MOST_PAGES:
+        raise Unusable(f"it has over {MOST_PAGES:,} pages, which is the limit; split it")
 
 
 def holds_sensor_data(file: BinaryIO) -> bool:
