@@ -66,7 +66,8 @@ def test_ome_is_known_whatever_stands_around_it(qhosvd, form):
 
 @pytest.mark.parametrize("holder", ["c0.tif", "set.companion.ome"])
 def test_a_file_of_pixels_alone_is_described_by_the_one_that_it_names(qhosvd, holder):
-    run = '<TiffData FirstC="{0}" IFD="0" PlaneCount="3"><UUID FileName="c{0}.tif">u{0}</UUID></TiffData>'
+    run = '<TiffData FirstC="{0}" IFD="0" PlaneCount="3">'
+    run += '<UUID FileName="c{0}.tif">u{0}</UUID></TiffData>'
     whole = IMAGE.format(run.format(0) + run.format(1))
     Path("set.companion.ome").write_text(OME.format("set", whole))
     for channel, pages in enumerate(planes()):
@@ -81,8 +82,9 @@ def test_a_file_of_pixels_alone_is_described_by_the_one_that_it_names(qhosvd, ho
     assert not qhosvd("fuse c0.tif c1.tif -o o.tif").complaints
     assert_each_channel_was_fused()
     Path(holder).unlink()
-    (warning,) = qhosvd("fuse c1.tif -o o.tif").complaints
-    assert "c1.tif" in warning and holder in warning
+    Path("c1.tif").rename("alone.tif")
+    (warning,) = qhosvd("fuse alone.tif -o o.tif").complaints
+    assert "alone.tif" in warning and holder in warning
 
 
 def test_a_bad_plane_record_is_a_warning_about_the_input(qhosvd):

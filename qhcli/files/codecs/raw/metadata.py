@@ -1,0 +1,47 @@
+"""What a RAW file says of its picture, apart from its sensor's data."""
+
+import re
+from io import BytesIO
+from typing import BinaryIO
+
+from qhcli.files.codecs.tiff.tags import IPTC, XMP
+from qhcli.files.metadata.directories import read_directories
+from qhcli.files.metadata.exif import GPS, PHOTO, PLACEMENT, Entry, Exif
+from qhcli.files.metadata.record import Metadata
+
+# Document and page name, description, make, model, software, date, artist, computer, rating,
+# copyright and Windows' own five. The rest of the first directory is about the sensor's data.
+_DESCRIPTIVE = {269, 285, 270, 271, 272, 305, 306, 315, 316, 18246, 18249, 33432}
+_DESCRIPTIVE |= {*range(40091, 40096), *PLACEMENT, PHOTO, GPS}
+_CR3_HEAD = 2**18
+
+
+def own_metadata(file: BinaryIO) -> Metadata | None:
+    """That of a file that is laid out as a TIFF, or of Canon's CR3."""
+    if not (exif := read_directories(file)):
+        return _metadata_of_cr3(file)
+    xmp, iptc = (
+        x.data if isinstance(x := exif.main.get(tag), Entry) else None for tag in (XMP, IPTC)
+    )
+    main = {tag: entry for tag, entry in exif.main.items() if tag in _DESCRIPTIVE}
+    unread = tuple(tag for tag in exif.unread if tag in _DESCRIPTIVE | {XMP, IPTC})
+    return Metadata(None, Exif(exif.order, main, unread), xmp, iptc)
+
+
+def _metadata_of_cr3(file: BinaryIO) -> Metadata | None:
+    """Its boxes CMT1, 2 and 4 each hold one of EXIF's directories, as a small TIFF."""
+    file.seek(0)
+    head, boxes = file.read(_CR3_HEAD), {}
+    for box in re.finditer(rb"(?s)(....)CMT([124])(?=II\*\0)", head):
+        end = box.start() + int.from_bytes(box[1])
+        boxes[box[2]] = read_directories(BytesIO(head[box.end() : end]))
+    if not (first := boxes.get(b"1")):
+        return None
+    main = {tag: entry for tag, entry in first.main.items() if tag in _DESCRIPTIVE}
+    for tag, number in (PHOTO, b"2"), (GPS, b"4"):
+        if (child := boxes.get(number)) and child.main:
+            main[tag] = child.main
+    xmp = re.search(rb"(?s)<\?xpacket begin.*?<\?xpacket end[^>]*>", head)
+    return Metadata(None, Exif("<", main), xmp[0] if xmp else None).losing(
+        "the camera's maker note"
+    )

@@ -1,0 +1,99 @@
+import struct
+
+import numpy as np
+import pytest
+import tifffile
+
+from qhcli.files.errors import FileError
+from tests.files.samples import read, write_dng
+
+pytest.importorskip("rawpy")
+DAYLIGHT = (50728, "2I", 3, (1, 2, 1, 1, 2, 3))
+BAYER = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
+
+
+def write_sensor(path, light, *tags, ceiling=4095, **settings):
+    """Grey `light` on 0–1, as a sensor with a white balance and a black level records it."""
+    write_dng(path)
+    with tifffile.TiffFile(path) as tiff:
+        camera = [tiff.pages.first.tags[code].astuple() for code in (271, 272, 50706, 50721)]
+    values = 256 + (4095 - 256) * light * np.tile(
+        [[1 / 2, 1], [1, 2 / 3]], np.array(light.shape) // 2
+    )
+    tags = [*camera, *BAYER, DAYLIGHT, (50714, "H", 1, 256), (50717, "H", 1, 4095), *tags]
+    mosaic = np.rint(values).clip(0, ceiling).astype(np.uint16)
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None, **settings)
+    return path
+
+
+def ramp():
+    return np.tile(np.linspace(0.05, 0.8, 96), (64, 1))
+
+
+@pytest.mark.parametrize(("scale", "shape"), [((2, 1, 1, 1), (64, 192)), ((1, 1, 3, 2), (96, 96))])
+def test_pixels_that_are_not_square_give_the_whole_picture(tmp_path, scale, shape):
+    square = read(write_sensor(tmp_path / "a.dng", ramp())).pixels
+    pixels = read(write_sensor(tmp_path / "b.dng", ramp(), (50718, "2I", 2, scale))).pixels
+    assert pixels.shape[:2] == shape and pixels.mean() == pytest.approx(square.mean(), 0.01)
+
+
+def test_a_sensor_that_saturates_early_gives_white_and_the_same_exposure(tmp_path):
+    light = ramp() / 2
+    usual = read(write_sensor(tmp_path / "a.dng", light)).pixels
+    light[:20] = 5
+    pixels = read(write_sensor(tmp_path / "b.dng", light, ceiling=3400)).pixels
+    assert pixels[:14].min() > 65000
+    np.testing.assert_array_equal(pixels[30:], usual[30:])
+
+
+def test_gain_maps_are_applied_and_other_corrections_named(tmp_path):
+    def operation(row, column):
+        gains = np.array([[1, 2 + row]] * 2, ">f4").tobytes()
+        body = struct.pack(">10I4dI", row, column, 64, 96, 0, 1, 2, 2, 2, 2, 1, 1, 0, 0, 1) + gains
+        return struct.pack(">4I", 9, 0x01030000, 0, len(body)) + body
+
+    shading = 1 + np.outer(1 + np.arange(64) % 2, (np.arange(96) + 0.5) / 96)
+    flat = read(write_sensor(tmp_path / "a.dng", np.full((64, 96), 0.3))).pixels
+    for other in b"", struct.pack(">4I", 1, 0x01030000, 0, 0):
+        data = (
+            struct.pack(">I", 4 + bool(other))
+            + b"".join(operation(*x) for x in np.ndindex(2, 2))
+            + other
+        )
+        picture = read(write_sensor(tmp_path / "b.dng", 0.3 / shading, (51009, 7, len(data), data)))
+        np.testing.assert_allclose(picture.pixels, flat, rtol=0.01)
+        assert any("corrections" in block.name for block in picture.metadata.blocks) == bool(other)
+
+
+def test_data_in_jpeg_xl_gives_the_same_picture(tmp_path):
+    packed = write_sensor(
+        tmp_path / "b.dng", ramp(), compression=52546, compressionargs={"lossless": True}
+    )
+    np.testing.assert_array_equal(
+        read(packed).pixels, read(write_sensor(tmp_path / "a.dng", ramp())).pixels
+    )
+
+
+def test_a_dng_with_too_little_data_is_refused(tmp_path):
+    with tifffile.TiffFile(path := write_sensor(tmp_path / "a.dng", ramp()), mode="r+") as tiff:
+        tiff.pages.first.tags["StripByteCounts"].overwrite((100,))
+    with pytest.raises(FileError, match="truncated"):
+        read(path)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9, 1])
+def test_another_makers_file_is_refused_only_if_it_is_cut_short(tmp_path, share):
+    numbers = {1: 0x30313330, 2: 448, 3: 256, 4: 0, 5: 0, 6: 256, 7: 448, 9: 1, 10: 12, 45: 4}
+    entries = [
+        (code, 7 if code == 1 else 3, 4 if code == 1 else 1, x) for code, x in numbers.items()
+    ]
+    entries += [(271, 2, 10, 400), (272, 2, 8, 420), (280, 4, 1, 512)]
+    head = b"IIU\0\x18".ljust(24, b"\0") + struct.pack("<H", len(entries))
+    head += b"".join(struct.pack("<HHII", *entry) for entry in entries)
+    head = (head.ljust(400, b"\0") + b"Panasonic".ljust(20, b"\0") + b"DMC-GH4").ljust(512, b"\0")
+    (path := tmp_path / "a.rw2").write_bytes(head + bytes(int(share * 448 * 256 * 16 / 14)))
+    if share == 1:
+        assert read(path).pixels.shape[2] == 3
+    else:
+        with pytest.raises(FileError, match="truncated"):
+            read(path)
