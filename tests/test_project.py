@@ -22,7 +22,7 @@ LAYERS = {
     "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
     "qhcli.bursts": "options settings < placing merging < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
-    "qhcli.files": "errors formats depth < atomic complaints < metadata < picture < microscopy"
+    "qhcli.files": "errors depth < formats atomic complaints < metadata < picture < microscopy"
     " < codecs < reading writing < series",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
     "qhcli.jobs": "messages < settings inputs outputs < job layers reports stacks"

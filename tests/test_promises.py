@@ -13,18 +13,19 @@ from tests.cli.scenes import COMMAND, frames, listing, noisy, save, save_frames,
 
 GENERAL = "-q --quiet -v --verbose --threads="
 JOB = f"""{GENERAL} -o= --output= --depth=8|16|float --quality= --overwrite --skip-existing
-    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm --dry-run --json --scheduler= --max-pixels="""
+    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm|avif|jxl|exr|fits --dry-run --json
+    --scheduler= --max-pixels="""
 METHOD = f"{JOB} --report= --solver=native|adjoint"
 # A flag that takes a value ends in "=", and then lists its choices if it has any.
 FLAGS = {
     None: f"{GENERAL} --version",
     "fuse": f"""{METHOD} --method=refined|paper --blend=auto|none|full --align --no-align
         --reference= --crop --depth-map= --patch-size= --overlap= --batch --exposure --no-exposure
-        --no-dust --aligned= --denoise --gap= --every=""",
+        --no-dust --aligned= --frames= --denoise --gap= --every=""",
     "denoise": f"""{METHOD} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
         --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
         --recursive --burst --neighbours= --align --no-align --reference= --crop --batch --gap=
-        --every=""",
+        --every= --frames=""",
     "inpaint": f"{JOB} --mask= --recursive",
     "score": f"{GENERAL} --truth= --source= --json --max-pixels=",
 }

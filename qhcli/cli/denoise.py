@@ -11,6 +11,7 @@ from qhcli.cli.options import (
     JobCommand,
     Name,
     Number,
+    frames_option,
     general_options,
     job_options,
     only_with,
@@ -118,6 +119,7 @@ Examples:
 @click.option(
     "--batch", is_flag=True, help="With --burst: merge many sets from a folder, as fuse does."
 )
+@frames_option
 @parting_options
 @report_option
 @job_options
@@ -137,6 +139,7 @@ def denoise(
     batch: bool,
     gap: float | None,
     every: int | None,
+    frames: tuple[int | None, ...] | None,
     report: Path | None,
     **given: Any,
 ) -> int:
@@ -146,7 +149,9 @@ def denoise(
     """
     paper_settings = {name: given[name] for name in PAPER_SETTINGS}
     only_with(given["method"] == "paper", "with --method paper", **paper_settings)
-    only_with(burst, "with --burst", reference=reference, crop=given["crop"], batch=batch)
+    only_with(
+        burst, "with --burst", reference=reference, crop=given["crop"], batch=batch, frames=frames
+    )
     only_with(
         burst or bool(neighbours),
         "with --burst or --neighbours",
@@ -169,8 +174,9 @@ def denoise(
     from qhcli.jobs.burst_job import BurstJob, TimeLapseJob
     from qhcli.jobs.denoise_job import DenoiseJob
     from qhcli.jobs.outputs import named_output
-    from qhcli.jobs.planning import frames, plans
+    from qhcli.jobs.planning import plans
     from qhcli.jobs.planning.cards import Parting
+    from qhcli.jobs.planning.frames import DENOISED
     from qhcli.jobs.running.batch import run_jobs
 
     if burst and output:
@@ -180,11 +186,12 @@ def denoise(
         else:
             plan = plans.plan_stack(inputs, named_output(target, shared.format), None, console.say)
         bursts = [
-            BurstJob(*files, shared, options, None, reference, report=report) for files in plan
+            BurstJob(*files, shared, options, None, frames, reference, report=report)
+            for files in plan
         ]
         return run_jobs(bursts, shared, console, target if batch else None)
 
-    folder, plan = plans.plan_each(inputs, output, frames.DENOISED, recursive, shared, console.say)
+    folder, plan = plans.plan_each(inputs, output, DENOISED, recursive, shared, console.say)
     only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
     jobs = [DenoiseJob(*files, shared, options, region, report=report) for files in plan]
     if neighbours:

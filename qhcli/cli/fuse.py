@@ -10,6 +10,7 @@ from qhcli.cli.console import Console
 from qhcli.cli.options import (
     JobCommand,
     Name,
+    frames_option,
     general_options,
     job_options,
     only_with,
@@ -96,6 +97,7 @@ Examples:
     help="Fuse many sets from a folder: each subfolder, and each group of names that differ only "
     "in their last part.",
 )
+@frames_option
 @parting_options
 @report_option
 @job_options
@@ -112,6 +114,7 @@ def fuse(
     batch: bool,
     gap: float | None,
     every: int | None,
+    frames: tuple[int | None, ...] | None,
     report: Path | None,
     **given: Any,
 ) -> int:
@@ -149,8 +152,8 @@ def fuse(
         plan = plan_stacks(sources, output, Parting(gap, every), shared, console.say)
     else:
         plan = plan_stack(sources, named_output(output, shared.format), depth_map, console.say)
-    extras = reference, depth_output, aligned
+    extras = frames, reference, depth_output, aligned
     jobs = [
-        FuseJob(frames, target, shared, options, *extras, report=report) for frames, target in plan
+        FuseJob(files, target, shared, options, *extras, report=report) for files, target in plan
     ]
     return run_jobs(jobs, shared, console, output if batch else None)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,8 +18,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Options = TypeVar("Options")
 
 _FORMATS_READ = (
-    "It reads PNG, JPEG, TIFF, WebP, BMP, PPM and GIF; and camera RAW and HEIC if the 'raw' and "
-    "'heic' extras are installed."
+    "It reads PNG, JPEG, TIFF, WebP, AVIF, JPEG XL, JPEG 2000, BMP, PPM and GIF; and camera RAW, "
+    "HEIC, OpenEXR, FITS and video clips if their extras are installed, as by 'qhosvd[all]'."
 )
 _SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in format.suffixes]
 
@@ -160,6 +161,24 @@ solver_option = click.option(
     help="paper: native by default; adjoint is LAPACK's slow reference, to check that against.",
 )
 
+
+def _parse_frames(
+    _context: object, _option: object, text: str | None
+) -> tuple[int | None, ...] | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:(-?[1-9]\d*)?)?", text):
+        raise click.BadParameter(f"{text} is not START:STOP or START:STOP:STEP, as 10:90:2.")
+    return tuple(int(part) if part else None for part in text.split(":"))
+
+
+frames_option = click.option(
+    "--frames",
+    callback=_parse_frames,
+    metavar="START:STOP:STEP",
+    help="Use only these frames, as of a clip. They count from 0, and STOP is left out.",
+)
+
 parting_options = _together(
     click.option(
         "--gap",
@@ -185,7 +204,7 @@ job_options = _together(
         "--quality",
         type=click.IntRange(1, 100),
         metavar="Q",
-        help=f"JPEG quality, {DEFAULT_JPEG_QUALITY} by default. Makes WebP lossy.",
+        help=f"Of JPEG and AVIF, {DEFAULT_JPEG_QUALITY} by default. Makes WebP and JPEG XL lossy.",
     ),
     click.option(
         "--format",

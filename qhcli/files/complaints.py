@@ -7,9 +7,10 @@ process, so a complaint goes to whoever is listening in the thread that made it.
 import logging
 import os
 import re
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from contextvars import ContextVar
 from threading import Lock
 from typing import Any
@@ -76,6 +77,29 @@ def overhearing_c() -> Iterator[None]:
                 # By their form, "who: what", since a cluster worker's log comes this way too.
                 for line in re.findall(r"^[\w ]+: .*", pipe.read(), re.MULTILINE):
                     relay(line.removeprefix("unknown file: "))
+
+
+def overhearing_prints() -> AbstractContextManager[object]:
+    """Within `overhearing_c`: relay what this thread prints, which would land among our results."""
+    return redirect_stdout(_PrintListener())
+
+
+class _PrintListener:
+    def __init__(self) -> None:
+        self._stream = sys.stdout
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        if _heard.get() is None:
+            return self._stream.write(text)
+        if text.strip():
+            relay(text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._stream.flush()
 
 
 class _LogListener(logging.Handler):

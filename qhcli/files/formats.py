@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from qhcli.files.errors import Unusable
+
 DEFAULT_MAX_PIXELS = 500_000_000
 MOST_PAGES = 50_000  # in a file
 MOST_FRAMES = 5_000  # that make one picture
@@ -88,20 +90,60 @@ RAW = Format(
     rb"II\*\0....(CR\x02|IIII)|IIR[OS]\x08\0|MMOR\0|IIU\0|FUJIFILM|....ftypcrx |\0MRM|II.{4}HEAP",
     (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),
 )
+AVIF = Format(
+    "AVIF",
+    "avif",
+    rb"....ftyp(.{4}){0,8}avi[fs]",
+    (".avif",),
+    ("uint8",),
+    holds_alpha=True,
+    holds=_COMMON,
+    longest_side=32768,
+)
+JPEG_XL = Format(
+    "JPEG XL",
+    "jpegxl",
+    rb"\xff\x0a|\0\0\0\x0cJXL ",
+    (".jxl",),
+    ("uint8", "uint16", "float32"),
+    holds_alpha=True,
+    holds=_COMMON,
+)
+JPEG_2000 = Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", (".jp2", ".j2k"))
+EXR = Format(
+    "OpenEXR",
+    "exr",
+    rb"v/1\x01",
+    (".exr",),
+    ("float32",),
+    holds_alpha=True,
+    holds=("profile", "OpenEXR", "OpenEXR's windows"),
+)
+FITS = Format(
+    "FITS",
+    "fits",
+    rb"SIMPLE  = +T",
+    (".fits", ".fit", ".fts"),
+    ("uint8", "uint16", "int16", "float32", "float64"),
+    holds=("FITS",),
+)
+VIDEO = Format("video", "video", rb"....(ftyp|moov|mdat|wide)|RIFF....AVI |\x1aE\xdf\xa3", ())
+"""Read only when it is named: a camera's folder has clips among its pictures."""
 _UNREADABLE = (
-    Format("AVIF", None, rb"....ftyp(.{4}){0,8}avi[fs]", (".avif",)),
-    Format("JPEG XL", None, rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
-    Format("JPEG 2000", None, rb"\0\0\0\x0cjP  ", (".jp2",)),
-    Format("OpenEXR", None, rb"v/1\x01", (".exr",)),
-    Format("FITS", None, rb"SIMPLE  = +T", ()),
     Format("Photoshop's PSD", None, rb"8BPS\0[\x01\x02]", ()),
     Format("Zeiss's CZI", None, rb"ZISRAWFILE", ()),
     Format("Nikon's ND2", None, rb"\xda\xce\xbe\x0a", ()),
+    Format("Leica's LIF", None, rb"\x70\0\0\0....\x2a", ()),
 )
 
-WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM)
-# AVIF can pass for HEIC, and RAW for TIFF, so they come first.
-_ALL = (*_UNREADABLE, RAW, *WRITABLE, GIF, HEIC)
+WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM, AVIF, JPEG_XL, EXR, FITS)
+# RAW can pass for TIFF, AVIF for HEIC, and all three for video.
+_ALL = (*_UNREADABLE, RAW, *WRITABLE, GIF, HEIC, JPEG_2000, VIDEO)
+
+
+def check_page_count(count: int) -> None:
+    if count > MOST_PAGES:
+        raise Unusable(f"it has over {MOST_PAGES:,} pages, which is the limit; split it")
 
 
 def format_of_content(start: bytes) -> Format | None:
@@ -125,6 +167,6 @@ def looks_like_image(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return format_of_content(file.read(SIGNATURE_LENGTH)) is not None
+            return format_of_content(file.read(SIGNATURE_LENGTH)) not in (None, VIDEO)
     except OSError:
         return False

@@ -28,9 +28,9 @@ class Header:
     """The turn that the decoded samples still need, as an EXIF code."""
     index: int = 0
     offset: int = 0
-    """Where a TIFF page's directory is."""
+    """Where a TIFF page's directory is, or the time of a clip's last key frame."""
     plane: int = 0
-    """Its number among planes that share that directory."""
+    """Its number among planes that share that."""
     position: Position | None = None
     """Its place in a hyperstack."""
     warnings: tuple[str, ...] = ()

@@ -89,9 +89,12 @@ def _format_of(file: BinaryIO) -> formats.Format:
         raise Unusable("the file is empty")
     format = formats.format_of_content(start)
     if format is None:
-        raise Unusable("not an image (PNG, JPEG, TIFF, WebP, BMP, PPM, GIF, HEIC or camera RAW)")
+        raise Unusable("not an image or a clip, in any format that --help lists")
     if format.codec is None:
-        raise Unusable(f"{format.name} is not supported; convert the file to TIFF or PNG")
+        raise Unusable(
+            f"{format.name} is not supported; convert the file to TIFF, "
+            "as Bio-Formats' `bfconvert IN OUT.ome.tif` does"
+        )
     if format is formats.TIFF:
         from qhcli.files.codecs.tiff.pages import holds_sensor_data
 

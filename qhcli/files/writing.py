@@ -35,6 +35,8 @@ class Writer:
     def __post_init__(self) -> None:
         """Refuse now, before the work, what could not be written after it."""
         check_writable(self.path)
+        with blaming(self.path, "be written"):
+            codec_of(self.format)  # which may need an extra
         name, longest, sizes = self.format.name, self.format.longest_side, self.sizes
         if len(sizes) > 1 and not self.format.holds_pages:
             raise FileError(self.path, f"{name} cannot hold {len(sizes)} pages; write a TIFF")

@@ -15,11 +15,12 @@ from qhcli.files.series import Series
 from qhcli.jobs.denoise_job import DenoiseJob, Source
 from qhcli.jobs.inputs import open_input, pages_of
 from qhcli.jobs.messages import Level, Say, warner
-from qhcli.jobs.stacks import index_of, open_scenes
+from qhcli.jobs.stacks import Selection, index_of, open_scenes
 
 
 @dataclass(frozen=True)
 class BurstJob(DenoiseJob):
+    frames: Selection | None
     reference: Path | None
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
@@ -28,7 +29,9 @@ class BurstJob(DenoiseJob):
         )
 
     def _sources(self, say: Say) -> list[Source]:
-        scenes = open_scenes(self.inputs, self.reference, self.shared.max_pixels, "time", say)
+        scenes = open_scenes(
+            self.inputs, self.frames, self.reference, self.shared.max_pixels, "time", say
+        )
         stacks = [stack for scene in scenes for stack in scene]
         if len(stacks) == 1:
             return [(stacks[0], index_of(self.reference, stacks[0].pages))]
@@ -54,6 +57,8 @@ class BurstJob(DenoiseJob):
     @property
     def _arguments(self) -> list[str | Path]:
         chosen: list[str | Path] = ["--reference", self.reference] if self.reference else []
+        if self.frames:
+            chosen.append("--frames=" + ":".join("" if x is None else str(x) for x in self.frames))
         return ["--burst", *self.inputs, *chosen]
 
 

@@ -22,7 +22,7 @@ from qhcli.jobs.layers import Layers
 from qhcli.jobs.messages import Level, Say, some_of
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.reports import write_page
-from qhcli.jobs.stacks import DepthMaps, Frames, index_of, open_scenes
+from qhcli.jobs.stacks import DepthMaps, Frames, Selection, index_of, open_scenes
 from qhcli.report.fusion import Fusion, fusion_page
 from qhcli.runtime.progress import Progress, part_of
 
@@ -32,6 +32,7 @@ _LARGE = 7_000_000  # pixels: above this a depth map is slow, and a report makes
 @dataclass(frozen=True)
 class FuseJob(Job):
     options: FuseOptions
+    frames: Selection | None
     reference: Path | None
     depth_map: Output | None
     aligned: Path | None
@@ -50,7 +51,9 @@ class FuseJob(Job):
         )
 
     def run(self, say: Say, progress: Progress) -> None:
-        scenes = open_scenes(self.inputs, self.reference, self.shared.max_pixels, "depth", say)
+        scenes = open_scenes(
+            self.inputs, self.frames, self.reference, self.shared.max_pixels, "depth", say
+        )
         if len(scenes) > 1 and self.options.crop:
             raise FileError(self.inputs[0], "--crop would give each of its times another size")
         stacks = [stack.pages for scene in scenes for stack in scene]

@@ -20,6 +20,8 @@ from qhcli.jobs.outputs import file_identity
 from qhcli.runtime.pixels import Array, to_dtype
 
 _SPOOLED_IN_MEMORY = 2**26
+Selection = tuple[int | None, ...]
+"""The arguments of a slice."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,12 @@ class Frames(Sequence[Frame]):
 
 
 def open_scenes(
-    paths: Sequence[Path], reference: Path | None, max_pixels: float, axis: Axis, say: Say
+    paths: Sequence[Path],
+    selection: Selection | None,
+    reference: Path | None,
+    max_pixels: float,
+    axis: Axis,
+    say: Say,
 ) -> list[list[Series]]:
     """One stack, unless a microscope's file has more axes than this one."""
     warn, pages = warner(say), list[Page]()
@@ -64,7 +71,12 @@ def open_scenes(
         model = pages[len(pages) // 2 if index is None else index]
         pages = [with_orientation(page, model.header.orientation) for page in pages]
         say("note", f"the frames' orientation tags differ, so all are turned as {model.path} is")
-    scenes = [[Series(x, warn) for x in scene] for scene in sort_into_scenes(pages, warn, axis)]
+    stacks, chosen = sort_into_scenes(pages, warn, axis), slice(*selection or [None])
+    if few := next(
+        (x for scene in stacks for x in scene if selection and len(x[chosen]) < 2), None
+    ):
+        raise FileError(paths[0], f"--frames leaves fewer than two of its {len(few)} frames")
+    scenes = [[Series(x[chosen], warn) for x in scene] for scene in stacks]
     if not scenes:
         raise FileError(paths[0], f"none of its images has more than one {axis}")
     if odd := scenes[0][0].odd_profile():

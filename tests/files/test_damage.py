@@ -138,8 +138,8 @@ def test_a_webp_with_broken_exif_is_read_with_a_warning(tmp_path):
 
 
 def test_formats_that_we_cannot_read_are_named(tmp_path):
-    (tmp_path / "sky").write_bytes(b"SIMPLE  =                    T".ljust(2880))
-    with pytest.raises(FileError, match="FITS is not supported"):
+    (tmp_path / "sky").write_bytes(b"ZISRAWFILE".ljust(2880))
+    with pytest.raises(FileError, match=r"CZI is not supported.*bfconvert"):
         read(tmp_path / "sky")
     for code, name in (6, "old-style JPEG"), (32809, "THUNDERSCAN"):
         tifffile.imwrite(path := tmp_path / "a.tif", RGB[..., 0])

@@ -49,7 +49,7 @@ def test_pages_that_form_a_loop_are_refused(qhosvd, settings, target):
     assert "a.tif" in complaint and "damaged" in complaint
 
 
-@pytest.mark.parametrize("limit", ["codecs.tiff.pages.MOST_PAGES", "series.MOST_FRAMES"])
+@pytest.mark.parametrize("limit", ["formats.MOST_PAGES", "series.MOST_FRAMES"])
 def test_too_many_pages_or_frames_are_refused(qhosvd, monkeypatch, limit):
     write("a.tif", planes())
     monkeypatch.setattr(f"qhcli.files.{limit}", 5)

@@ -4,7 +4,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qhcli.files.complaints import complain
+from qhcli.files.codecs.colour_codes import check_colour_codes
 from qhcli.files.depth import divide_by_alpha, rescale
 from qhcli.files.errors import Animated, MissingExtra
 from qhcli.files.metadata.directories import parse_exif
@@ -19,9 +19,6 @@ try:
 except ImportError as error:
     raise MissingExtra("HEIC", "heic") from error
 
-# In the numbering of ITU-T H.273: sRGB's and those near to them, and "unspecified".
-_PLAIN_PRIMARIES, _PLAIN_CURVES = (1, 2), (1, 2, 6, 13)
-
 
 def read_headers(file: BinaryIO) -> list[Header]:
     image = _open(file)
@@ -30,11 +27,11 @@ def read_headers(file: BinaryIO) -> list[Header]:
     info, (width, height) = image.info, image.size
     metadata = Metadata(info.get("icc_profile"), parse_exif(info.get("exif")), info.get("xmp"))
     colours = info.get("nclx_profile") or {}
-    if not metadata.profile and (
-        colours.get("color_primaries", 1) not in _PLAIN_PRIMARIES
-        or colours.get("transfer_characteristics", 1) not in _PLAIN_CURVES
-    ):
-        complain("it is wide-gamut or HDR with no ICC profile, so the output will look dull")
+    if not metadata.profile:
+        primaries, curve = (
+            colours.get(x, 1) for x in ("color_primaries", "transfer_characteristics")
+        )
+        check_colour_codes(primaries, curve)
     others = {
         "the other pictures in the file": len(image) > 1,
         "the depth map": info.get("depth_images"),

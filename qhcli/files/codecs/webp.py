@@ -9,8 +9,7 @@ import numpy as np
 from qhcli.files.codecs import Encoding, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
 from qhcli.files.metadata.directories import parse_exif
-from qhcli.files.metadata.exif import Exif
-from qhcli.files.metadata.record import Block, Metadata
+from qhcli.files.metadata.record import Block, Metadata, with_resolution_in_exif
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -31,12 +30,10 @@ def decode(file: BinaryIO, header: Header) -> Array:
 
 def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
     samples, metadata = next(pages)
-    profile, exif = metadata.profile or b"", metadata.exif
+    profile, exif = metadata.profile or b"", with_resolution_in_exif(metadata)
     if np.atleast_3d(samples).shape[2] < 3 and profile[16:20] == b"GRAY":
         encoding.lose("the grey colour profile, since WebP stores grey as RGB")
         profile = b""
-    if metadata.resolution:  # WebP has no other place for it
-        exif = (exif or Exif("<", {})).with_resolution(*metadata.resolution)
     write_samples(
         file,
         samples,

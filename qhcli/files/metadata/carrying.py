@@ -55,7 +55,7 @@ def carried(metadata: Metadata, format: Format, samples: Samples) -> tuple[Metad
     metadata = _held_by(format, metadata)
     metadata = _without_xmp(metadata, xmp.APPENDED, "XMP's list of a gain map, depth map or video")
     metadata = _without_xmp(metadata, xmp.PREVIEWS)
-    media_type = f"image/{format.name.lower()}"
+    media_type = "image/" + format.name.lower().replace("jpeg xl", "jxl")
     metadata = _with_xmp(metadata, lambda packet: packet.describe(*samples.size, media_type))
     if exif := metadata.exif:
         metadata = replace(metadata, exif=exif.with_size(*samples.size))

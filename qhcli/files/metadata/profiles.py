@@ -1,9 +1,11 @@
 """ICC profiles, and CMYK to RGB."""
 
 import struct
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -15,8 +17,21 @@ _SAME_COLOUR = 2  # levels of 255, by which the many sRGB profiles differ
 
 
 def srgb_profile() -> bytes:
+    return _made("srgb")
+
+
+def linear_profile(channels: int, chromaticities: Sequence[float] | None = None) -> bytes:
+    """For linear light. `chromaticities` are the x and y of red, green, blue and white."""
+    *primaries, x, y = chromaticities or (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
+    if channels == 1:
+        return _made("gray", whitepoint=(x, y, 1), gamma=1)
+    corners = np.c_[np.reshape(primaries, (3, 2)), np.ones(3)].ravel().tolist()
+    return _made("rgb", whitepoint=(x, y, 1), primaries=corners, gamma=1)
+
+
+def _made(name: str, **settings: Any) -> bytes:
     """With a fixed date for the time of its making, so that every run writes the same file."""
-    profile = bytes(imagecodecs.cms_profile("srgb"))
+    profile = bytes(imagecodecs.cms_profile(name, **settings))
     return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
 
 

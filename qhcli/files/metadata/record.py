@@ -95,3 +95,10 @@ def resolution_per_metre(x: float, y: float) -> Resolution | None:
         return whole if abs(whole / 0.0254 - per_metre) < 1 else per_metre * 0.0254
 
     return resolution_of(dpi(x), dpi(y), INCH)
+
+
+def with_resolution_in_exif(metadata: Metadata) -> Exif | None:
+    """For a format that has no other place for it."""
+    if not metadata.resolution:
+        return metadata.exif
+    return (metadata.exif or Exif("<", {})).with_resolution(*metadata.resolution)

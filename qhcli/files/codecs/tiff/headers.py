@@ -12,7 +12,6 @@ from qhcli.files.codecs.tiff.pages import (
     CHANNELS,
     FAX,
     check_chain,
-    check_page_count,
     has_alpha,
     is_indexed,
     open_tiff,
@@ -28,6 +27,7 @@ from qhcli.files.codecs.tiff.tags import (
 )
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Truncated, Unusable
+from qhcli.files.formats import check_page_count
 from qhcli.files.metadata.hyperstack import Hyperstack, Position
 from qhcli.files.metadata.record import CENTIMETRE, resolution_in, resolution_of
 from qhcli.files.microscopy.ome import Ome

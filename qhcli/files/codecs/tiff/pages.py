@@ -6,8 +6,8 @@ from typing import BinaryIO, Literal
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
 
-from qhcli.files.errors import Truncated, Unusable
-from qhcli.files.formats import MOST_PAGES
+from qhcli.files.errors import Truncated
+from qhcli.files.formats import check_page_count
 from qhcli.files.microscopy.reading import look_up_table
 
 CHANNELS: dict[int, int] = {
@@ -54,11 +54,6 @@ def check_chain(file: BinaryIO) -> None:
         entries = int.from_bytes(file.read(count_size), order)
         file.seek(min(offset + count_size + entries * entry_size, end))
         offset = int.from_bytes(file.read(offset_size), order)
-
-
-def check_page_count(count: int) -> None:
-    if count > MOST_PAGES:
-        raise Unusable(f"it has over {MOST_PAGES:,} pages, which is the limit; split it")
 
 
 def holds_sensor_data(file: BinaryIO) -> bool:

@@ -1,0 +1,93 @@
+"""OpenEXR, by its makers' library. Its light is linear, and is multiplied by its alpha."""
+
+from io import BytesIO
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.complaints import overhearing_c, overhearing_prints
+from qhcli.files.depth import divide_by_alpha
+from qhcli.files.errors import MissingExtra, Truncated, Unusable
+from qhcli.files.metadata.profiles import linear_profile, same_profile
+from qhcli.files.metadata.record import Block, Metadata
+from qhcli.files.picture import Header
+from qhcli.runtime.pixels import Array
+
+try:
+    import OpenEXR
+except ImportError as error:
+    raise MissingExtra("OpenEXR", "exr") from error
+
+_OF_STORAGE = {"channels", "compression", "lineOrder", "type", "tiles", "chunkCount", "preview"}
+_WINDOWS = "dataWindow", "displayWindow"
+
+
+def read_headers(file: BinaryIO) -> list[Header]:
+    first, *others = _open(file, header_only=True).parts
+    attributes = first.header
+    names = {channel.name for channel in attributes["channels"]}
+    used = _colour_among(names)
+    if attributes.get("type") not in (None, OpenEXR.scanlineimage, OpenEXR.tiledimage):
+        raise Unusable("it is a deep OpenEXR; flatten it first")
+    (left, top), (right, bottom) = window = np.array(attributes["dataWindow"]).tolist()
+    own = {name: x for name, x in attributes.items() if name not in {*_OF_STORAGE, *_WINDOWS}}
+    blocks = [Block("OpenEXR's attributes" * (len(own) > 3), "OpenEXR", _packed(own))]
+    if (shown := np.array(attributes["displayWindow"]).tolist()) != window or left or top:
+        corners = np.array([window, shown], "<i4").tobytes()
+        blocks.append(Block("OpenEXR's display window", "OpenEXR's windows", corners, "place"))
+    lost = [f"the channel {name}" for name in sorted(names - {*used, "A"})]
+    lost += ["the file's other parts"] * bool(others)
+    profile = linear_profile(len(used), attributes.get("chromaticities"))
+    metadata = Metadata(profile, blocks=tuple(blocks)).losing(*lost)
+    return [Header(right - left + 1, bottom - top + 1, "float32", len(used), metadata)]
+
+
+def decode(file: BinaryIO, header: Header) -> Array:
+    channels = _open(file, separate_channels=True).parts[0].channels
+    names = _colour_among(set(channels)) + ["A"] * ("A" in channels)
+    samples = np.stack([channels[name].pixels for name in names], axis=2, dtype=np.float32)
+    if "A" in channels:
+        divide_by_alpha(samples)
+    return samples
+
+
+def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+    samples, metadata = next(pages)
+    planes = np.moveaxis(np.atleast_3d(samples), 2, 0).copy()
+    names = ("Y", "YA", "RGB", "RGBA")[len(planes) - 1]
+    if "A" in names:
+        planes[:-1] *= np.where(planes[-1] == 0, 1, planes[-1])  # as `divide_by_alpha` left them
+    attributes = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    if packed := metadata.joined("OpenEXR"):
+        old = _open(BytesIO(packed), header_only=True).parts[0].header
+        attributes |= {name: x for name, x in old.items() if name not in {*_OF_STORAGE, *_WINDOWS}}
+    if corners := metadata.joined("OpenEXR's windows"):
+        windows = np.frombuffer(corners, "<i4").reshape(2, 2, 2)
+        attributes |= dict(zip(_WINDOWS, map(tuple, windows), strict=True))
+    linear = linear_profile(len(names.strip("A")), attributes.get("chromaticities"))
+    if not same_profile(metadata.profile, linear):
+        encoding.lose("the tone curve or colour profile, so viewers will take it for linear light")
+    OpenEXR.File(attributes, dict(zip(names, planes, strict=True))).write(file)
+
+
+def _open(file: BinaryIO, **settings: bool) -> Any:
+    with overhearing_c(), overhearing_prints():
+        opened = OpenEXR.File(file, **settings)
+    if not opened.parts:
+        raise Truncated
+    return opened
+
+
+def _colour_among(names: set[str]) -> list[str]:
+    if names >= set("RGB"):
+        return list("RGB")
+    if len(rest := names - {"A"}) == 1 or ("Y" in names and "RY" not in names):
+        return ["Y"] if "Y" in names else list(rest)
+    raise Unusable(f"it has neither R, G and B nor Y alone, but {', '.join(sorted(names))}")
+
+
+def _packed(attributes: dict[str, Any]) -> bytes:
+    """As a file of one pixel."""
+    OpenEXR.File(dict(attributes), {"Y": np.zeros((1, 1), np.float32)}).write(packed := BytesIO())
+    return packed.getvalue()
