@@ -1,5 +1,7 @@
 """The headers of a job's inputs, which planning, weighing and running all need."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -7,7 +9,7 @@ from qhcli.files.depth import describe_depth
 from qhcli.files.errors import blaming
 from qhcli.files.picture import Page
 from qhcli.files.reading import find_pages
-from qhcli.jobs.messages import Say
+from qhcli.jobs.messages import Say, some_of
 
 
 def pages_of(path: Path, max_pixels: float) -> list[Page]:
@@ -24,13 +26,23 @@ def _remembered(path: Path, max_pixels: float, _version: object) -> list[Page]:
 
 
 def open_input(path: Path, max_pixels: float, say: Say) -> list[Page]:
-    """A file's pages, after saying what is odd about them."""
-    pages = pages_of(path, max_pixels)
-    for warning in dict.fromkeys(text for page in pages for text in page.header.warnings):
-        say("warning", f"{path}: {warning}")
+    return open_inputs([path], max_pixels, say)[0]
+
+
+def open_inputs(paths: Sequence[Path], max_pixels: float, say: Say) -> list[list[Page]]:
+    """Each file's pages, after saying what is odd about them: once, if several share it."""
+    files, holders = [pages_of(path, max_pixels) for path in paths], defaultdict(list)
+    for path, pages in zip(paths, files, strict=True):
+        for warning in dict.fromkeys(text for page in pages for text in page.header.warnings):
+            holders[warning].append(path)
+        say("detail", f"{path}: {_described(pages)}")
+    for warning, names in holders.items():
+        say("warning", f"{some_of(names)}: {warning}")
+    return files
+
+
+def _described(pages: list[Page]) -> str:
     first, (width, height) = pages[0], pages[0].size
     model = {1: "grey", 3: "RGB", 4: "CMYK"}[first.header.channels]
     kind = f"{describe_depth(first.header.dtype)} {model} {first.format.name}"
-    count = f", {len(pages)} pages" if len(pages) > 1 else ""
-    say("detail", f"{path}: {width}x{height}, {kind}{count}")
-    return pages
+    return f"{width}x{height}, {kind}" + (f", {len(pages)} pages" if len(pages) > 1 else "")

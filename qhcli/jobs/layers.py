@@ -49,8 +49,12 @@ class Layers:
         paths = self._paths[self._done :]
         self._done += len(stack.pages)
         opaque = np.array(white_of(stack.dtype), stack.dtype)
+
+        def warn_of_all(text: str) -> None:
+            warn(text.replace(str(paths[index]), str(self._folder), 1))
+
         for index, frame in fused.aligned():
             if not (self._options.skip_existing and paths[index].exists()):
-                writer = Writer(paths[index], TIFF, [stack.pages[index].size], warn, dtype)
+                writer = Writer(paths[index], TIFF, [stack.pages[index].size], warn_of_all, dtype)
                 alpha = None if frame.alpha is None else frame.alpha * opaque
                 writer.write([writer.fit(frame.pixels, alpha, stack.metadata(index), stack.dtype)])

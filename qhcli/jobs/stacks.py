@@ -14,7 +14,7 @@ from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series, frames_among, tagged_at_random, with_orientation
 from qhcli.files.writing import Writer
 from qhcli.frames.view import Frame
-from qhcli.jobs.inputs import open_input
+from qhcli.jobs.inputs import open_inputs
 from qhcli.jobs.messages import Say, warner
 from qhcli.jobs.outputs import file_identity
 from qhcli.runtime.pixels import Array, to_dtype
@@ -58,8 +58,7 @@ def open_scenes(
     """One stack, unless a microscope's file has more axes than this one."""
     warn, pages = warner(say), list[Page]()
     verb, verbed = ("fusing", "fused") if axis == "depth" else ("merging", "merged")
-    for path in paths:
-        file = open_input(path, max_pixels, say)
+    for path, file in zip(paths, open_inputs(paths, max_pixels, say), strict=True):
         frames = frames_among(file)
         pages += frames
         if len(frames) < len(file):

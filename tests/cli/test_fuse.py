@@ -162,3 +162,11 @@ def test_a_mistake_gets_one_line_and_no_output(qhosvd, line, code, words):
     (message,) = qhosvd(f"fuse {line} -o out.png", code=code).err.splitlines()
     assert words in message
     assert listing() == ["a.png", "b.png", "small.png"]
+
+
+def test_a_warning_that_holds_for_every_frame_is_said_once(qhosvd):
+    for number, frame in enumerate(frames(5)):
+        save(f"in/{number}.jpg", frame, icc_profile=b"broken", comment="by someone")
+    profile, comment = qhosvd("fuse in -o o.jpg --aligned layers").complaints
+    assert "and 2 more: its colour profile is broken" in profile
+    assert "layers: not carried over" in comment
