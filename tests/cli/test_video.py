@@ -14,9 +14,10 @@ def save_clip(name, pictures, codec="libx264", layout="yuv444p", matrix=1, range
         stream = clip.add_stream(
             codec, 25, {"crf": "4", "g": "7", "bf": "2"} if "264" in codec else {}
         )
-        stream.height, stream.width = pictures[0].shape[:2]
-        stream.pix_fmt, stream.bit_rate = layout, 10**7
-        stream.codec_context.colorspace, stream.codec_context.color_range = matrix, range
+        coder = stream.codec_context
+        coder.height, coder.width = pictures[0].shape[:2]
+        coder.pix_fmt, coder.bit_rate = layout, 10**7
+        coder.colorspace, coder.color_range = matrix, range
         if turn:
             stream.set_display_rotation(turn)
         for picture in pictures:
@@ -100,3 +101,9 @@ def test_refusals(qhosvd, line, code, cause):
         Path(f"cut.{ending}").write_bytes(data[: len(data) // 2])
     (complaint,) = qhosvd(f"{line} -o o.png", code=code).complaints
     assert cause in complaint
+
+
+def test_a_tag_need_not_be_unicode():
+    save_clip("a.mp4", [sharp()] * 2)
+    Path("a.mp4").write_bytes(Path("a.mp4").read_bytes().replace(b"Lavf", b"L\xe4vf"))
+    assert len(read_all("a.mp4")) == 2

@@ -38,6 +38,10 @@ _EXACTLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FU
 # EXIF's code for the signs of a display matrix's a, b, c and d.
 _ORIENTATIONS = {(1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4}
 _ORIENTATIONS |= {(0, 1, 1, 0): 5, (0, 1, -1, 0): 6, (0, -1, -1, 0): 7, (0, -1, 1, 0): 8}
+# Before version 19, a tag that is not UTF-8 is an error by default.
+_LENIENT: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _OF_STORAGE = {"major_brand", "minor_version", "compatible_brands", "encoder", "software"}
 
 
@@ -91,7 +95,7 @@ def _open(file: BinaryIO) -> Any:
     file.seek(0)
     name = {b"RIFF": "avi", b"\x1aE\xdf\xa3": "matroska"}.get(file.read(4), "mov")
     file.seek(0)
-    clip = av.open(file, "r", format=name, metadata_errors="replace")
+    clip = av.open(file, "r", format=name, **_LENIENT)
     if not clip.streams.video:
         raise Unusable("the clip has no pictures")
     return clip

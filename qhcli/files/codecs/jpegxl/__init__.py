@@ -22,7 +22,10 @@ from qhcli.runtime.threads import thread_count
 
 _LARGEST_BOX, _CHUNK = 2**24, 2**20
 _OF_STORAGE = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd")
-_EFFORT = 0, 3  # the setting's number, and its value: the default 7 is many times slower
+# Settings of lossless coding, by their numbers. The default effort, 7, is many times slower.
+_QUICK = {0: 3}
+# Since libjxl 0.12, predicting floats of both signs overflows: so no predictor, and no palettes.
+_SIGNED = {0: 4, 22: 0, 27: 0}
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
@@ -117,7 +120,8 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
             )
         else:
             frame.SetFrameLossless(1)
-            frame.FrameSettingsSetOption(_EFFORT[0], c_size_t(_EFFORT[1]))
+            for setting, value in (_SIGNED if samples.min() < 0 else _QUICK).items():
+                frame.FrameSettingsSetOption(setting, c_size_t(value))
         frame.AddImageFrame(
             PixelFormat.of(channels, samples.dtype.name), samples.ctypes, c_size_t(samples.nbytes)
         )
