@@ -58,8 +58,8 @@ def fuse(
         fused = fuse_frames(frames, chosen, report, depth=return_depth)
     for index in fused.left_out:
         warnings.warn(f"image {index} could not be aligned and was left out", stacklevel=2)
-    if fused.unfollowed:
-        numbers = ", ".join(map(str, fused.unfollowed))
+    if fused.ghosts:
+        numbers = ", ".join(map(str, fused.ghosts.frames))
         warnings.warn(f"image {numbers}: {UNFOLLOWED}", stacklevel=2)
     pixels = to_dtype(fused.pixels, frames[0].pixels.dtype)
     return pixels if fused.depth is None else (pixels, fused.depth)

@@ -7,11 +7,14 @@ import cv2
 import numpy as np
 
 from qhcli.frames.alignment.chain import Chain
+from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.alignment.photometry import Thumbnail, match_exposure
+from qhcli.frames.alignment.relief import Relief
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
 from qhcli.frames.dust.sensor import Sensor
 from qhcli.frames.dust.spots import Dust
+from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
 from qhcli.frames.view import Frame, Placement, View
 from qhcli.runtime.progress import Progress
@@ -35,8 +38,7 @@ class Corrected:
     stack: Stack
     """Placed, clean of dust, and without the frames that could not be aligned."""
     dust: Dust = field(default_factory=Dust)
-    unfollowed: list[int] = field(default_factory=list)
-    """The frames in which something has moved that no correction follows."""
+    ghosts: Ghosts = field(default_factory=Ghosts)
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class _Pass:
 
     stack: Stack
     sensor: Sensor
-    needs_flow: bool
-    unfollowed: list[int]
+    relief: Relief | None
+    """If there is flow to follow."""
+    ghosts: Ghosts
 
 
 def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progress) -> Corrected:
@@ -68,14 +71,15 @@ def correct(stack: Stack, wanted: Wanted) -> Corrected:
         return Corrected(stack)
 
     found = _best_pass(stack, wanted)
-    dust = found.sensor.dust([each.motion for each in found.stack.placements.values()])
+    moves = any(each.motion for each in found.stack.placements.values())
+    dust = found.sensor.dust() if moves else Dust()
     reference = _usual_reference(found.stack) if wanted.any_reference else found.stack.reference
     clean = replace(stack, read=lambda index: dust.removed(stack.read(index))) if dust else stack
     clean = clean.around(reference)
     # Dust, too, looks like something that moves against the scene.
-    if found.needs_flow or reference != found.stack.reference or (dust and found.unfollowed):
-        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.needs_flow)
-    return Corrected(replace(clean, placements=found.stack.placements), dust, found.unfollowed)
+    if found.relief or reference != found.stack.reference or (dust and found.ghosts):
+        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.relief)
+    return Corrected(replace(clean, placements=found.stack.placements), dust, found.ghosts)
 
 
 def check_side(side: int) -> None:
@@ -101,9 +105,9 @@ def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
     return best
 
 
-def _look(stack: Stack, wanted: Wanted, local: bool = False) -> _Pass:
+def _look(stack: Stack, wanted: Wanted, relief: Relief | None = None) -> _Pass:
     order, sensor = list(stack.placements), Sensor()
-    chain = Chain(order, stack.reference, stack.shape, local) if wanted.motion else None
+    chain = Chain(order, stack.reference, stack.shape, relief) if wanted.motion else None
     thumbnails: dict[int, Thumbnail] = {}
 
     def load(index: int) -> tuple[View, Summary]:
@@ -115,7 +119,8 @@ def _look(stack: Stack, wanted: Wanted, local: bool = False) -> _Pass:
         if chain is None or chain.add(index, summary.pyramid):
             thumbnails[index] = summary.thumbnail
             if wanted.dust:
-                sensor.add(view.source, summary)
+                motion = chain.motion(index) if chain else stack.placements[index].motion
+                sensor.add(view.source, summary, motion or Motion())
     placements = chain.placements() if chain else dict(stack.placements)
 
     def exposed(index: int) -> Placement:
@@ -126,7 +131,7 @@ def _look(stack: Stack, wanted: Wanted, local: bool = False) -> _Pass:
         return replace(placement, exposure=exposure)
 
     placements = dict(zip(placements, parallel_map(exposed, placements), strict=True))
-    flaws = (chain.needs_flow(), chain.unfollowed()) if chain else (False, [])
+    flaws = (chain.relief_for_flow(), chain.ghosts()) if chain else (None, Ghosts())
     return _Pass(replace(stack, placements=placements), sensor, *flaws)
 
 

@@ -20,6 +20,9 @@ class Motion:
     def then(self, other: "Motion") -> "Motion":
         return Motion(other.factor * self.factor, other.factor * self.shift + other.shift)
 
+    def inverse(self) -> "Motion":
+        return Motion(1 / self.factor, -self.shift / self.factor)
+
     def scaled(self, scale: float) -> "Motion":
         """The same motion, between pictures `scale` times as large."""
         return Motion(self.factor, self.shift * scale)
@@ -71,3 +74,13 @@ def remapped(picture: Array, x: Array, y: Array, interpolation: int, outside: fl
         )
         picture, x, y = picture[top:, left:][:_LONGEST_SIDE, :_LONGEST_SIDE], x - left, y - top
     return cv2.remap(picture, x, y, interpolation, borderValue=(outside,) * 3)
+
+
+def sampled(field: Array, y: Array, x: Array) -> Array:
+    """On the grid y × x, and level beyond its edges."""
+    down, across = (
+        np.clip(places, 0, length - 1, dtype=np.float32)
+        for places, length in zip((y, x), field.shape, strict=False)
+    )
+    across, down = np.meshgrid(across, down)
+    return remapped(field, across, down, cv2.INTER_LINEAR, 0)

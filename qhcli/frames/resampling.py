@@ -1,7 +1,7 @@
 """Lanczos resampling under a shift, a turn, a zoom and a flow."""
 
 from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import cv2
 import numpy as np
@@ -27,6 +27,21 @@ class Flow(Protocol):
     def over(self, area: Area) -> Array: ...
 
 
+class Fractions(NamedTuple):
+    """What a few pixels have beyond their whole values: so a frame need not be held as floats."""
+
+    rows: Array
+    """In rising order."""
+    columns: Array
+    values: Array
+
+    def add_to(self, part: Array, top: int, left: int) -> None:
+        near = slice(*np.searchsorted(self.rows, [top, top + len(part)]))
+        y, x = self.rows[near] - top, self.columns[near] - left
+        is_inside = (x >= 0) & (x < part.shape[1])
+        part[y[is_inside], x[is_inside]] += self.values[near][is_inside]
+
+
 def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Array, Array]:
     """The x and y to which an area's pixels go, in pictures that are `scale` times too small."""
     y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
@@ -35,7 +50,12 @@ def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Arra
 
 
 def resampled(
-    pixels: Array, motion: Motion, flow: Flow | None, area: Area, limits: tuple[float, float]
+    pixels: Array,
+    motion: Motion,
+    flow: Flow | None,
+    area: Area,
+    limits: tuple[float, float],
+    fractions: Fractions | None = None,
 ) -> Array:
     """The pixels (H, W, C) at the places where those of `area` go, as floats.
 
@@ -47,6 +67,8 @@ def resampled(
     offsets = flow.over(area) if flow else np.zeros((2, 1, size[1]), np.float32)
     extremes = [complex(*pick(offsets, axis=(1, 2))) for pick in (np.min, np.max)]
     source, origin = _surroundings(pixels, np.add.outer(to_frame.corners(size), extremes))
+    if fractions:
+        fractions.add_to(source, int(origin.imag), int(origin.real))
     matrix = to_frame.then(Motion(1, -origin)).matrix()
     table = _weights(pixels.shape[2], source.dtype)
     return _lanczos(source, matrix, offsets, table, limits, size[0]).reshape(*size, -1)

@@ -46,6 +46,12 @@ class Spline:
         `weights` is (len(y), len(x), N, N) and `pull` is (len(y), len(x), N). A `stiffness` of 1
         sets the bending at a knot level with the mean weight that a knot has.
         """
+        return self.each_fitted(y, x, weights, pull[None], stiffness)[0]
+
+    def each_fitted(
+        self, y: Array, x: Array, weights: Array, pulls: Array, stiffness: float
+    ) -> list["Spline"]:
+        """`fitted` for several pulls, at the cost of one."""
         count, rows, columns = self.coefficients.shape
         down, across = self._bases(y, x)
         pairs_down, pairs_across = (
@@ -56,8 +62,9 @@ class Spline:
         normal = normal.transpose(0, 2, 4, 1, 3, 5).reshape(self.coefficients.size, -1)
         usual = weights.trace(axis1=2, axis2=3).sum() / self.coefficients.size + 1e-30
         normal += np.kron(np.eye(count), stiffness * usual * _roughness(rows, columns))
-        solution = np.linalg.solve(normal, (down.T @ np.moveaxis(pull, 2, 0) @ across).ravel())
-        return Spline(solution.reshape(self.coefficients.shape), self.spacing)
+        sums = (down.T @ np.moveaxis(pulls, 3, 1) @ across).reshape(len(pulls), -1)
+        solutions = np.linalg.solve(normal, sums.T).T.reshape(-1, count, rows, columns)
+        return [Spline(each, self.spacing) for each in solutions]
 
     def _bases(self, y: Array, x: Array) -> tuple[Array, Array]:
         def basis(places: Array, knots: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.resampling import Flow, places, resampled
+from qhcli.frames.resampling import Flow, Fractions, places, resampled
 from qhcli.frames.units import Units, float_type
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.pixels import Array, visible_in
@@ -20,6 +20,8 @@ class Frame:
 
     pixels: Array
     alpha: Array | None = None
+    fractions: Fractions | None = None
+    """Of whole `pixels` that were mended."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class View:
         visible = visible_in(frame.alpha)
         self.source = pixels if visible is None else painted_over(pixels, visible)
         """(H, W, C), before any correction."""
-        self.placement = placement
+        self.placement, self._fractions = placement, frame.fractions
         if placement.motion:
             self._limits = (
                 (-np.inf, np.inf) if rings else (float(self.source.min()), float(self.source.max()))
@@ -88,7 +90,10 @@ class View:
         motion, flow, exposure = self.placement.motion, self.placement.flow, self.placement.exposure
         pixels = self.source[area]
         if motion:
-            pixels = resampled(self.source, motion, flow, area, self._limits)
+            pixels = resampled(self.source, motion, flow, area, self._limits, self._fractions)
+        elif self._fractions:
+            pixels = pixels.astype(float_type(pixels))
+            self._fractions.add_to(pixels, area[0].start, area[1].start)
         return exposure.apply(pixels, area, self._reference) if exposure else pixels
 
 

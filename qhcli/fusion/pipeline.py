@@ -79,7 +79,7 @@ def fuse_stack(
         area=area,
         left_out=left_out,
         reference=stack.reference,
-        unfollowed=(motion or corrected).unfollowed,
+        ghosts=(motion or corrected).ghosts,
         dust=corrected.dust,
         statistics=frame_statistics(stack, positions[area]),
         aligned=lambda: aligned_frames(stack, area, len(shape)),

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
@@ -47,8 +48,7 @@ class Fused:
     left_out: list[int]
     """The frames that could not be aligned."""
     reference: int
-    unfollowed: list[int]
-    """The frames in which something has moved that no correction follows."""
+    ghosts: Ghosts
     dust: Dust
     statistics: dict[int, FrameStatistics]
     """By index, for the frames that were used."""

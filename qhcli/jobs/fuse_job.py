@@ -127,8 +127,8 @@ class FuseJob(Job):
         if len(fused.left_out) > 1 and self.output.derived:
             hint = "if its frames are of several stacks, --gap or --every parts them"
             say("warning", f"{self.output.path}: {hint}")
-        if fused.unfollowed:
-            say("warning", f"{some_of(list(map(stack.name, fused.unfollowed)))}: {UNFOLLOWED}")
+        if fused.ghosts:
+            say("warning", f"{some_of(list(map(stack.name, fused.ghosts.frames)))}: {UNFOLLOWED}")
         if flow := max(each.flow for each in fused.statistics.values()):
             say("note", f"{self.output.path}: followed local motion of up to {flow:.1f} pixels")
         if fused.dust:

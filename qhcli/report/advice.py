@@ -33,11 +33,11 @@ def advice(fused: Fused, gaps: Sequence[tuple[int, int]], sharpness: Sharpness) 
             f"Frames at the ends that add nothing: {numbers(idle)}.",
             "Nothing is clearly sharper in them than in the rest, so the stack could be shorter.",
         )
-    if fused.unfollowed:
+    if fused.ghosts:
         yield _item(
-            f"Something moved in {frames(fused.unfollowed)}.",
-            "Alignment cannot follow it, and it may show twice. Keep the subject still, "
-            "or retouch from the layers that --aligned writes.",
+            f"Something moved in {frames(fused.ghosts.frames)}.",
+            "Alignment cannot follow it, and it may show twice where the result is ringed. "
+            "Keep it still, or retouch from the layers that --aligned writes.",
         )
     usual = median(each.brightening for each in fused.statistics.values())
     if odd := [

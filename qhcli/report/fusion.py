@@ -86,10 +86,13 @@ def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html
     depth = to_dtype(255 * cv2.resize(reduced(depth), shown.shape[1::-1]), np.uint8)
     areas = [area for area, _ in crops]
     first, *_, last = fused.statistics
+    discs = fused.ghosts.discs[:_MOST_RINGS] - [fused.area[0].start, fused.area[1].start, 0]
+    ghosts = [rings(discs, fused.pixels.shape)] if fused.ghosts else []
     return row(
         figure(
-            overview(shown, "The result", *boxes(areas, fused.pixels.shape)),
+            overview(shown, "The result", *boxes(areas, fused.pixels.shape), *ghosts),
             "The result, with the places of the crops below.",
+            " Rings mark what may show twice." * bool(ghosts),
         ),
         figure(
             overview(depth, "The depth map"),

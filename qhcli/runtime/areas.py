@@ -28,6 +28,14 @@ def within(part: Area, area: Area) -> Area:
     return rows, columns
 
 
+def widened(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
+    rows, columns = (
+        slice(max(side.start - margin, 0), min(side.stop + margin, length))
+        for side, length in zip(area, shape, strict=False)
+    )
+    return rows, columns
+
+
 def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:
     """Do `work` for each band of rows of a picture of this shape."""
     _do(work, _cut(shape[0], max(_BAND_PIXELS // shape[1], 64)))

@@ -2,6 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
+from qhcli.frames.dust.spots import Dust
+from qhcli.frames.motion import Motion
+from qhcli.frames.view import Frame, Placement, View
 from qhcli.metrics import psnr
 from qhcli.runtime.pixels import to_dtype
 from tests.fusion.stacks import SHAPE, blurred, fused, moved, noisy, photograph, shoot
@@ -86,3 +89,26 @@ def test_most_of_a_dirty_sensors_harm_is_undone():
     cleaned, left = (fused(stack.frames, dust=dust).pixels[16:50, 16:-16] for dust in (True, False))
     truth = stack.truth[16:50, 16:-16]
     assert psnr(cleaned / 255, truth) > psnr(left / 255, truth) + 10
+
+
+def test_a_speck_on_a_bold_edge_is_found(rng):
+    picture = backdrop()
+    picture[40:80] = 70
+    shifts = rng.uniform(-8, 8, (15, 2)) * (np.arange(15) != 7)[:, None]
+    frames = [moved(picture, np.c_[np.eye(2), each]) for each in shifts]
+    result = fused([noisy(frame * (1 - 0.3 * spot(40, 100, 3)), 1, rng) for frame in frames])
+    np.testing.assert_allclose(result.dust.specks[:, :2], [[40, 100]], atol=2)
+
+
+@pytest.mark.parametrize("motion", [None, Motion(1.01, 0.3 - 0.4j)])
+def test_dust_is_removed_without_rounding(rng, motion):
+    pixels, area = rng.integers(50, 150, (40, 50, 3), np.uint8), np.s_[8:30, 5:40]
+    pixels[0, 0], pixels[0, 1] = 0, 255  # so that no ringing is cut off
+    dust = Dust(
+        hot_pixels=np.array([[9, 7], [12, 22]]),
+        gains=[(np.s_[10:16, 20:28], rng.uniform(1, 1.4, (6, 8, 1)))],
+    )
+    whole, exact = (
+        View(dust.removed(Frame(each)), Placement(motion))[area] for each in (pixels, pixels / 1.0)
+    )
+    np.testing.assert_allclose(whole, exact, atol=1e-3)

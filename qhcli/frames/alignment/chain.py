@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhcli.frames.alignment.flow import explained_by_flow, follow, no_flow
+from qhcli.frames.alignment.flow import LayeredFlow, follow, left_by_flow
 from qhcli.frames.alignment.gauss_newton import Blocks
+from qhcli.frames.alignment.ghosts import Ghosts, Link, find_ghosts
 from qhcli.frames.alignment.registration import GaussianPyramid, register
+from qhcli.frames.alignment.relief import Relief, Survey
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
@@ -22,64 +24,69 @@ class _Link:
     """A frame's relation to the reference, and how well it matched its neighbour, in pixels."""
 
     motion: Motion
-    flow: Spline
+    flow: LayeredFlow | None
+    neighbour: int
+    """The frame that it was matched with."""
+    blocks: Blocks | None = None
+    """How the parts of the two then fit, at their places in the reference."""
     jump: float = 0.0
     """How far the subject lies from where the neighbour has it."""
     drift: float = 0.0
     """And from where the reference has it."""
     scatter: float = 0.0
     """How far the parts of the picture disagree with the motion."""
-    smooth_scatter: float = 0.0
-    """The part of that which a flow explains."""
-    strain: float = 0.0
-    """The sum of those parts, all the way from the reference."""
-    mismatched: float = 0.0
-    """The share of the picture that shows something else than the neighbour does."""
 
 
 class Chain:
     """Takes the reference, then the frames on one side of it in turn, then those on the other."""
 
     def __init__(
-        self, order: list[int], reference: int, shape: tuple[int, ...], local: bool
+        self, order: list[int], reference: int, shape: tuple[int, ...], relief: Relief | None
     ) -> None:
-        """`order` is that of focus. Only if `local` is flow followed."""
+        """`order` is that of focus. Flow is followed only if the `relief` is known."""
         middle = order.index(reference)
         self.route = order[middle:] + order[:middle][::-1]
         """The order in which the frames must come."""
         self._turn = order[middle - 1] if middle else None
-        self._order, self._shape, self._local = order, shape, local
+        self._order, self._shape, self._relief = order, shape, relief
+        self._survey = Survey(order)
+        self._anchor: tuple[int, GaussianPyramid]
+        self._last: tuple[int, GaussianPyramid]
         self._links: dict[int, _Link] = {}
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:
         """Link the next frame, if it matches the last one that did."""
-        if not self._links:
-            self._links[index] = _Link(Motion(), no_flow(self._shape))
-            self._anchor = self._last = frame, self._links[index]
-            self._subject = frame.subject()
-            return True
         if index == self._turn:
             self._last = self._anchor
-        if link := self._extend(*self._last, frame):
-            self._links[index], self._last = link, (frame, link)
+        if self._links:
+            link = self._extend(*self._last, frame, self._survey.depths[index])
+        else:
+            self._anchor, self._subject = (index, frame), frame.subject()
+            spline = Spline.flat(2, self._shape, ALIGNMENT.flow_intervals)
+            flow = LayeredFlow(spline, self._relief) if self._relief else None
+            link = _Link(Motion(), flow, index)
+        if link:
+            self._links[index], self._last = link, (index, frame)
+            self._survey.add(index, frame, link.motion)
         return link is not None
 
     def _extend(
-        self, neighbour: GaussianPyramid, link: _Link, frame: GaussianPyramid
+        self, last: int, neighbour: GaussianPyramid, frame: GaussianPyramid, depth: float
     ) -> _Link | None:
-        fit = register(neighbour, frame)
+        fit, link = register(neighbour, frame), self._links[last]
         if fit is None:
             return None
-        motion, flow, blocks, smooth = link.motion.then(fit.motion), link.flow, fit.blocks, 0.0
-        if self._local:
-            flow, blocks = follow(neighbour, (link.motion, link.flow), frame, motion)
-        elif blocks:
-            smooth = explained_by_flow(blocks, self._shape)
+        motion, flow, blocks = link.motion.then(fit.motion), link.flow, fit.blocks
+        if flow:
+            flow, blocks = follow(neighbour, (link.motion, flow), frame, motion, depth)
+        elif blocks:  # they lie on the neighbour, whose turn is too slight to matter
+            zoom, (left, top) = abs(link.motion.factor), _origin(link.motion, self._shape)
+            blocks = blocks._replace(y=blocks.y / zoom + top, x=blocks.x / zoom + left)
         jump, drift = (each.mean_reach(*self._subject) for each in (fit.motion, motion))
-        mismatched = _mismatched(blocks) if blocks else 0
-        return _Link(
-            motion, flow, jump, drift, fit.scatter, smooth, link.strain + smooth, mismatched
-        )
+        return _Link(motion, flow, last, blocks, jump, drift, fit.scatter)
+
+    def motion(self, index: int) -> Motion:
+        return self._links[index].motion
 
     def placements(self) -> dict[int, Placement]:
         """Of the linked frames in order of focus, with only the motion that is significant.
@@ -89,7 +96,7 @@ class Chain:
         moves, placements = self._moves(), {}
         for index in filter(self._links.__contains__, self._order):
             link = self._links[index]
-            if self._local and index != self.route[0]:
+            if link.flow and index != self.route[0]:
                 placements[index] = Placement(link.motion, link.flow)
             elif moves and link.motion.reach(self._shape) > ALIGNMENT.least_shift:
                 placements[index] = Placement(link.motion)
@@ -97,20 +104,36 @@ class Chain:
                 placements[index] = Placement()
         return placements
 
-    def needs_flow(self) -> bool:
-        """Whether one shift, turn and zoom plainly cannot explain how the frames move.
+    def relief_for_flow(self) -> Relief | None:
+        """The relief, if one shift, turn and zoom plainly cannot explain how the frames move.
 
-        Defocus scatters the blocks too, but not smoothly.
+        Defocus scatters the blocks too, but not as a flow would. The relief is flat unless the flow
+        breaks at its outlines.
         """
-        links = self._links.values()
-        smooth = sum(link.smooth_scatter**2 for link in links)
-        rough = sum(link.scatter**2 for link in links) - smooth
-        strain = max(link.strain for link in links)
-        return smooth > ALIGNMENT.flow_merit**2 * rough and strain > ALIGNMENT.least_flow
+        if self._relief:
+            return self._relief
+        relief, strains, explained = self._survey.relief(), dict[int, float](), 0.0
+        for index, link in self._links.items():
+            part = 0.0
+            if blocks := link.blocks:
+                part = max(blocks.scatter() ** 2 - left_by_flow(blocks, relief, self._shape), 0)
+            strains[index], explained = strains.get(link.neighbour, 0) + part**0.5, explained + part
+        rough = sum(link.scatter**2 for link in self._links.values()) - explained
+        if (
+            explained <= ALIGNMENT.flow_merit**2 * rough
+            or max(strains.values()) <= ALIGNMENT.least_flow
+        ):
+            return None
+        trusted = [relief.trusted(link.blocks) for link in self._links.values() if link.blocks]
+        layered, smooth = (
+            sum(left_by_flow(blocks, each, self._shape) for blocks in trusted)
+            for each in (relief, relief.flattened())
+        )
+        return relief if layered < ALIGNMENT.parallax_merit * smooth else relief.flattened()
 
-    def unfollowed(self) -> list[int]:
-        """The frames in which something has moved that no correction follows."""
-        return sorted(i for i, x in self._links.items() if x.mismatched > ALIGNMENT.most_mismatched)
+    def ghosts(self) -> Ghosts:
+        links = [Link(i, x.neighbour, x.blocks) for i, x in self._links.items() if x.blocks]
+        return find_ghosts(links, self._survey)
 
     def _moves(self) -> bool:
         """Whether any frame jumps from its neighbour, or most frames drift from the reference.
@@ -130,6 +153,8 @@ class Chain:
         return bool(np.median(drifts) > share * ALIGNMENT.significance * usual)
 
 
-def _mismatched(blocks: Blocks) -> float:
-    """Less two blocks, which in a small picture would be a large share, but prove nothing."""
-    return float(((blocks.mismatch > ALIGNMENT.mismatch).sum() - 2) / blocks.mismatch.size)
+def _origin(motion: Motion, shape: tuple[int, ...]) -> tuple[float, float]:
+    """Where in the reference a frame's first pixel would lie, if it were not turned."""
+    centre = complex(shape[1], shape[0]) / 2
+    place = centre - (motion.factor * centre + motion.shift) / abs(motion.factor)
+    return place.real, place.imag

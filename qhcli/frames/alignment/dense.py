@@ -10,7 +10,7 @@ import numpy as np
 
 from qhcli.frames.alignment.gauss_newton import compare_blocks
 from qhcli.frames.alignment.settings import ALIGNMENT
-from qhcli.frames.motion import Motion, remapped
+from qhcli.frames.motion import Motion, remapped, sampled
 from qhcli.runtime.areas import Area
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
@@ -24,7 +24,7 @@ class DenseFlow:
 
     def at(self, y: Array, x: Array) -> Array:
         """The values on a grid, as float32 planes (2, len(y), len(x))."""
-        return np.array(cv2.split(_sampled(self.shifts, y / self.spacing, x / self.spacing)))
+        return np.array(cv2.split(sampled(self.shifts, y / self.spacing, x / self.spacing)))
 
     def over(self, area: Area) -> Array:
         return self.at(*(np.arange(side.start, side.stop) for side in area))
@@ -70,7 +70,7 @@ def _bend(fixed: Array, moved: Array, window: float, needs_proof: bool) -> Array
         return None
     steps *= np.clip(1 - 1 / (merit[..., None] + 1e-9), 0, 1)
     y, x = ((np.arange(length) - blocks.x[0]) / side for length in fixed.shape)
-    return _sampled(steps.astype(np.float32), y, x)
+    return sampled(steps.astype(np.float32), y, x)
 
 
 def _leaps(fixed: Array, moved: Array) -> Array:
@@ -93,13 +93,3 @@ def _leaps(fixed: Array, moved: Array) -> Array:
     merit = (before - smoothed(after, ALIGNMENT.dense_window)) / (ALIGNMENT.dense_merit * noise)
     share = smoothed(cv2.dilate(np.clip(merit - 1, 0, 1, dtype=np.float32), np.ones((3, 3))), 1)
     return np.asarray(shifts * share[..., None])
-
-
-def _sampled(field: Array, y: Array, x: Array) -> Array:
-    """On the grid y × x, and level beyond its edges."""
-    down, across = (
-        np.clip(places, 0, length - 1, dtype=np.float32)
-        for places, length in zip((y, x), field.shape, strict=False)
-    )
-    across, down = np.meshgrid(across, down)
-    return remapped(field, across, down, cv2.INTER_LINEAR, 0)

@@ -1,59 +1,110 @@
-"""Local motion: what parallax or a rolling shutter leaves after one shift, turn and zoom."""
+"""Local motion: what parallax or a rolling shutter leaves after one shift, turn and zoom.
+
+    flow(z) = spline(z) + depth(z)·(shift + stretch·z)
+
+The second term is the parallax of a camera that moves sideways or forwards. It breaks at outlines.
+"""
+
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from qhcli.frames.alignment.gauss_newton import Blocks, compare_blocks
 from qhcli.frames.alignment.registration import GaussianPyramid
+from qhcli.frames.alignment.relief import Relief
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion, remapped
 from qhcli.frames.resampling import places
 from qhcli.frames.spline import Spline
-from qhcli.runtime.areas import whole
+from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array
 
-Warp = tuple[Motion, Spline]
 _LEVELS, _STEPS = 3, 4
 _CONVERGED = 0.015  # the mean step, in a level's pixels; what is left adds up along the chain
 
 
-def no_flow(shape: tuple[int, ...]) -> Spline:
-    return Spline.flat(2, shape, ALIGNMENT.flow_intervals)
+@dataclass(frozen=True)
+class LayeredFlow:
+    spline: Spline
+    relief: Relief
+    focus: float | None = None
+    """The depth whose side of an outline it follows; with none, it breaks at the outline itself."""
+    parallax: Motion = Motion(0, 0)  # noqa: RUF009 (it is frozen)
+    """Takes a place to its shift for each unit of depth."""
+
+    def at(self, y: Array, x: Array) -> Array:
+        shifts = self.spline.at(y, x)
+        if self.parallax != Motion(0, 0):
+            y, x = y.astype(np.float32), x.astype(np.float32)
+            shifts += self.relief.depth(y, x, self.focus) * self.parallax.places(y, x)
+        return shifts
+
+    def over(self, area: Area) -> Array:
+        return self.at(*(np.arange(side.start, side.stop) for side in area))
+
+    def shifts(self, blocks: Blocks) -> Array:
+        return np.moveaxis(self.at(blocks.y, blocks.x), 0, 2)
+
+    def changed_to_fit(self, blocks: Blocks) -> "LayeredFlow":
+        """With the change that best explains the blocks' pull.
+
+        The spline is eliminated, which leaves four equations for the parallax.
+        """
+        z = blocks.x + 1j * blocks.y[:, None]
+        centre, size = z.mean(), abs(z.mean())
+        terms = np.array([z**0, 1j * z**0, (z - centre) / size, 1j * (z - centre) / size])
+        terms *= self.relief.depth(blocks.y, blocks.x, self.focus)
+        terms = np.stack([terms.real, terms.imag], axis=-1)
+        pulls = np.concatenate([[blocks.pull], blocks.structure @ terms[..., None]])[..., 0]
+        fits = self.spline.each_fitted(*blocks[:3], pulls, ALIGNMENT.flow_stiffness)
+        smooth = np.array([np.moveaxis(each.at(blocks.y, blocks.x), 0, 2) for each in fits])
+        left = pulls - (blocks.structure @ smooth[..., None])[..., 0]
+        sums = terms.reshape(4, -1) @ left.reshape(5, -1).T
+        prior = ALIGNMENT.parallax_stiffness * blocks.structure.trace(axis1=2, axis2=3).sum() + 1e-9
+        amounts = np.linalg.solve(sums[:, 1:] + prior * np.eye(4), sums[:, 0])
+        bend = np.tensordot([1, *-amounts], [each.coefficients for each in fits], 1)
+        shift, stretch = complex(*amounts[:2]), complex(*amounts[2:]) / size
+        parallax = Motion(
+            self.parallax.factor + stretch, self.parallax.shift + shift - stretch * centre
+        )
+        return replace(
+            self, spline=self.spline + Spline(bend, self.spline.spacing), parallax=parallax
+        )
 
 
-def explained_by_flow(blocks: Blocks, shape: tuple[int, ...]) -> float:
-    """How much of the blocks' scatter, in pixels, is a smooth flow."""
-    coarse = Spline.flat(2, shape, ALIGNMENT.trial_intervals)
-    flow = coarse.fitted(*blocks[:3], blocks.pull[..., 0], ALIGNMENT.flow_stiffness)
-    left = blocks.less(_shifts(flow, blocks)).scatter()
-    return float(np.sqrt(max(blocks.scatter() ** 2 - left**2, 0)))
+def left_by_flow(blocks: Blocks, relief: Relief, shape: tuple[int, ...]) -> float:
+    """The square of the blocks' scatter, in pixels, once a coarse flow is fitted to them."""
+    flow = LayeredFlow(Spline.flat(2, shape, ALIGNMENT.trial_intervals), relief).changed_to_fit(
+        blocks
+    )
+    return blocks.less(flow.shifts(blocks)).scatter() ** 2
+
+
+Warp = tuple[Motion, LayeredFlow]
 
 
 def follow(
-    neighbour: GaussianPyramid, warp: Warp, frame: GaussianPyramid, motion: Motion
-) -> tuple[Spline, Blocks]:
+    neighbour: GaussianPyramid, warp: Warp, frame: GaussianPyramid, motion: Motion, depth: float
+) -> tuple[LayeredFlow, Blocks]:
     """A frame's flow beyond its `motion`, from its neighbour's `warp`; and how its blocks then fit.
 
     Both are compared in the reference's place, from coarse to fine. It is the whole change from
     the neighbour's flow that is kept smooth, so that further steps do not roughen it.
     """
-    start = flow = warp[1]
+    start = flow = replace(warp[1], focus=None)
     for level in range(len(frame.levels))[-_LEVELS:]:
         scale = frame.scale * 2 ** (len(frame.levels) - 1 - level)
-        fixed = _undone(neighbour.levels[level], warp, scale)
+        fixed = _undone(neighbour.levels[level], (warp[0], start), scale)
         for _ in range(_STEPS):
             moved = _undone(frame.levels[level], (motion, flow), scale)
             blocks = compare_blocks(fixed, moved, ALIGNMENT.blurs).scaled(scale)
-            total = blocks.less(_shifts(start - flow, blocks))
-            change = start.fitted(*blocks[:3], total.pull[..., 0], ALIGNMENT.flow_stiffness)
-            step, flow = _shifts(start + change - flow, blocks), start + change
-            if np.abs(step).mean() < _CONVERGED * scale:
+            before = flow.shifts(blocks)
+            total = blocks.less(start.shifts(blocks) - before)
+            flow = start.changed_to_fit(start.relief.trusted(total))
+            if np.abs(flow.shifts(blocks) - before).mean() < _CONVERGED * scale:
                 break
-    return flow, blocks
-
-
-def _shifts(flow: Spline, blocks: Blocks) -> Array:
-    return np.moveaxis(flow.at(blocks.y, blocks.x), 0, 2)
+    return replace(flow, focus=depth), blocks
 
 
 def _undone(picture: Array, warp: Warp, scale: int) -> Array:

@@ -23,6 +23,7 @@ from qhcli.runtime.threads import parallel_map
 
 _NUISANCES, _TERMS = 4, 7
 _FAINT = 0.02**2  # a variance in which no mismatch would be seen
+_DOUBT = 0.3  # the structure, in its weaker direction, at which a block is half believed
 _BLOCK = 8  # a block's side is a multiple of this
 
 
@@ -46,6 +47,12 @@ class Blocks(NamedTuple):
     def less(self, shifts: Array) -> "Blocks":
         """What is left to explain after these shifts (rows, columns, 2)."""
         return self._replace(pull=self.pull - self.structure @ shifts[..., None])
+
+    def own_shifts(self) -> Array:
+        """(rows, columns, 2), and near 0 where a block says little."""
+        certainty = np.maximum(np.linalg.eigvalsh(self.structure)[..., :1], 0)
+        belief: Array = certainty / (certainty + _DOUBT)
+        return np.asarray(belief * _solve(self.structure, self.pull)[..., 0])
 
     def scatter(self) -> float:
         """The root mean square of the blocks' own shifts, in pixels."""

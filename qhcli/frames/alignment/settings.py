@@ -57,6 +57,18 @@ class Alignment:
     """And of the one that tells whether there is any."""
     flow_stiffness: float = 0.005
     """Stiffer keeps lines straighter across plain areas; softer follows more."""
+    parallax_merit: float = 0.88
+    """Parallax is fitted too if it cuts the squared scatter to this share."""
+    parallax_stiffness: float = 1e-5
+    """Holds it back where the depth is too even to tell it."""
+    relief_reach: int = 3
+    """In cells of 8 pixels: how far beyond an outline a frame follows what is sharp in it."""
+    least_step: float = 0.25
+    """The share of the whole depth that makes an outline."""
+    glow: float = 0.05
+    """Energy under this share of the greatest nearby may be only its blur."""
+    dip: float = 0.4
+    """Two peaks of focus are apart if the energy falls to this share between them."""
     flow_merit: float = 1.0
     """Flow is followed if it explains this many times the scatter that it leaves,"""
     least_flow: float = 0.45
@@ -65,6 +77,10 @@ class Alignment:
     """A block with more shows different things in the two frames."""
     most_mismatched: float = 0.015
     """The share of such blocks above which something has moved that was not followed."""
+    most_slip: float = 4.5
+    """How far a part may stray from its place, along the whole chain, before it leaves a ghost."""
+    fairly_sharp: float = 0.5
+    """The share of its greatest detail under which a part's slip begins to be discounted."""
 
     bend_windows: tuple[float, ...] = (5, 3, 2)
     """The σs, in blocks, over which a burst's flow is fitted in turn."""
@@ -105,6 +121,8 @@ class Alignment:
     """A speck varies from frame to frame by less than this share of its own square,"""
     dust_stillness: float = 0.1
     """and of the square of its slope times the scene's travel, for which detail gives 0.35."""
+    dust_leeway: float = 4.0
+    """The first share is so many times greater where the moving scene cannot explain the speck."""
     dust_isolation: float = 2.0
     """Its depth is at least this many times the unevenness of a ring around it."""
     faintest_hot_pixel: float = 0.05

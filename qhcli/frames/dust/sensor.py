@@ -1,13 +1,11 @@
 """Watching the unaligned frames go past, and what their extremes and their mean then show."""
 
-from collections.abc import Sequence
-
 import cv2
 import numpy as np
 
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains
+from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains, unexplained
 from qhcli.frames.dust.spots import Dust, around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
 from qhcli.runtime.pixels import Array
@@ -20,38 +18,42 @@ class Sensor:
     """Running statistics of the frames, pixel by pixel, as the sensor saw them."""
 
     def __init__(self) -> None:
-        self._count = 0
+        self._motions: list[Motion] = []
 
-    def add(self, pixels: Array, summary: Summary) -> None:
+    def add(self, pixels: Array, summary: Summary, motion: Motion) -> None:
         units = summary.pyramid.units
         grey = summary.grey + np.float32(units.low / units.span)
         shade = cv2.log(np.maximum(grey, _DARKEST * max(float(grey.mean()), 1e-9)))
-        bands = [band for _, band in octaves(shade)]
-        if not self._count:
+        shades, bands = zip(*octaves(shade), strict=True)
+        if not self._motions:
             self._scale, self._span = summary.pyramid.scale, units.span
             self._least, self._greatest = pixels.copy(), pixels.copy()
             self._total, self._squares = np.zeros_like(shade), [np.zeros_like(x) for x in bands]
+            self._aligned = np.zeros_like(shades[1])
         np.minimum(self._least, pixels, out=self._least)
         np.maximum(self._greatest, pixels, out=self._greatest)
         cv2.accumulate(shade, self._total)
         for band, squares in zip(bands, self._squares, strict=True):
             cv2.accumulateSquare(band, squares)
-        self._count += 1
+        self._aligned += motion.scaled(0.5 / self._scale).undo(shades[1])
+        self._motions.append(motion)
 
-    def dust(self, motions: Sequence[Motion | None]) -> Dust:
+    def dust(self) -> Dust:
         """Only where the scene has moved can a spot be told from its detail."""
-        if self._count < ALIGNMENT.dust_frames or not any(motions):
+        moves, count = self._motions, len(self._motions)
+        if count < ALIGNMENT.dust_frames:
             return Dust()
-        moves = [motion or Motion() for motion in motions]
-        height, mean = ALIGNMENT.faintest_hot_pixel * self._span, self._total / self._count
+        height, mean = ALIGNMENT.faintest_hot_pixel * self._span, self._total / count
         hot = _hot_pixels(self._least, self._greatest, height, moves)
         places = tuple((hot // self._scale).T)
         mean[places] = np.median(
             mean[around(hot // self._scale, ring_steps(1), mean.shape)], axis=1
         )
-        squares = [each / self._count for each in self._squares]
-        specks = find_specks(mean, squares, moves, self._scale)
-        gains = shadow_gains(mean, specks, self._scale, self._least.shape)
+        squares = [each / count for each in self._squares]
+        halved = [motion.scaled(0.5 / self._scale) for motion in moves]
+        unmoved = unexplained(cv2.pyrDown(mean), self._aligned / count, halved)
+        specks = find_specks(mean, squares, unmoved, moves, self._scale)
+        gains = shadow_gains(mean, unmoved, specks, moves, self._scale, self._least.shape)
         return Dust(specks * self._scale, hot, list(gains))
 
 

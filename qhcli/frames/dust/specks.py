@@ -4,6 +4,7 @@ A shade is the logarithm of a grey picture that is `scale` times smaller than th
 """
 
 from collections.abc import Iterator
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -12,28 +13,41 @@ from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.dust.spots import around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
-from qhcli.runtime.areas import Area
+from qhcli.runtime.areas import Area, widened
 from qhcli.runtime.pixels import Array
 
 _SPECK_RING = 4  # the radius at which a speck's surroundings are taken
 _SPECK_RADIUS = 6  # within which its shadow is lifted
 _LEAST_TRAVEL = 0.5  # in pixels of a speck's octave; less leaves no trail, and no evidence
 _PLATE_INTERVALS, _PLATE_STIFFNESS = 6, 0.1
+_ROUNDS = 2
 
 
-def find_specks(mean: Array, squares: list[Array], motions: list[Motion], scale: int) -> Array:
-    """Rows, columns and radii (N, 3), given each octave's mean square band across the frames."""
+def find_specks(
+    mean: Array, squares: list[Array], unmoved: Array, motions: list[Motion], scale: int
+) -> Array:
+    """Rows, columns and radii (N, 3), given each octave's mean square band across the frames.
+
+    `unmoved` is half as large: what the moving scene does not explain of the mean. It shows specks
+    that lie on bold detail, but only if the scene has moved clear of them.
+    """
     # The fewer the frames, the more alike they can be by chance.
     pits, most = [], ALIGNMENT.dust_variance * min(len(motions) / ALIGNMENT.ample_frames, 1) ** 2
+    residues = [(np.zeros_like(mean),) * 2, *octaves(np.nan_to_num(unmoved))]
     for octave, (shade, band) in enumerate(octaves(mean)):
-        y, x = _pits(shade, band).T
+        plain = _pits(shade, band)
+        y, x = np.vstack([plain, _pits(*residues[octave])] if octave else [plain]).T
         steady, total = (_near(each, y, x) for each in (band**2, squares[octave]))
-        variance = total - steady
         # Detail of the scene would vary by slope times travel, until it has moved clear.
         spots, size = np.column_stack([y, x]) << octave, scale << octave
         travel = usual_travel(spots * scale, motions) / size
         moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
-        is_dust = (variance < np.minimum(moving, most * steady)) & (travel > _LEAST_TRAVEL)
+        is_unmoved = _near(residues[octave][1] * band, y, x) > steady / 2
+        is_unmoved[: len(plain)] = False
+        limit = np.where(
+            is_unmoved, ALIGNMENT.dust_leeway * most * steady, np.minimum(moving, most * steady)
+        )
+        is_dust = (total - steady < limit) & (travel > _LEAST_TRAVEL)
         pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
 
     # Each is taken at its clearest octave. From a coarser one, close specks look like one more.
@@ -46,25 +60,46 @@ def find_specks(mean: Array, squares: list[Array], motions: list[Motion], scale:
 
 
 def shadow_gains(
-    mean: Array, specks: Array, scale: int, shape: tuple[int, ...]
+    mean: Array,
+    unmoved: Array,
+    specks: Array,
+    motions: list[Motion],
+    scale: int,
+    shape: tuple[int, ...],
 ) -> Iterator[tuple[Area, Array]]:
-    """What levels the specks' discs with their surroundings, in frames of this `shape`."""
-    covered = np.zeros(mean.shape, np.uint8)
+    """What undoes the specks' shadows, in frames of this `shape`.
+
+    A shadow is first what levels its disc with the surroundings, and then what explains `unmoved`.
+    """
+    if not len(specks):
+        return
+    covered, shadows, areas = np.zeros(mean.shape, np.uint8), np.zeros_like(mean), []
     for row, column, radius in specks.tolist():
         cv2.circle(covered, (column, row), radius, (1,), cv2.FILLED)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(covered)
     for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
         margin = max(min(width, height) // 4, 3)
-        box = np.s_[
-            max(top - margin, 0) : top + height + margin,
-            max(left - margin, 0) : left + width + margin,
-        ]
-        shadow = np.minimum(_excess(mean[box], covered[box] == 0), 0) * (labels[box] == label)
+        box = widened(np.s_[top : top + height, left : left + width], margin, mean.shape)
+        shadows[box] += _excess(mean[box], covered[box] == 0) * (labels[box] == label)
+        areas.append((box, labels[box] == label))
+    halved = [motion.scaled(0.5 / scale) for motion in motions]
+    for _ in range(_ROUNDS):
+        own = cv2.pyrDown(shadows := np.minimum(shadows, 0))
+        aligned = reduce(np.add, (each.undo(own) for each in halved)) / len(halved)
+        left = unmoved - unexplained(own, aligned, halved)
+        shadows += covered * cv2.pyrUp(np.nan_to_num(left), dstsize=mean.shape[::-1])
+    for box, is_own in areas:
+        shadow = np.minimum(shadows[box], 0) * is_own
         for _ in range(scale.bit_length() - 1):
             shadow = cv2.pyrUp(shadow)
         y, x = (side.start * scale for side in box)
         gain = np.exp(-shadow[: shape[0] - y, : shape[1] - x, None])
         yield np.s_[y : y + len(gain), x : x + gain.shape[1]], gain
+
+
+def unexplained(mean: Array, aligned: Array, motions: list[Motion]) -> Array:
+    """The frames' mean, less what their aligned mean would leave by moving; NaN if unknown."""
+    return np.asarray(mean - sum(each.inverse().undo(aligned) for each in motions) / len(motions))
 
 
 def _excess(shade: Array, is_clear: Array) -> Array:

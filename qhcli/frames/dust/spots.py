@@ -1,10 +1,12 @@
 """Spots (N, 2) on the sensor: what lies around them, and taking them out of a frame."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from qhcli.frames.motion import Motion
+from qhcli.frames.resampling import Fractions
 from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, to_dtype
@@ -52,12 +54,27 @@ class Dust:
         return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for count, kind in counts if count)
 
     def removed(self, frame: Frame) -> Frame:
-        pixels = np.atleast_3d(frame.pixels).copy()
+        """Nothing is lost to rounding: the frame carries its fractions."""
+        pixels, (rows, columns, gains) = np.atleast_3d(frame.pixels).copy(), self._spots
         y, x = around(self.hot_pixels, _NEAR, pixels.shape)
         is_hot = np.isin(y + 1j * x, self.hot_pixels @ [1, 1j])
         weights = np.where(is_hot, 1e-9, 1 / (np.square(_NEAR).sum(0) ** 2 + 1e-9))[..., None]
-        mended = (weights * pixels[y, x]).sum(1) / weights.sum(1)
-        pixels[*self.hot_pixels.T] = to_dtype(mended, pixels.dtype)
-        for area, gain in self.gains:
-            pixels[area] = to_dtype(pixels[area] * gain, pixels.dtype)
-        return Frame(pixels.reshape(frame.pixels.shape), frame.alpha)
+        values = pixels[rows, columns].astype(float)
+        hot = np.searchsorted(rows + 1j * columns, self.hot_pixels @ [1, 1j])
+        values[hot] = (weights * pixels[y, x]).sum(1) / weights.sum(1)
+        values *= gains[:, None]
+        pixels[rows, columns] = to_dtype(values, pixels.dtype)
+        fractions = Fractions(rows, columns, (values - pixels[rows, columns]).clip(-0.5, 0.5))
+        return Frame(pixels.reshape(frame.pixels.shape), frame.alpha, fractions)
+
+    @cached_property
+    def _spots(self) -> tuple[Array, Array, Array]:
+        """The row, column and gain of each pixel that changes, in reading order."""
+        places, logs = [self.hot_pixels @ [1, 1j]], [np.zeros(len(self.hot_pixels))]
+        for (rows, columns), gain in self.gains:
+            y, x = np.nonzero(gain[..., 0] != 1)
+            places.append(rows.start + y + 1j * (columns.start + x))
+            logs.append(np.log(gain[y, x, 0]))
+        spots, which = np.unique(np.concatenate(places), return_inverse=True)
+        gains = np.exp(np.bincount(which, np.concatenate(logs), len(spots)))
+        return spots.real.astype(int), spots.imag.astype(int), gains

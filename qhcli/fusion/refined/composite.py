@@ -20,7 +20,7 @@ class Composite:
     def __init__(self, reference: View, position: int, curves: FocusCurves) -> None:
         """Starts as the reference, which is at this position in the stack."""
         shape = reference.source.shape[:2]
-        self.pixels = reference.source.astype(float_type(reference.source), order="C")
+        self.pixels = reference[whole(shape)].astype(float_type(reference.source), order="C")
         self.positions = np.full(shape, position, np.float32)
         self._scores = enlarged(curves.score(position), CELL, whole(shape))
         self._has_gaps = reference.visible is not None
