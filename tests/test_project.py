@@ -22,8 +22,8 @@ LAYERS = {
     "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
     "qhcli.bursts": "options settings < placing merging < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
-    "qhcli.files": "errors depth < formats atomic complaints < metadata < picture < microscopy"
-    " < codecs < reading writing < series",
+    "qhcli.files": "errors depth latent < formats atomic complaints < metadata < picture"
+    " < microscopy < codecs < reading writing < series",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
     "qhcli.jobs": "messages < settings inputs outputs < job layers reports stacks"
     " < denoise_job fuse_job inpaint_job scoring < burst_job < planning running",

@@ -34,6 +34,8 @@ class Header:
     position: Position | None = None
     """Its place in a hyperstack."""
     warnings: tuple[str, ...] = ()
+    is_latent: bool = False
+    """For RAW: decode it to its latent picture."""
     whole: bool = True
     """False if the file ends before its pixels do."""
 

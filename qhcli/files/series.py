@@ -8,7 +8,8 @@ import numpy as np
 
 from qhcli.files.depth import rescale
 from qhcli.files.errors import FileError
-from qhcli.files.formats import MOST_FRAMES
+from qhcli.files.formats import MOST_FRAMES, RAW
+from qhcli.files.latent import developed
 from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.orientation import turned
@@ -37,6 +38,20 @@ class Series:
             if page.size != pages[0].size:
                 sizes = f"{_size(page)}, but {self.name(0)} is {_size(pages[0])}"
                 raise FileError(self.name(index), f"the sizes differ: it is {sizes}")
+
+    def for_denoising(self) -> "Series":
+        """The same, but that RAW files give their latent pictures, until they are `developed`."""
+        if any(page.format != RAW for page in self.pages):
+            return self
+        pages = [replace(x, header=replace(x.header, is_latent=True)) for x in self.pages]
+        return Series(pages, self._warn)
+
+    @property
+    def is_latent(self) -> bool:
+        return self.pages[0].header.is_latent
+
+    def developed(self, pixels: Array) -> Array:
+        return developed(pixels) if self.is_latent else pixels
 
     def name(self, index: int) -> str:
         page = self.pages[index]

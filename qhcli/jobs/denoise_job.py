@@ -13,6 +13,7 @@ from qhcli.denoising.pipeline import measure_noise
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS
+from qhcli.files.latent import SLOPE
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series
@@ -60,29 +61,34 @@ class DenoiseJob(Job):
                 say(level, f"{pages[number].path}: {place}{text}")
 
             report("reading", 0)
+            if self.options.sigma is None and self.options.method != "paper":
+                stack = stack.for_denoising()
             frames, steps = Frames([stack]), min(len(stack.pages), 2)
             held: Sequence[Frame] = frames if steps > 1 else [frames[0]]
             options = replace(self.options, reference=reference, sigma=self._sigma_in(held, tell))
             merged = merge_burst(held, options, part_of(report, 0, steps))
             scale, area = 255 / white_of(stack.dtype), region or merged.area
             self._tell(stack, merged, say)
+            noise = replace(
+                merged.noise, sigma=merged.noise.sigma * (SLOPE if stack.is_latent else 1)
+            )
             if options.sigma is None:
-                tell("note", merged.noise.describe(scale))
-            sigmas.append(merged.noise.sigma * scale)
+                tell("note", noise.describe(scale))
+            sigmas.append(noise.sigma * scale)
 
             def remove(strength: float, area: Area, progress: Progress = no_progress) -> Array:
                 white = 1 if white_of(stack.dtype) == 1 else None
-                return merged.denoised(replace(options, strength=strength), area, white, progress)
+                chosen = replace(options, strength=strength)
+                return stack.developed(merged.denoised(chosen, area, white, progress))
 
             result = remove(options.strength, area, part_of(report, steps - 1, steps))
             report("writing", 1)
             alpha = None if merged.frame.alpha is None else merged.frame.alpha[area]
             metadata = self._metadata(sources, stack, merged.reference)
             if self.report and number == typical:
-                before = Picture(merged.frame.pixels[area], alpha, metadata)
-                shown.append(
-                    Denoising(before, result, area, merged, options, remove, self._command)
-                )
+                pixels = stack.developed(merged.frame.pixels[area]).astype(stack.dtype, copy=False)
+                before, seen = Picture(pixels, alpha, metadata), replace(merged, noise=noise)
+                shown.append(Denoising(before, result, area, seen, options, remove, self._command))
             return writer.fit(result, alpha, metadata, stack.dtype)
 
         writer.write(denoised(number, *source) for number, source in enumerate(sources))

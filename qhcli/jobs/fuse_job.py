@@ -13,6 +13,7 @@ from qhcli.files.picture import Picture
 from qhcli.files.series import Series
 from qhcli.files.writing import Writer
 from qhcli.frames.corrections import find_motion
+from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import AlignmentError
 from qhcli.fusion.refined.focus import FocusVolume
@@ -108,7 +109,8 @@ class FuseJob(Job):
             for stack in scene:
                 shown = focus if self.report and stack is scenes[0][0] else None
                 depth = bool(self.depth_map or (shown and stack.pages[0].area <= _LARGE))
-                frames, part = Frames([stack]), next(parts)
+                source = stack.for_denoising() if options.denoise else stack
+                frames, part = Frames([source]), next(parts)
                 try:
                     fused = fuse_frames(
                         frames, options, part, depth=depth, focus=shown, motion=motion
@@ -119,7 +121,7 @@ class FuseJob(Job):
                     raise FileError(self.output.path, f"cannot align {names}, {cause}") from error
                 self._tell(stack, fused, say)
                 part("writing", 1)
-                yield stack, fused
+                yield stack, _developed(fused, source)
 
     def _tell(self, stack: Series, fused: Fused, say: Say) -> None:
         for index in fused.left_out:
@@ -136,3 +138,10 @@ class FuseJob(Job):
         is_expected = self.reference or fused.reference == len(stack.pages) // 2
         level: Level = "detail" if is_expected else "note"
         say(level, f"the reference frame is {stack.name(fused.reference)}")
+
+
+def _developed(fused: Fused, source: Series) -> Fused:
+    def aligned() -> Iterator[tuple[int, Frame]]:
+        return ((i, Frame(source.developed(x.pixels), x.alpha)) for i, x in fused.aligned())
+
+    return replace(fused, pixels=source.developed(fused.pixels), aligned=aligned)

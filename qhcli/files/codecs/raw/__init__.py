@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from qhcli.files import latent
 from qhcli.files.codecs.jpeg.metadata import read_metadata
 from qhcli.files.codecs.jpeg.segments import read_segments
 from qhcli.files.codecs.raw import dng
@@ -19,8 +20,8 @@ from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.profiles import srgb_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
-from qhcli.runtime.areas import Area
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.areas import Area, in_bands
+from qhcli.runtime.pixels import Array, to_dtype
 
 try:
     import rawpy
@@ -29,6 +30,7 @@ except ImportError as error:
 
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 _SRGB_CURVE = (2.4, 12.92)
+_WHITE = 46_000  # in a lifted mosaic, which leaves room for the lift and the camera's own black
 _LEAST_CEILING = 0.7  # of the declared white
 
 
@@ -70,17 +72,36 @@ def decode(file: BinaryIO, header: Header) -> Array:
             _check_whole(file, raw.raw_image)
         if raw.raw_type == rawpy.RawType.Flat and raw.num_colors > 1:
             _mend_mosaic(raw, rendering.gain_maps)
-        # No brightness is taken from the picture, so that the frames of a stack develop alike.
-        samples: Array = raw.postprocess(
-            output_bps=16,
-            use_camera_wb=True,
-            gamma=_SRGB_CURVE,
-            no_auto_bright=True,
-            bright=rendering.gain,
-            adjust_maximum_thr=0,
-            user_flip=0,
-        )
-    return samples[area]
+        if header.is_latent:
+            return _latent(raw, rendering.gain)[area]
+        return _processed(raw, gamma=_SRGB_CURVE, bright=rendering.gain)[area]
+
+
+def _processed(raw: Any, **settings: Any) -> Array:
+    """No brightness is taken from the picture, so that the frames of a stack develop alike."""
+    usual = {"output_bps": 16, "use_camera_wb": True, "no_auto_bright": True, "user_flip": 0}
+    return np.asarray(raw.postprocess(adjust_maximum_thr=0, **usual, **settings))
+
+
+def _latent(raw: Any, gain: float) -> Array:
+    """LibRaw clips at black. So the mosaic is balanced here, and lifted by a grey that stays."""
+    balance = np.array(raw.camera_whitebalance, np.float32)[[0, 1, 2, 1]]
+    is_lifted = raw.raw_type == rawpy.RawType.Flat and raw.num_colors == 3 and balance.min() > 0
+    if is_lifted:
+        mosaic, colours = raw.raw_image_visible, raw.raw_colors_visible
+        blacks = np.array(raw.black_level_per_channel, np.float32)
+        balance /= balance.min() * (raw.white_level - blacks.min())
+
+        def lift(rows: slice) -> None:
+            black = blacks[colours[rows]]
+            light = np.minimum((mosaic[rows] - black) * balance[colours[rows]], 1)
+            mosaic[rows] = to_dtype(black + _WHITE * (light + latent.LIFT), np.uint16)
+
+        in_bands(lift, mosaic.shape)
+    samples = _processed(raw, gamma=(1, 1), no_auto_scale=is_lifted)
+    levels = np.arange(2**16)
+    light = levels / _WHITE - latent.LIFT if is_lifted else levels / 65535
+    return np.asarray(latent.encoded(gain * light)[samples])
 
 
 def _shown(sizes: Any, rendering: dng.Rendering) -> Area:

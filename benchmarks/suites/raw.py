@@ -1,0 +1,43 @@
+"""RAW files at high ISO: denoising the latent picture, beside developing first."""
+
+import tempfile
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import data
+from benchmarks.harness import Report, kept
+from benchmarks.sensors import LIGHTS, write_raw
+from benchmarks.timing import QHOSVD, process
+
+SCENES = {"by day": (1, 300), "at night": (0.4, 300)}  # the brightness, and the photons at white
+_FRAMES = 4
+
+
+def run(report: Report) -> None:
+    cases = list(zip(data.files("cbsd68", "*.png")[::12], cycle(LIGHTS)))
+    rows = []
+    for name, settings in SCENES.items():
+        gains = np.array([kept(f"raw {name} {x.stem}", _gains, x, y, *settings) for x, y in cases])
+        for job, each in zip(("`denoise`", "`--burst`"), gains.T, strict=True):
+            rows.append((f"{job}, {name}", f"{each.mean():+.2f}", f"{each.min():+.2f}"))
+    report.table([f"dB over developing first, {len(cases)} scenes", "mean", "worst"], rows)
+
+
+def _gains(path: Path, light: str, brightness: float, photons: float) -> list[float]:
+    scene = brightness * data.centre(data.read(path), 320, 320)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        raws = [write_raw(folder / f"{n}.dng", scene, light, photons, n) for n in range(_FRAMES)]
+        process(QHOSVD, "denoise", *raws, "--sigma", 0, "-o", folder / "tiff", "--format", "tif")
+        tiffs = sorted(folder.glob("tiff/*"))
+
+        def score(*arguments: object) -> float:
+            process(QHOSVD, "denoise", *arguments, "--depth", 8, "-o", result := folder / "a.png")
+            return data.psnr(data.read(result), data.as_file(scene))
+
+        return [
+            score(raws[0]) - score(tiffs[0]),
+            score("--burst", *raws) - score("--burst", *tiffs),
+        ]

@@ -1,0 +1,42 @@
+"""RAW files are denoised before black is clipped."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from benchmarks.sensors import write_raw
+from tests.cli.scenes import sharp
+
+pytest.importorskip("rawpy")
+
+
+def shots(scene, count, photons):
+    return " ".join(
+        str(write_raw(Path(f"{n}.dng"), scene, "tungsten", photons, n)) for n in range(count)
+    )
+
+
+@pytest.mark.parametrize(
+    ("job", "count"), [("denoise", 1), ("denoise --burst", 3), ("fuse --denoise", 2)]
+)
+def test_shadows_stay_neutral(qhosvd, job, count):
+    scene = np.full((128, 192, 3), 10.0)
+    scene[:, 128:] = 120
+    assert qhosvd(f"{job} {shots(scene, count, 1500)} -o out.tif --report out.html").code == 0
+    assert qhosvd("denoise 0.dng --sigma 0 -o copy.tif").code == 0
+    result, copy = (tifffile.imread(name) / 257 for name in ("out.tif", "copy.tif"))
+    assert np.ptp(copy[:, :112].mean(axis=(0, 1))) > 4
+    np.testing.assert_allclose(result[:, :112].mean(axis=(0, 1)), 10, atol=2)
+    np.testing.assert_allclose(result[:, 144:].mean(axis=(0, 1)), 120, atol=2)
+
+
+def test_the_latent_picture_and_its_layers_develop_as_the_file_does(qhosvd):
+    names = shots(sharp(), 2, None)
+    qhosvd("denoise 0.dng --sigma 0 -o copy.tif")
+    qhosvd("denoise 0.dng --strength 0 -o latent.tif")
+    qhosvd(f"fuse {names} --denoise -o fused.tif --aligned layers")
+    for name in "latent.tif", "layers/001-0.tif":
+        error = (tifffile.imread(name) - tifffile.imread("copy.tif").astype(float)) / 257
+        assert np.median(np.abs(error)) < 0.5 and np.abs(error.mean(axis=(0, 1))).max() < 0.5
