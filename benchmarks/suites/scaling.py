@@ -24,6 +24,7 @@ LARGE = [
     ("denoise", 1, 24, "--report PAGE"),
     ("denoise", 1, 24, "--region 100,50,256,192"),
     ("denoise", 1, 24, "--sigma 15"),
+    ("denoise", 1, 24, "--threads 8"),
     ("denoise", 1, 10, "--method best"),
     ("denoise", 1, 10, "--method paper --iterations 1 --group-size 8"),
     ("fuse", 6, 24, ""),

@@ -84,20 +84,23 @@ def _mutual_information(planes: list[Array]) -> Array:
 
 
 def _hossny(information: Array) -> float:
-    """Q_MI. Two flat planes count as identical."""
+    """Q_MI = 2·Σₓ I(x, f) / (H(x) + H(f)). Two flat planes count as identical."""
     entropies = information.diagonal()
     return float(2 * _ratio(information[0, 1:], entropies[0] + entropies[1:], 0.5).sum())
 
 
 def _nonlinear_correlation(information: Array) -> float:
-    """Q_NCIE."""
+    """Q_NCIE = 1 + Σ (λ/3)·log₂(λ/3)/8, with λ the eigenvalues of I/8 given a diagonal of ones."""
     correlation = information / 8
     np.fill_diagonal(correlation, 1)
     return 1 - _entropy(np.linalg.eigvalsh(correlation).clip(0) / 3) / 8
 
 
 def _wavelet_preservation(f: Array, a: Array, b: Array) -> float:
-    """Q_M."""
+    """Q_M = Q₁^(2/3)·Q₂^(1/3), for two orthonormal Haar levels, with grey on 0–1.
+
+    A level's Q is the mean of Σ exp(−|source − fused|) over its bands, weighted by their squares.
+    """
     score, planes = 1.0, np.stack([f, a, b]) / 255
     for exponent in (2 / 3, 1 / 3):
         planes, bands = _haar(planes)
@@ -116,7 +119,7 @@ def _haar(planes: Array) -> tuple[Array, Array]:
 
 
 def _yang(f: Array, a: Array, b: Array) -> float:
-    """Q_Y."""
+    """Q_Y: SSIM in 7×7 windows. Where the sources are alike it is blended; elsewhere the larger."""
     fused, first, second = (Windows.of(plane, _YANG_RADIUS) for plane in (f, a, b))
     tiny = 1e-9
     kept = np.stack([source.similarity(fused, tiny, tiny) for source in (first, second)])
@@ -126,7 +129,7 @@ def _yang(f: Array, a: Array, b: Array) -> float:
 
 
 def _chen_blum(f: Array, a: Array, b: Array) -> float:
-    """Q_CB."""
+    """Q_CB: min(C, C_f) / max(C, C_f), weighted by C², for each source's masked contrast C."""
     radius = _frequencies(f, scale=30)
     sensitivity = np.exp(-((radius / 15.387) ** 2)) - 0.7622 * np.exp(-((radius / 1.3456) ** 2))
 
@@ -142,7 +145,7 @@ def _chen_blum(f: Array, a: Array, b: Array) -> float:
 
 
 def _chen_varshney(f: Array, a: Array, b: Array) -> float:
-    """Q_CV."""
+    """Q_CV: the filtered error in 16×16 blocks, weighted by Σ |the source's Sobel slope|⁵."""
     radius = 0.144 * _frequencies(f, scale=8)
     sensitivity = 2.6 * (0.0192 + radius) * np.exp(-(radius**1.1))
     slope, smooth = np.array([-1.0, 0, 1]), np.array([1.0, 2, 1])
