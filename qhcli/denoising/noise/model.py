@@ -61,6 +61,11 @@ class Noise:
         sureness = np.clip((self.chance - 0.5) / (_SURE - 0.5), 0, 1)
         return np.asarray(self.exactness * sureness**3 * (self.levels > 0), np.float32)
 
+    def doubted(self, most: Array) -> "Noise":
+        """With no cell trusted more than `most`."""
+        chance = np.where(most < 1, 0.5 + (_SURE - 0.5) * np.cbrt(most), 1)
+        return replace(self, chance=np.minimum(self.chance, chance, dtype=np.float32))
+
     @property
     def is_white(self) -> bool:
         return bool(coarseness(self.typical) <= WHITE)
