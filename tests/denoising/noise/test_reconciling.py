@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -12,5 +10,7 @@ def test_cells_share_their_doubt_only_with_those_that_look_alike(detail, trust):
     image = np.full((256, 256, 1), 100.0)
     chance, amplitudes = np.ones((32, 32), np.float32), np.ones((32, 32, 1, 5), np.float32)
     chance[:20], amplitudes[:20] = 0.6, detail
-    noise = reconciled(replace(Noise.white(5, image.shape), chance=chance), amplitudes, image)
+    octaves = np.ones((32, 32, 5, 1), np.float32)
+    noise = Noise(5, np.ones_like(chance), octaves, octaves[0, 0], chance)
+    noise = reconciled(noise, amplitudes, image)
     np.testing.assert_allclose(noise.trust[26:], trust, atol=0.01)
