@@ -18,6 +18,8 @@ class Burst(NamedTuple):
     """As the middle frame would be without noise."""
     around: Array
     """Where the moving thing is in the middle frame or its neighbours."""
+    scene: Array
+    """What the lens saw: the truth has the flaws of that frame's demosaicing and JPEG too."""
 
 
 def views(
@@ -60,8 +62,9 @@ def make_burst(
     if not camera:
         rng = np.random.default_rng([seed, 1])
         frames = [as_file(frame + rng.normal(0, 25, frame.shape)) for frame in clean]
-        return Burst(frames, as_file(clean[count // 2]), around)
+        return Burst(frames, truth := as_file(clean[count // 2]), around, truth)
     shots = [
         shoot(as_file(frame), camera, str(seed), n + 1, dimming) for n, frame in enumerate(clean)
     ]
-    return Burst([noisy for noisy, _ in shots], shots[count // 2][1], around[4:-4, 4:-4])
+    scene = as_file(cv2.GaussianBlur(clean[count // 2], (0, 0), 0.5))[4:-4, 4:-4]
+    return Burst([noisy for noisy, _ in shots], shots[count // 2][1], around[4:-4, 4:-4], scene)

@@ -81,7 +81,7 @@ def _table(report: Report, title: str, scores: list[dict[str, float]]) -> None:
 
 
 def _scores(path: Path, seed: int, camera: str | None, dimming: float) -> dict[str, float]:
-    frames, truth, around = make_burst(data.read(path), seed, camera, dimming)
+    frames, truth, around, scene = make_burst(data.read(path), seed, camera, dimming)
     alone, merged = (
         qhcli.denoise(frames[4], method="best"),
         qhcli.denoise_burst(frames, reference=4),
@@ -91,6 +91,7 @@ def _scores(path: Path, seed: int, camera: str | None, dimming: float) -> dict[s
         "`--burst`": data.psnr(merged, truth),
     }
     scores["– its gain"] = scores["`--burst`"] - scores["one frame, by `best`"]
+    scores["– its gain against the scene"] = data.psnr(merged, scene) - data.psnr(alone, scene)
     near = [data.psnr(each[around][None], truth[around][None]) for each in (alone, merged)]
     scores["– its gain around the moving object"] = near[1] - near[0]
     aligned = peers.aligned_by_hugin([frames[4], *frames[:4], *frames[5:]])
@@ -100,7 +101,7 @@ def _scores(path: Path, seed: int, camera: str | None, dimming: float) -> dict[s
 
 
 def _wrong(path: Path) -> dict[str, float]:
-    frames, truth, _ = make_burst(data.read(path), 0)
+    frames, truth, *_ = make_burst(data.read(path), 0)
     alone = data.psnr(qhcli.denoise(frames[4]), truth)
     with warnings.catch_warnings(action="ignore"):
         results = {

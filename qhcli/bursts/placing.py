@@ -64,7 +64,8 @@ def place(reference: Summary, frame: Summary) -> Placement:
         motion = (
             fit.motion if reach > max(ALIGNMENT.least_shift, BURSTS.significance * error) else None
         )
-    exposure = match_exposure(reference.thumbnail, frame.thumbnail, motion)
+    # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
+    exposure = match_exposure(reference.thumbnail, frame.thumbnail, motion) if fit else None
 
     moved = moving.levels[-1]
     moved = moved if exposure else fixed.units.converted(moved, moving.units)

@@ -16,20 +16,20 @@ class Bursts:
     """The σ over which a difference's energy is taken, in squares of 2 × 2 pixels."""
     slack: float = 0.25
     """By which the energy of white noise in three channels strays upwards in such a window."""
-    camera_slack: float = 2.5
+    camera_slack: float = 1.8
     """Times both slacks, for a camera's noise, which has outliers and gathers at edges."""
     broad_slack: float = 1.0
     broad_weight: float = 4.0
     """Of the energy that smoothing leaves, which shows faint and broad differences."""
-    misreading: float = 1.4
+    misreading: float = 1.15
     """The most by which the variance that was measured is taken to be off for a whole frame."""
-    least_weight: float = 0.15
+    least_weight: float = 0.3
     """A frame whose mean weight is less is left out."""
     least_novelty: float = 0.45
     """So is one whose difference has less than this share of the noise that one frame shows."""
     weakening: float = 1.8
     """The most by which resampling lowers the σ that a difference shows."""
-    most_noise: float = 1.3
+    most_noise: float = 1.05
     """Times what one frame shows in a cell: more in a difference is motion."""
 
 

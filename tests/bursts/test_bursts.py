@@ -15,6 +15,7 @@ from qhcli.bursts.pipeline import merge_burst
 from qhcli.bursts.placing import place, sharp_frame
 from qhcli.frames.alignment.summary import Summary
 from qhcli.frames.view import Frame, Placement, View
+from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import photograph, psnr
 
@@ -43,7 +44,7 @@ def merged(frames, **options):
     ],
 )
 def test_a_hand_held_burst_beats_one_frame_with_no_ghost(camera, options, gain):
-    frames, truth, around = burst(camera)
+    frames, truth, around, _ = burst(camera)
     alone, result = qhcli.denoise(frames[4], **options), qhcli.denoise_burst(frames, **options)
     assert psnr(result, truth) > psnr(alone, truth) + gain
     assert psnr(result[around], truth[around]) > psnr(alone[around], truth[around]) - 0.1
@@ -51,7 +52,7 @@ def test_a_hand_held_burst_beats_one_frame_with_no_ghost(camera, options, gain):
 
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_burst_is_no_worse_than_its_reference(name, recwarn):
-    frames, truth, _ = burst()
+    frames, truth, *_ = burst()
     result = qhcli.denoise_burst(WRONG[name](frames, truth), reference=4)
     assert psnr(result, truth) > psnr(qhcli.denoise(frames[4]), truth) - 0.2
     if name in ("unrelated frames", "one frame twice"):
@@ -185,3 +186,12 @@ def test_only_a_few_frames_are_held_at_once():
 def test_bad_arguments_name_their_cause(frames, options, cause):
     with pytest.raises(ValueError, match=cause):
         qhcli.denoise_burst(frames, **options)
+
+
+def test_another_scene_is_not_washed_out_until_it_agrees(rng):
+    scene = photograph("rocket")[:200, 200:450]
+    others = [np.roll(photograph("astronaut")[:200, :250], 60 * n, 1) for n in range(2)]
+    frames = [to_dtype(x + rng.normal(0, 25, x.shape), np.uint8) for x in (scene, *others)]
+    with pytest.warns(UserWarning, match="too unlike"):
+        merged = qhcli.denoise_burst(frames, reference=0)
+    np.testing.assert_array_equal(merged, qhcli.denoise(frames[0]))
