@@ -19,7 +19,7 @@ from qhcli.runtime.threads import parallel_map
 
 
 def sharp_frame(frames: Sequence[Frame]) -> int:
-    """The middle one, unless it is unlike the rest or another is clearly sharper."""
+    """The middle one, unless it is unlike the rest, oddly exposed, or another is clearly sharper."""
     middle = len(frames) // 2
     indices = sorted(range(len(frames)), key=lambda index: abs(index - middle))[: BURSTS.candidates]
 
@@ -31,6 +31,10 @@ def sharp_frame(frames: Sequence[Frame]) -> int:
     scores = np.array([sharpness(each, np.median(details, axis=0)) for each in details])
     oddness = np.abs(thumbnails - np.median(thumbnails, axis=0)).mean(axis=(1, 2))
     scores[oddness > 3 * np.median(oddness) + 0.02 * np.abs(thumbnails).mean()] = -np.inf
+    # The result has the reference's exposure, and a brighter frame only seems sharper.
+    levels = thumbnails.mean(axis=(1, 2))
+    flicker = np.abs(levels - np.median(levels)) / (np.abs(thumbnails).mean() + 1e-30)
+    scores /= 1 + BURSTS.flicker_cost * flicker
     best = int(scores.argmax())
     return indices[best] if scores[best] > BURSTS.sharper * scores[0] else middle
 

@@ -9,6 +9,8 @@ class Bursts:
     """The frames around the middle one, among which the reference is chosen."""
     sharper: float = 1.12
     """Times the middle frame's energy of detail, that another needs to take its place."""
+    flicker_cost: float = 10.0
+    """The share of that energy that a frame forfeits, for each share by which its mean is off."""
     significance: float = 12.0
     """A motion under this many standard errors is none."""
 

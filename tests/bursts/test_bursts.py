@@ -195,3 +195,8 @@ def test_another_scene_is_not_washed_out_until_it_agrees(rng):
     with pytest.warns(UserWarning, match="too unlike"):
         merged = qhcli.denoise_burst(frames, reference=0)
     np.testing.assert_array_equal(merged, qhcli.denoise(frames[0]))
+
+
+def test_a_flickering_burst_gets_a_reference_of_the_usual_exposure():
+    gains = 0.9, 1.0, 1.1, 0.85, 1.12
+    assert sharp_frame([Frame(gain * photograph()) for gain in gains]) == 1
