@@ -19,7 +19,7 @@ from qhcli.runtime.threads import parallel_map
 
 
 def sharp_frame(frames: Sequence[Frame]) -> int:
-    """The middle one, unless it is unlike the rest, oddly exposed, or another is clearly sharper."""
+    """The middle one, unless it is odd, in content or exposure, or another is clearly sharper."""
     middle = len(frames) // 2
     indices = sorted(range(len(frames)), key=lambda index: abs(index - middle))[: BURSTS.candidates]
 
