@@ -1,16 +1,15 @@
-"""`make train`: make the shipped weights again. Name some networks to make only those."""
+"""`make train`: make the shipped weights again. Delete build/training to start afresh."""
 
 import os
-import sys
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core makes lessons of its own
 
 from benchmarks import data
-from qhcli.runtime.networks import WEIGHTS
+from qhcli.denoising.network import WEIGHTS
 from qhcli.runtime.threads import thread_count
 from training.examples import photographs
-from training.lessons import for_corrector, for_detector, for_estimator, for_outlines
+from training.lessons import for_corrector, for_detector, for_estimator
 from training.store import lessons
 
 WORK = Path("build/training")
@@ -32,10 +31,8 @@ def main() -> None:
         # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
         ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 110_000), 22_000),
         ("detector", for_detector, fitting.fit_detector, range(200_000, 205_000), 3000),
-        ("outlines", for_outlines, fitting.fit_outlines, range(300_000, 304_500), 10_000),
     ):
-        if name in (sys.argv[1:] or [name]):
-            fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
+        fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def fuse_frames(
     from qhcli.denoising.options import DenoiseOptions
     from qhcli.denoising.pipeline import measure_noise, remove_noise
 
-    usual, visible = DenoiseOptions(classical=options.classical), visible_in(fused.alpha)
+    usual, visible = DenoiseOptions(), visible_in(fused.alpha)
     noise = measure_noise(fused.pixels, usual, visible)
     pixels = remove_noise(fused.pixels, noise, usual, visible, progress=part_of(progress, 1, 2))
     return replace(fused, pixels=pixels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.settings import CELL, REFINED
-from qhcli.runtime.areas import Area, cells_of, whole
+from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
 
@@ -48,7 +48,7 @@ class FocusVolume:
     def over(self, area: Area) -> Array:
         """(frames, h, w, 2), and NaN in cells that a frame does not wholly show."""
         side = CELL * self._factor
-        cells = cells_of(area, side)
+        cells = tuple(slice(x.start // side, -(-x.stop // side)) for x in area)
         return np.array([smoothed(energy[cells], 0.5) for energy in self._slices])
 
 
@@ -67,8 +67,7 @@ class FocusCurves:
         """Uses up the volume."""
         greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
-        floor = _floor(greatest, mean)
-        ceiling, contrast = greatest + floor, greatest.mean()
+        ceiling, contrast = greatest + _floor(greatest, mean), greatest.mean()
         self.width = _width(volume)
         """For each cell, about how many frames are as sharp as the sharpest."""
 
@@ -82,18 +81,13 @@ class FocusCurves:
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
-        sharpest, won = np.zeros_like(self.labels), np.zeros_like(best)
         for position, energy in enumerate(_energies(volume)):
             score = REFINED.boldness * smoothed(energy / (ceiling + contrast), REFINED.bold_window)
             score += _doubled(curves[position], mean)
             wins = (score > best) & ~np.signbit(volume[position])
             np.copyto(self.labels, position, where=wins)
             np.copyto(best, score, where=wins)
-            np.copyto(won, energy, where=wins)
-            np.copyto(sharpest, position, where=energy == greatest)
             volume[position] = score.astype(np.float16)
-        self.rivals = np.where(greatest > REFINED.rivalry * won + floor, sharpest, self.labels)
-        """As `labels`, but where a hair is too thin to win its cell, the hair's frame."""
         self._scores = volume
 
     def score(self, position: int) -> Array:
