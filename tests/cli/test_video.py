@@ -103,7 +103,7 @@ def test_refusals(qhosvd, line, code, cause):
     assert cause in complaint
 
 
-def test_a_tag_need_not_be_unicode():
+def test_a_tag_need_not_be_unicode(qhosvd):
     save_clip("a.mp4", [sharp()] * 2)
     Path("a.mp4").write_bytes(Path("a.mp4").read_bytes().replace(b"Lavf", b"L\xe4vf"))
     assert len(read_all("a.mp4")) == 2
