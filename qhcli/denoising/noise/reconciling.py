@@ -22,17 +22,17 @@ def reconciled(noise: Noise, amplitudes: Array, image: Array) -> Noise:
     """`amplitudes` is (h, w, C, rings), in units of σ."""
     if image.shape[2] == 3 and noise.is_white:  # which no texture is, in colour
         return _with_sharp_steps(noise, amplitudes)
-    noise = _with_shared_doubt(noise, amplitudes, image)
+    brightness = cell_means(image).mean(axis=2)
+    noise = _with_shared_doubt(noise, amplitudes, brightness)
     detail = amplitudes[..., 0, _DETAIL].mean(axis=2) / (noise.levels * noise.octaves[..., 1, 0])
     plainest = np.quantile(smoothed(detail, 1), 0.15)
     noise = replace(noise, exactness=float(np.interp(plainest, *_EXACTNESS)))
-    return _by_brightness(noise, image) if image.shape[2] == 1 else noise
+    return _by_brightness(noise, brightness) if image.shape[2] == 1 else noise
 
 
-def _with_shared_doubt(noise: Noise, amplitudes: Array, image: Array) -> Noise:
+def _with_shared_doubt(noise: Noise, amplitudes: Array, brightness: Array) -> Noise:
     """Cells that look alike are all noise or all texture: sand must not be smoothed in patches."""
     detail = smoothed(np.log(amplitudes[..., 0, 1:].mean(axis=2) + 1e-3), 1)
-    brightness = cell_means(image).mean(axis=2)
     brightness = (brightness - brightness.min()) / (np.ptp(brightness) + 20 * noise.sigma)
     row = np.rint(4 * detail + _KINDS[0] / 2).clip(0, _KINDS[0] - 1).astype(int)
     column = (_KINDS[1] * brightness).astype(int)
@@ -54,9 +54,9 @@ def _with_sharp_steps(noise: Noise, amplitudes: Array) -> Noise:
     return replace(noise, levels=levels)
 
 
-def _by_brightness(noise: Noise, image: Array) -> Noise:
+def _by_brightness(noise: Noise, brightness: Array) -> Noise:
     """With no colour to tell them apart, what is far noisier than its like is taken for texture."""
-    brightness, is_noisy = cell_means(image)[..., 0], noise.chance > 0.5
+    is_noisy = noise.chance > 0.5
     if is_noisy.sum() < _BINS:
         return noise
     bins = np.array_split(np.argsort(brightness[is_noisy]), _BINS)

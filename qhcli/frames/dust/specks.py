@@ -80,8 +80,9 @@ def shadow_gains(
     for label, (left, top, width, height, _) in enumerate(boxes[1:].tolist(), start=1):
         margin = max(min(width, height) // 4, 3)
         box = widened(np.s_[top : top + height, left : left + width], margin, mean.shape)
-        shadows[box] += _excess(mean[box], covered[box] == 0) * (labels[box] == label)
-        areas.append((box, labels[box] == label))
+        is_own = labels[box] == label
+        shadows[box] += _excess(mean[box], covered[box] == 0) * is_own
+        areas.append((box, is_own))
     halved = [motion.scaled(0.5 / scale) for motion in motions]
     for _ in range(_ROUNDS):
         own = cv2.pyrDown(shadows := np.minimum(shadows, 0))
