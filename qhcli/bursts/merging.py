@@ -21,6 +21,7 @@ from qhcli.runtime.pixels import Array
 
 _BLUR = 0.7  # in squares
 _KEPT_BY_BLUR = 0.035  # of white noise's variance, with the mean over the square
+_TONES, _FEWEST = 12, 20  # bins of brightness, and the samples that one needs
 _FAINTEST = 1e-3  # of the picture's range: a difference that never matters
 
 
@@ -29,9 +30,12 @@ class RobustMean:
 
     def __init__(self, reference: Array, span: float, count: int) -> None:
         self._reference, self._span, self._count = reference, span, count
+        real = np.result_type(reference, np.float32)
         self._total = np.zeros(reference.shape, np.float32)
         squares = [-(-side // 2) for side in reference.shape[:2]]
         self._weights, self._squares = np.ones((2, *squares), np.float32)
+        grey = smoothed(reduced(reference.mean(axis=2, dtype=real), 2), 1)
+        self._tones = ((grey - grey.min()) * (255 / (np.ptp(grey) or 1))).astype(np.uint8)
 
     def difference(self, view: View) -> Array:
         difference = np.empty_like(self._total)
@@ -60,7 +64,7 @@ class RobustMean:
                 (_mean_square(broad), BURSTS.window / 1.5),
             )
         )
-        usual = np.clip(np.median(fine[::4, ::4]), 1 / BURSTS.misreading, BURSTS.misreading)
+        usual = np.clip(self._usual(fine), *BURSTS.misreading)
         # Correlated noise keeps more under a blur, and has fewer values to steady its mean.
         coarse = float(np.mean(noise.typical[min(2, len(noise.typical) - 1)] ** 2))
         unsteady = np.sqrt(3 / channels) * (1 if noise.is_white else BURSTS.camera_slack)
@@ -92,6 +96,15 @@ class RobustMean:
 
         in_bands(divide, mean.shape)
         return mean, 1 / reduced(self._squares / self._weights**2, CELL // 2)
+
+    def _usual(self, squares: Array) -> Array:
+        """The median among squares of like brightness, which changes within a cell."""
+        step = 2 + int(np.sqrt(squares.size) / 400)
+        bins, values = self._tones[::step, ::step] // (256 / _TONES), squares[::step, ::step]
+        full = [n for n in range(_TONES) if np.count_nonzero(bins == n) > _FEWEST]
+        medians = [np.median(values[bins == n]) for n in full] or [np.median(values)]
+        curve = np.interp(np.arange(256) * _TONES / 256 - 0.5, full or [0], medians)
+        return np.asarray(cv2.LUT(self._tones, curve.astype(np.float32)))
 
     def _at_pixels(self, squares: Array, rows: slice) -> Array:
         _, width, channels = self._reference.shape

@@ -6,6 +6,7 @@ from hashlib import sha1
 
 import numpy as np
 
+from qhcli.bursts.darkening import undo_darkening
 from qhcli.bursts.merging import RobustMean
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import detail_of, place, sharp_frame, sharpness
@@ -112,8 +113,8 @@ def _merge(stack: Stack, alone: Merged, options: BurstOptions, least_novelty: fl
         frame, placement, steadiness = stack.read(index), Placement(), 1.0
         if summary:
             own = Summary.of(View(frame, placement))
-            placement = place(summary, own)
-            gain = placement.exposure.brightening if placement.exposure else 1
+            placement = place(summary, own, alone.noise.levels)
+            gain = placement.exposure.contrast if placement.exposure else 1
             detail = (gain * own.pyramid.units.span) ** 2 * detail_of(own.grey)
             steadiness = min(BURSTS.sharper * sharpness(detail, usual), 1) ** 6
         return View(frame, placement, alone.frame, rings=True), _digest(frame), steadiness
@@ -153,6 +154,8 @@ def _merge(stack: Stack, alone: Merged, options: BurstOptions, least_novelty: fl
             return _merge(stack, alone, options, 0)  # no copies: texture has passed for noise
         return replace(alone, left_out=left_out)
     pixels, counts = mean.finish()
+    if not noise.is_white:
+        undo_darkening(pixels, model.source, counts)
     if model.visible is not None:  # what is hidden stays as it is
         pixels[~model.visible] = np.atleast_3d(alone.pixels)[~model.visible]
         common &= model.visible

@@ -59,7 +59,7 @@ def sharpness(detail: Array, usual: Array) -> float:
     return float(np.exp(np.median(ratios[:, parts], axis=1).mean()))
 
 
-def place(reference: Summary, frame: Summary) -> Placement:
+def place(reference: Summary, frame: Summary, noise_levels: Array) -> Placement:
     """A frame that seems to match nowhere is left where it lies, and its weights decide."""
     fixed, moving, motion = reference.pyramid, frame.pyramid, None
     if (fit := register(fixed, moving, blurs=())) and fit.blocks:
@@ -69,9 +69,10 @@ def place(reference: Summary, frame: Summary) -> Placement:
             fit.motion if reach > max(ALIGNMENT.least_shift, BURSTS.significance * error) else None
         )
     # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
-    exposure = match_exposure(reference.thumbnail, frame.thumbnail, motion) if fit else None
+    thumbnails = reference.thumbnail, frame.thumbnail
+    exposure = match_exposure(*thumbnails, motion, same_focus=True) if fit else None
 
     moved = moving.levels[-1]
     moved = moved if exposure else fixed.units.converted(moved, moving.units)
-    flow = dense_flow(fixed.levels[-1], moved, motion or Motion(), fixed.scale)
+    flow = dense_flow(fixed.levels[-1], moved, motion or Motion(), fixed.scale, noise_levels)
     return Placement(motion or (Motion() if flow else None), flow, exposure)

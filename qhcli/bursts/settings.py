@@ -23,8 +23,10 @@ class Bursts:
     broad_slack: float = 1.0
     broad_weight: float = 4.0
     """Of the energy that smoothing leaves, which shows faint and broad differences."""
-    misreading: float = 1.15
-    """The most by which the variance that was measured is taken to be off for a whole frame."""
+    misreading: tuple[float, float] = (0.87, 2.0)
+    """The least and the most that the variance at one brightness may be, over that measured."""
+    skew_loss: float = 6.0
+    """The most by which demosaicing and JPEG, which average noise, are taken to lessen its skew."""
     least_weight: float = 0.3
     """A frame whose mean weight is less is left out."""
     least_novelty: float = 0.45

@@ -32,6 +32,8 @@ class Exposure:
     """The value at which the frame may be clipped, if the reference can show more."""
     brightening: float = 1.0
     """By which all this multiplies the frame's mean."""
+    contrast: float = 1.0
+    """And its standard deviation."""
 
     def apply(self, pixels: Array, area: Area, reference: Array) -> Array:
         """An area's corrected pixels (h, w, C), as floats.

@@ -61,6 +61,40 @@ def test_a_wrong_burst_is_no_worse_than_its_reference(name, recwarn):
         ]
 
 
+def cells_of_few_photons(gains):
+    """Bright discs on a dark ground, which the laser's flicker does not reach."""
+    y, x = np.indices((240, 240)) % 80 - 40
+    light, rng = cv2.GaussianBlur(12.0 * (np.hypot(y, x) < 14), (0, 0), 1), np.random.default_rng(0)
+    return [10 + 8.0 * rng.poisson(gain * light + 0.3) for gain in gains], light > 11
+
+
+def test_bright_noise_is_not_taken_for_motion():
+    frames, _ = cells_of_few_photons([1, 1])
+    levels = merged(frames[:1]).noise.levels
+    assert place(*(Summary.of(View(Frame(x), Placement())) for x in frames), levels) == Placement()
+
+
+def test_a_laser_that_flickers_costs_no_frame():
+    frames, is_bright = cells_of_few_photons([0.8, 0.85, 1, 1.2])
+    result = merged(frames, reference=2)
+    assert not result.left_out
+    assert result.pixels[is_bright].std() < 0.65 * frames[2][is_bright].std()
+    assert result.pixels[is_bright].mean() == pytest.approx(frames[2][is_bright].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("gamma", [1, 2.2])
+def test_a_tone_curve_does_not_darken_the_mean(gamma):
+    rng, light = (
+        np.random.default_rng(0),
+        np.linspace(0.06, 0.1, 160)[:, None] * np.ones((160, 1, 3)),
+    )
+    grains = (cv2.GaussianBlur(rng.normal(0, 0.08, light.shape), (0, 0), 0.8) for _ in range(8))
+    frames = [255 * np.maximum(light + grain, 0) ** (1 / gamma) for grain in grains]
+    truth = np.mean(255 * light ** (1 / gamma))
+    assert (np.mean(frames) < truth - 1.2) == (gamma > 1)
+    assert merged(frames, align=False).pixels.mean() == pytest.approx(truth, abs=0.5)
+
+
 def test_a_frame_saved_again_brings_nothing_new():
     frame = burst().frames[4]
     again = cv2.imdecode(
@@ -81,7 +115,7 @@ def test_registered_frames_are_averaged_as_they_are():
     assert result.counts.mean() > 7.5
     assert np.std(result.pixels - np.mean(frames, axis=0)) < 1.5
     first, *others = (Summary.of(View(Frame(frame), Placement())) for frame in frames)
-    assert [place(first, each) for each in others] == [Placement()] * 7
+    assert [place(first, each, np.ones((1, 1))) for each in others] == [Placement()] * 7
 
 
 def test_texture_that_looks_like_noise_is_kept():

@@ -12,7 +12,7 @@ from qhcli.denoising.noise.model import WHITE, Noise, cell_means, coarseness
 from qhcli.runtime.pixels import Array
 
 _ALIKE, _UNLIKE = np.log([1.35, 2])  # two levels are one within the first, and two past the second
-_PURE = 1.1  # the coarseness up to which a higher level is more of the same noise, and no texture
+_IMPURITY = 0.1  # the coarseness, for each doubling of the level, that is still no sign of texture
 _WHITE_SHARE, _ODD_SHARE = 0.3, 0.02  # of the cells: at least, and at most
 
 
@@ -31,7 +31,8 @@ def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) ->
     least, usual, most = np.quantile(flattest.levels, [0.05, 0.3, 0.95])
     sigma = flattest.sigma * float(usual)
     ratios = levels - np.log(sigma)
-    is_odd = (mapped.chance < 0.25) | (ratios < -_UNLIKE) | ((ratios > _UNLIKE) & (growth < _PURE))
+    is_noisier = (ratios > _UNLIKE) & (growth - 1 < _IMPURITY * ratios / _UNLIKE)
+    is_odd = (mapped.chance < 0.25) | (ratios < -_UNLIKE) | is_noisier
     # Texture misleads one way, and clipping the other, about whether it follows brightness.
     spread = min(abs(quietest[-1] - quietest[0]), np.log(most / least))
     if max(spread, abs(np.median(quietest) - np.log(sigma))) > _ALIKE or is_odd.mean() > _ODD_SHARE:

@@ -30,8 +30,13 @@ class DenseFlow:
         return self.at(*(np.arange(side.start, side.stop) for side in area))
 
 
-def dense_flow(fixed: Array, moving: Array, motion: Motion, scale: int) -> DenseFlow | None:
-    """Beyond `motion`, between smooth grey pictures on 0–1 that are `scale` times too small."""
+def dense_flow(
+    fixed: Array, moving: Array, motion: Motion, scale: int, levels: Array
+) -> DenseFlow | None:
+    """Beyond `motion`, between smooth grey pictures on 0–1 that are `scale` times too small.
+
+    `levels` is a map, of any size, of how their noise varies.
+    """
     y, x = (np.arange(side, dtype=np.float32) for side in fixed.shape)
     places = np.dstack(list(motion.scaled(1 / scale).places(y, x))).astype(np.float32)
     shifts = np.zeros_like(places)
@@ -45,9 +50,8 @@ def dense_flow(fixed: Array, moving: Array, motion: Motion, scale: int) -> Dense
         if (step := _bend(fixed, moved(), window, needs_proof=is_still)) is None:
             break
         shifts += step
-    shifts = np.ascontiguousarray(shifts[::2, ::2]) + 2 * _leaps(
-        *map(cv2.pyrDown, (fixed, moved()))
-    )
+    leaps = _leaps(cv2.pyrDown(fixed), cv2.pyrDown(moved()), levels)
+    shifts = shifts[::2, ::2] + 2 * leaps
     return DenseFlow(scale * shifts, 2 * scale) if shifts.any() else None
 
 
@@ -73,14 +77,16 @@ def _bend(fixed: Array, moved: Array, window: float, needs_proof: bool) -> Array
     return sampled(steps.astype(np.float32), y, x)
 
 
-def _leaps(fixed: Array, moved: Array) -> Array:
+def _leaps(fixed: Array, moved: Array, levels: Array) -> Array:
     """Long shifts, as of a thing that moves, by OpenCV's dense inverse search."""
     known, none = np.isfinite(fixed + moved), np.zeros((*fixed.shape, 2), np.float32)
     fixed = np.nan_to_num(fixed)
     moved = np.where(known, moved, fixed)
     before = smoothed((fixed - moved) ** 2, ALIGNMENT.dense_window)
     noise = np.quantile(before[known], 0.3) + 1e-6 if known.any() else np.inf
-    if np.quantile(before, 0.999) < 5 * ALIGNMENT.dense_merit * noise:
+    levels = np.maximum(levels / (np.quantile(levels, 0.3) + 1e-3), 1, dtype=np.float32)
+    noise *= smoothed(cv2.resize(levels**2, fixed.shape[::-1]), ALIGNMENT.dense_window)
+    if np.quantile(before / noise, 0.999) < 5 * ALIGNMENT.dense_merit:
         return none
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(0)

@@ -41,7 +41,7 @@ class Thumbnail:
 
 
 def match_exposure(
-    reference: Thumbnail, frame: Thumbnail, motion: Motion | None
+    reference: Thumbnail, frame: Thumbnail, motion: Motion | None, *, same_focus: bool = False
 ) -> Exposure | None:
     """What makes a frame as bright as the reference, if that changes more than it leaves."""
     span = reference.units.span
@@ -51,12 +51,14 @@ def match_exposure(
     roughness = np.atleast_3d(_around((mean - np.atleast_3d(_around(mean))) ** 2))
     if np.isfinite(roughness).sum() < _FEWEST_SAMPLES:
         return None
-    exposure = _fit_curve(fixed, moved, roughness)
+    if same_focus:
+        roughness = 0 * roughness + np.nanmean((fixed - moved) ** 2)
+    exposure = _fit_curve(fixed, moved, roughness, same_focus)
     matched = exposure.curve(moved)
     y, x = (frame.scale * np.arange(side) for side in fixed.shape[:2])
     if light := _fit_light(fixed, matched, roughness, y, x):
         factor = np.exp(light.at(y, x)[0, ..., None])
-        exposure = replace(_fit_curve(fixed / factor, moved, roughness), light=light)
+        exposure = replace(_fit_curve(fixed / factor, moved, roughness, same_focus), light=light)
         matched = exposure.curve(moved) * factor
 
     known = np.isfinite(mean)
@@ -74,6 +76,7 @@ def match_exposure(
         brightening=float(
             (np.abs(matched[known]).sum() + 1e-9) / (np.abs(moved[known]).sum() + 1e-9)
         ),
+        contrast=float((matched[known].std() + 1e-9) / (moved[known].std() + 1e-9)),
     )
 
 
@@ -81,7 +84,7 @@ def _around(picture: Array) -> Array:
     return cv2.GaussianBlur(picture, (5, 5), 2)
 
 
-def _fit_curve(fixed: Array, moved: Array, roughness: Array) -> Exposure:
+def _fit_curve(fixed: Array, moved: Array, roughness: Array, same_focus: bool) -> Exposure:
     """fixed − moved ≈ slope·(fixed + moved)/2 + offset + bend·fixed·moved, fair to both."""
     channels = fixed.shape[2]
     usable = np.flatnonzero(np.isfinite(roughness))
@@ -89,7 +92,7 @@ def _fit_curve(fixed: Array, moved: Array, roughness: Array) -> Exposure:
     a, b = fixed.flat[usable], moved.flat[usable]
     own = (usable % channels == np.arange(channels)[:, None]) * (a + b) / 2
     terms = np.vstack([(a + b) / 2, np.ones_like(a), a * b, own])
-    coefficients = _best_fit(terms, a - b, roughness.flat[usable]).coefficients
+    coefficients = _best_fit(terms, a - b, roughness.flat[usable], same_focus).coefficients
     slope, offset, bend = coefficients[_SLOPE] + coefficients[3:], *coefficients[1:3]
     if np.abs(slope).max() >= _STEEPEST_SLOPE:
         return Exposure(np.ones(channels))
@@ -110,7 +113,7 @@ class _Fit(NamedTuple):
     """The mean distance from the curve, in which highlights count too, though they are few."""
 
 
-def _best_fit(terms: Array, difference: Array, roughness: Array) -> _Fit:
+def _best_fit(terms: Array, difference: Array, roughness: Array, same_focus: bool) -> _Fit:
     """Plain gains, unless an offset or a bend earns its place."""
     best = _fit(terms, [_OFFSET, _BEND], difference, roughness)
     if np.abs(best.coefficients @ terms).max() < ALIGNMENT.least_exposure_change:
@@ -120,7 +123,8 @@ def _best_fit(terms: Array, difference: Array, roughness: Array) -> _Fit:
         # Blur lowers contrast about the mean, which such a curve could undo. One that is about
         # exposure moves the tones one way.
         change = rival.coefficients @ terms
-        if abs(change.mean()) > change.std() and rival.cost < ALIGNMENT.curve_merit * best.cost:
+        is_exposure = same_focus or abs(change.mean()) > change.std()
+        if is_exposure and rival.cost < ALIGNMENT.curve_merit * best.cost:
             best = rival
     return best
 
