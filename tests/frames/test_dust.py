@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
+from qhcli.frames.dust.specks import _rounded
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.view import Frame, Placement, View
@@ -112,3 +113,11 @@ def test_dust_is_removed_without_rounding(rng, motion):
         View(dust.removed(Frame(each)), Placement(motion))[area] for each in (pixels, pixels / 1.0)
     )
     np.testing.assert_allclose(whole, exact, atol=1e-3)
+
+
+def test_a_shadow_is_rounded_only_where_the_scene_could_have_misshaped_it():
+    y, x = np.indices((31, 31), np.float32) - 15
+    shadow, speck = -0.4 * np.exp(-(y * y + x * x) / 18), np.array([15, 16, 12])
+    striped = shadow - 0.1 * (abs(y - 6) < 2)
+    assert np.abs(_rounded(striped, speck, 0.01) - shadow).max() < 0.04
+    np.testing.assert_allclose(_rounded(striped, speck, 0), striped, atol=1e-6)

@@ -21,6 +21,7 @@ _SPECK_RADIUS = 6  # within which its shadow is lifted
 _LEAST_TRAVEL = 0.5  # in pixels of a speck's octave; less leaves no trail, and no evidence
 _PLATE_INTERVALS, _PLATE_STIFFNESS = 6, 0.1
 _ROUNDS = 2
+_RINGS = 10  # of a shadow's profile
 
 
 def find_specks(
@@ -81,16 +82,21 @@ def shadow_gains(
         margin = max(min(width, height) // 4, 3)
         box = widened(np.s_[top : top + height, left : left + width], margin, mean.shape)
         is_own = labels[box] == label
-        shadows[box] += _excess(mean[box], covered[box] == 0) * is_own
-        areas.append((box, is_own))
+        excess = _excess(mean[box], is_clear := covered[box] == 0)
+        shadows[box] += excess * is_own
+        areas.append((box, is_own, np.square(excess * is_clear).sum() / (is_clear.sum() + 1)))
     halved = [motion.scaled(0.5 / scale) for motion in motions]
     for _ in range(_ROUNDS):
         own = cv2.pyrDown(shadows := np.minimum(shadows, 0))
         aligned = reduce(np.add, (each.undo(own) for each in halved)) / len(halved)
         left = unmoved - unexplained(own, aligned, halved)
         shadows += covered * cv2.pyrUp(np.nan_to_num(left), dstsize=mean.shape[::-1])
-    for box, is_own in areas:
-        shadow = np.minimum(shadows[box], 0) * is_own
+    owners = labels[specks[:, 0], specks[:, 1]]
+    for label, (box, is_own, clutter) in enumerate(areas, start=1):
+        shadow, own = shadows[box], specks[owners == label]
+        if len(own) == 1:
+            shadow = _rounded(shadow, own[0] - [box[0].start, box[1].start, 0], clutter)
+        shadow = np.minimum(shadow, 0) * is_own
         for _ in range(scale.bit_length() - 1):
             shadow = cv2.pyrUp(shadow)
         y, x = (side.start * scale for side in box)
@@ -101,6 +107,25 @@ def shadow_gains(
 def unexplained(mean: Array, aligned: Array, motions: list[Motion]) -> Array:
     """The frames' mean, less what their aligned mean would leave by moving; NaN if unknown."""
     return np.asarray(mean - sum(each.inverse().undo(aligned) for each in motions) / len(motions))
+
+
+def _rounded(shadow: Array, speck: Array, clutter: float) -> Array:
+    """Dust is out of focus, and so round. What is not is kept as far as it exceeds the `clutter`,
+    the variance of the scene around it.
+    """
+    places, (row, column, radius) = np.indices(shadow.shape), speck
+    centre = np.array([row, column], float)
+    for _ in range(3):
+        distance = np.hypot(*(places - centre[:, None, None]))
+        core = np.minimum(shadow, 0) ** 2 * np.exp(-((3 * distance / radius) ** 2)) + 1e-30
+        centre = (places * core).sum(axis=(1, 2)) / core.sum()
+    distance = np.hypot(*(places - centre[:, None, None]))
+    rings = np.rint(_RINGS * distance / radius)
+    members = [rings == ring for ring in np.unique(rings[rings < _RINGS])]
+    profile = [(distance[each].mean(), np.median(shadow[each])) for each in members]
+    disc = np.interp(distance, *np.transpose([*profile, (radius, 0)]))
+    departure = np.square(shadow - disc)[distance < radius].mean() + 1e-30
+    return np.asarray(disc + max(1 - clutter / departure, 0) * (shadow - disc), "f")
 
 
 def _excess(shade: Array, is_clear: Array) -> Array:
