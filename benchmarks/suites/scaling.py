@@ -46,6 +46,10 @@ def run(report: Report) -> None:
         for (command, count, size, options), cost in costs.items()
     ]
     report.table(["16-bit TIFF", "frames", "megapixels", "seconds", "peak MB"], rows)
+    with report.if_present():
+        clips = {count: Cost(*kept(f"clip of {count}", _clip_cost, count)) for count in (30, 300)}
+        rows = [(count, f"{x.seconds:.1f}", f"{x.megabytes:.0f}") for count, x in clips.items()]
+        report.table(["`fuse`, a clip of 1280×720: frames", "seconds", "peak MB"], rows)
     for name, series, column in ("megapixels", PIXELS, 2), ("frames", FRAMES, 1):
         axes = report.panel(series[0][0], name, "seconds")
         axes.plot([job[column] for job in series], [costs[job].seconds for job in series], "o-")
@@ -68,6 +72,22 @@ def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
                 iio.imwrite(path, _photographed(picture, size, sigma, command == "denoise"))
             cost = process(QHOSVD, command, *paths, "-o", result, *words, repeats=repeats)
     return cost
+
+
+def _clip_cost(count: int) -> Cost:
+    """The same pull of focus, at any speed."""
+    try:
+        import av
+    except ImportError:
+        raise data.Missing("the `video` extra") from None
+    pictures = make_scene(REPORT_SEEDS[0], 30, (720, 1280)).frames
+    with tempfile.TemporaryDirectory() as folder:
+        with av.open(path := Path(folder, "clip.mp4"), "w") as clip:
+            stream = clip.add_stream("mpeg4", 30, width=1280, height=720, bit_rate=40_000_000)
+            for number in range(count):
+                clip.mux(stream.encode(av.VideoFrame.from_ndarray(pictures[30 * number // count])))
+            clip.mux(stream.encode())
+        return process(QHOSVD, "fuse", path, "-o", Path(folder, "result.png"))
 
 
 def _photographed(picture: Array, megapixels: float, sigma: int, correlated: bool) -> Array:

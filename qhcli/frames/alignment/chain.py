@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhcli.frames.alignment.flow import LayeredFlow, follow, left_by_flow
-from qhcli.frames.alignment.gauss_newton import Blocks
 from qhcli.frames.alignment.ghosts import Ghosts, Link, find_ghosts
 from qhcli.frames.alignment.registration import GaussianPyramid, register
 from qhcli.frames.alignment.relief import Relief, Survey
@@ -17,6 +16,7 @@ from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
 from qhcli.frames.view import Placement
+from qhcli.runtime.shelf import Shelf
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,6 @@ class _Link:
     flow: LayeredFlow | None
     neighbour: int
     """The frame that it was matched with."""
-    blocks: Blocks | None = None
-    """How the parts of the two then fit, at their places in the reference."""
     jump: float = 0.0
     """How far the subject lies from where the neighbour has it."""
     drift: float = 0.0
@@ -53,13 +51,15 @@ class Chain:
         self._anchor: tuple[int, GaussianPyramid]
         self._last: tuple[int, GaussianPyramid]
         self._links: dict[int, _Link] = {}
+        self._fits = Shelf[Link]()
+        """How the parts of each frame fit its neighbour's, at their places in the reference."""
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:
         """Link the next frame, if it matches the last one that did."""
         if index == self._turn:
             self._last = self._anchor
         if self._links:
-            link = self._extend(*self._last, frame, self._survey.depths[index])
+            link = self._extend(*self._last, index, frame)
         else:
             self._anchor, self._subject = (index, frame), frame.subject()
             spline = Spline.flat(2, self._shape, ALIGNMENT.flow_intervals)
@@ -71,19 +71,22 @@ class Chain:
         return link is not None
 
     def _extend(
-        self, last: int, neighbour: GaussianPyramid, frame: GaussianPyramid, depth: float
+        self, last: int, neighbour: GaussianPyramid, index: int, frame: GaussianPyramid
     ) -> _Link | None:
         fit, link = register(neighbour, frame), self._links[last]
         if fit is None:
             return None
         motion, flow, blocks = link.motion.then(fit.motion), link.flow, fit.blocks
         if flow:
+            depth = self._survey.depths[index]
             flow, blocks = follow(neighbour, (link.motion, flow), frame, motion, depth)
         elif blocks:  # they lie on the neighbour, whose turn is too slight to matter
             zoom, (left, top) = abs(link.motion.factor), _origin(link.motion, self._shape)
             blocks = blocks._replace(y=blocks.y / zoom + top, x=blocks.x / zoom + left)
         jump, drift = (each.mean_reach(*self._subject) for each in (fit.motion, motion))
-        return _Link(motion, flow, last, blocks, jump, drift, fit.scatter)
+        if blocks:
+            self._fits[index] = Link(index, last, blocks)
+        return _Link(motion, flow, last, jump, drift, fit.scatter)
 
     def motion(self, index: int) -> Motion:
         return self._links[index].motion
@@ -115,7 +118,8 @@ class Chain:
         relief, strains, explained = self._survey.relief(), dict[int, float](), 0.0
         for index, link in self._links.items():
             part = 0.0
-            if blocks := link.blocks:
+            if index in self._fits:
+                blocks = self._fits[index].blocks
                 part = max(blocks.scatter() ** 2 - left_by_flow(blocks, relief, self._shape), 0)
             strains[index], explained = strains.get(link.neighbour, 0) + part**0.5, explained + part
         rough = sum(link.scatter**2 for link in self._links.values()) - explained
@@ -124,16 +128,14 @@ class Chain:
             or max(strains.values()) <= ALIGNMENT.least_flow
         ):
             return None
-        trusted = [relief.trusted(link.blocks) for link in self._links.values() if link.blocks]
         layered, smooth = (
-            sum(left_by_flow(blocks, each, self._shape) for blocks in trusted)
+            sum(left_by_flow(relief.trusted(x.blocks), each, self._shape) for x in self._fits)
             for each in (relief, relief.flattened())
         )
         return relief if layered < ALIGNMENT.parallax_merit * smooth else relief.flattened()
 
     def ghosts(self) -> Ghosts:
-        links = [Link(i, x.neighbour, x.blocks) for i, x in self._links.items() if x.blocks]
-        return find_ghosts(links, self._survey)
+        return find_ghosts(self._fits, self._survey)
 
     def _moves(self) -> bool:
         """Whether any frame jumps from its neighbour, or most frames drift from the reference.

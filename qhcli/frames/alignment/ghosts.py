@@ -11,6 +11,7 @@ from qhcli.frames.alignment.relief import Survey
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import sampled
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.shelf import Shelf
 
 
 class Link(NamedTuple):
@@ -31,25 +32,28 @@ class Ghosts:
         return bool(self.frames)
 
 
-def find_ghosts(links: list[Link], survey: Survey) -> Ghosts:
+def find_ghosts(links: Shelf[Link], survey: Survey) -> Ghosts:
     """From the reference outwards. A ghost differs outright between neighbours, or slips steadily.
 
     A slip counts only while the part is fairly sharp: spreading blur moves its edges too.
     """
     y, x = survey.centres()
     frames, places, slips = set[int](), np.zeros((len(y), len(x)), bool), dict[int, Array]()
+    last_users = {link.neighbour: link.frame for link in links}
     for index, neighbour, blocks in links:
         step = blocks.x[1] - blocks.x[0]
         fields = np.dstack([blocks.own_shifts(), blocks.mismatch]).astype(np.float32)
         fields = sampled(fields, (y - blocks.y[0]) / step, (x - blocks.x[0]) / step)
         is_sharp = np.minimum(survey.sharpness(index) / ALIGNMENT.fairly_sharp, 1) ** 2
         slips[index] = slips.get(neighbour, 0) + is_sharp[..., None] * fields[..., :2]
+        if last_users[neighbour] == index:
+            slips.pop(neighbour, None)
         # Less two blocks, which in a small picture would be a large share, but prove nothing.
         share = ((blocks.mismatch > ALIGNMENT.mismatch).sum() - 2) / blocks.mismatch.size
         if share > ALIGNMENT.most_mismatched:
             frames.add(index)
             places |= fields[..., 2] > min(ALIGNMENT.mismatch, fields[..., 2].max()) / 2
-    if ends := sorted(slips.keys() - {link.neighbour for link in links}):
+    if ends := sorted(slips):
         slip = slips[ends[0]] - (slips[ends[-1]] if len(ends) > 1 else 0)
         steady = cv2.medianBlur(np.linalg.norm(slip, axis=2), 5) / survey.scale
         if (is_astray := steady > ALIGNMENT.most_slip).any():

@@ -14,6 +14,7 @@ from qhcli.frames.motion import Motion, sampled
 from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.shelf import Shelf
 
 _CELL = 8  # pixels of the finest level
 
@@ -63,7 +64,7 @@ class Survey:
     def __init__(self, order: list[int]) -> None:
         self.depths = dict(zip(order, np.linspace(-0.5, 0.5, len(order)).tolist(), strict=True))
         """By index."""
-        self._details: dict[int, Array] = {}
+        self._details = Shelf[Array]()
 
     def add(self, index: int, frame: GaussianPyramid, motion: Motion) -> None:
         self.scale, self.spacing = frame.scale, _CELL * frame.scale
@@ -82,12 +83,12 @@ class Survey:
 
     @cached_property
     def _peak_energy(self) -> Array:
-        return reduce(np.maximum, self._energies(list(self._details)))
+        return reduce(np.maximum, self._energies([i for i in self.depths if i in self._details]))
 
     def relief(self) -> Relief:
         order = [index for index in self.depths if index in self._details]
         peak, total = self._peak_energy, reduce(np.add, self._energies(order))
-        mean = total / np.maximum(sum(each > 0 for each in self._details.values()), 1)
+        mean = total / np.maximum(sum(each > 0 for each in self._details), 1)
         # A plain place has no peak but that of noise, or of the blur of something bold nearby.
         floor = (
             ALIGNMENT.glow * cv2.dilate(peak, np.ones((5, 5)))
