@@ -46,7 +46,7 @@ class LayeredFlow:
     def shifts(self, blocks: Blocks) -> Array:
         return np.moveaxis(self.at(blocks.y, blocks.x), 0, 2)
 
-    def changed_to_fit(self, blocks: Blocks) -> "LayeredFlow":
+    def changed_to_fit(self, blocks: Blocks, stiffness: float) -> "LayeredFlow":
         """With the change that best explains the blocks' pull.
 
         The spline is eliminated, which leaves four equations for the parallax.
@@ -57,7 +57,7 @@ class LayeredFlow:
         terms *= self.relief.depth(blocks.y, blocks.x, self.focus)
         terms = np.stack([terms.real, terms.imag], axis=-1)
         pulls = np.concatenate([[blocks.pull], blocks.structure @ terms[..., None]])[..., 0]
-        fits = self.spline.each_fitted(*blocks[:3], pulls, ALIGNMENT.flow_stiffness)
+        fits = self.spline.each_fitted(*blocks[:3], pulls, stiffness)
         smooth = np.array([np.moveaxis(each.at(blocks.y, blocks.x), 0, 2) for each in fits])
         left = pulls - (blocks.structure @ smooth[..., None])[..., 0]
         sums = terms.reshape(4, -1) @ left.reshape(5, -1).T
@@ -75,9 +75,8 @@ class LayeredFlow:
 
 def left_by_flow(blocks: Blocks, relief: Relief, shape: tuple[int, ...]) -> float:
     """The square of the blocks' scatter, in pixels, once a coarse flow is fitted to them."""
-    flow = LayeredFlow(Spline.flat(2, shape, ALIGNMENT.trial_intervals), relief).changed_to_fit(
-        blocks
-    )
+    flow = LayeredFlow(Spline.flat(2, shape, ALIGNMENT.trial_intervals), relief)
+    flow = flow.changed_to_fit(blocks, ALIGNMENT.flow_stiffness)
     return blocks.less(flow.shifts(blocks)).scatter() ** 2
 
 
@@ -93,6 +92,8 @@ def follow(
     the neighbour's flow that is kept smooth, so that further steps do not roughen it.
     """
     start = flow = replace(warp[1], focus=None)
+    has_parallax = start.relief.depths.any()
+    stiffness = ALIGNMENT.flow_stiffness * (ALIGNMENT.stiffening if has_parallax else 1)
     for level in range(len(frame.levels))[-_LEVELS:]:
         scale = frame.scale * 2 ** (len(frame.levels) - 1 - level)
         fixed = _undone(neighbour.levels[level], (warp[0], start), scale)
@@ -101,7 +102,7 @@ def follow(
             blocks = compare_blocks(fixed, moved, ALIGNMENT.blurs).scaled(scale)
             before = flow.shifts(blocks)
             total = blocks.less(start.shifts(blocks) - before)
-            flow = start.changed_to_fit(start.relief.trusted(total))
+            flow = start.changed_to_fit(start.relief.trusted(total), stiffness)
             if np.abs(flow.shifts(blocks) - before).mean() < _CONVERGED * scale:
                 break
     return replace(flow, focus=depth), blocks

@@ -59,6 +59,8 @@ class Alignment:
     """Stiffer keeps lines straighter across plain areas; softer follows more."""
     parallax_merit: float = 0.88
     """Parallax is fitted too if it cuts the squared scatter to this share."""
+    stiffening: float = 6.0
+    """The spline then has less to explain, and is so many times as stiff."""
     parallax_stiffness: float = 1e-5
     """Holds it back where the depth is too even to tell it."""
     relief_reach: int = 3
