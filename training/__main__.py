@@ -1,15 +1,16 @@
-"""`make train`: make the shipped weights again. Delete build/training to start afresh."""
+"""`make train`: make the shipped weights again. Name some networks to make only those."""
 
 import os
+import sys
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core makes lessons of its own
 
 from benchmarks import data
-from qhcli.denoising.network import WEIGHTS
+from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import thread_count
 from training.examples import photographs
-from training.lessons import for_corrector, for_detector, for_estimator
+from training.lessons import for_corrector, for_detector, for_estimator, for_outlines
 from training.store import lessons
 
 WORK = Path("build/training")
@@ -27,12 +28,14 @@ def main() -> None:
     torch.set_num_threads(thread_count())
     torch.set_flush_denormal(True)
     for name, teacher, fit, numbers, steps in (
-        ("estimator", for_estimator, fitting.fit_estimator, range(18_000), 4500),
+        ("estimator", for_estimator, fitting.fit_estimator, range(26_000), 10_000),
         # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
-        ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 110_000), 22_000),
-        ("detector", for_detector, fitting.fit_detector, range(200_000, 205_000), 3000),
+        ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 111_000), 40_000),
+        ("detector", for_detector, fitting.fit_detector, range(200_000, 208_000), 12_000),
+        ("outlines", for_outlines, fitting.fit_outlines, range(300_000, 309_000), 45_000),
     ):
-        fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
+        if name in (sys.argv[1:] or [name]):
+            fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
 
 
 if __name__ == "__main__":

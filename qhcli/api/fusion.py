@@ -46,9 +46,9 @@ def fuse(
         ValueError: For bad arguments, or if fewer than two images can be aligned.
 
     >>> import numpy as np
-    >>> sharp = np.random.default_rng(0).integers(256, size=(24, 64, 3), dtype=np.uint8)
+    >>> sharp = np.random.default_rng(0).integers(256, size=(24, 600, 3), dtype=np.uint8)
     >>> near, far = sharp.copy(), sharp.copy()
-    >>> near[:, 32:] = far[:, :32] = 128
+    >>> near[:, 300:] = far[:, :300] = 128
     >>> bool((fuse([near, far]) == sharp).mean() > 0.9)
     True
     """
@@ -75,7 +75,7 @@ def fuse_frames(
     from qhcli.denoising.options import DenoiseOptions
     from qhcli.denoising.pipeline import measure_noise, remove_noise
 
-    usual, visible = DenoiseOptions(), visible_in(fused.alpha)
+    usual, visible = DenoiseOptions(classical=options.classical), visible_in(fused.alpha)
     noise = measure_noise(fused.pixels, usual, visible)
     pixels = remove_noise(fused.pixels, noise, usual, visible, progress=part_of(progress, 1, 2))
     return replace(fused, pixels=pixels)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 
 from qhcli.runtime.jit import inlined, kernel
@@ -16,6 +17,14 @@ _LARGEST = 1e9  # in spans; sums of squares must fit in float32
 def float_type(pixels: Array) -> np.dtype[np.floating]:
     """The narrowest float that holds these pixels exactly."""
     return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
+
+
+def rounded_like(pixels: Array, model: Array) -> Array:
+    """In the type of a model of floats, or of 8 or 16 unsigned bits; rounded and clipped."""
+    if model.dtype.kind == "f" or pixels.dtype == model.dtype:
+        return pixels.astype(model.dtype, copy=False)
+    depth, lines = cv2.CV_8U if model.itemsize == 1 else cv2.CV_16U, pixels.reshape(len(pixels), -1)
+    return cv2.addWeighted(lines, 1, lines, 0, 0, dtype=depth).reshape(pixels.shape)
 
 
 @dataclass(frozen=True)

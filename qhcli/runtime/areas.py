@@ -4,6 +4,9 @@ from collections.abc import Callable
 from itertools import pairwise, product
 from typing import TypeVar
 
+import numpy as np
+
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 Area = tuple[slice, slice]
@@ -28,10 +31,38 @@ def within(part: Area, area: Area) -> Area:
     return rows, columns
 
 
+def relative_to(part: Area, area: Area) -> Area:
+    """Where a part of the whole picture lies in `area`."""
+    rows, columns = (
+        slice(inner.start - outer.start, inner.stop - outer.start)
+        for inner, outer in zip(part, area, strict=True)
+    )
+    return rows, columns
+
+
 def widened(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
     rows, columns = (
         slice(max(side.start - margin, 0), min(side.stop + margin, length))
         for side, length in zip(area, shape, strict=False)
+    )
+    return rows, columns
+
+
+def cells_of(area: Area, side: int) -> Area:
+    """The cells of this side that an area touches."""
+    rows, columns = (slice(each.start // side, -(-each.stop // side)) for each in area)
+    return rows, columns
+
+
+def marked(cells: Array, side: int, tile: Area) -> Area | None:
+    """The least part of a tile that holds all its marked cells, if it has any."""
+    own = cells[cells_of(tile, side)]
+    ys, xs = (side * np.flatnonzero(own.any(axis=axis)) for axis in (1, 0))
+    if not len(ys):
+        return None
+    rows, columns = (
+        slice(each.start + int(at[0]), min(each.start + int(at[-1]) + side, each.stop))
+        for each, at in zip(tile, (ys, xs), strict=True)
     )
     return rows, columns
 

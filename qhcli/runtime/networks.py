@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
+WEIGHTS = Path(__file__).parents[1] / "weights"
+
 
 class Window(NamedTuple):
     """A tile, with as much around it as the network is shown."""
@@ -35,9 +37,9 @@ def windows(shape: tuple[int, ...], side: int, margin: int, stride: int) -> list
     return [Window(*zip(rows, columns, strict=True)) for rows, columns in spans]
 
 
-def infer(weights: Path, *inputs: Array) -> Array:
+def infer(network: str, *inputs: Array) -> Array:
     """The output for one example, on the calling thread alone: more would change the rounding."""
-    session = _session(weights)
+    session = _session(WEIGHTS / f"{network}.onnx")
     batch = (x.astype("float32", order="C", copy=False)[None] for x in inputs)
     names = (each.name for each in session.get_inputs())
     output: Array = session.run(None, dict(zip(names, batch, strict=True)))[0][0]

@@ -45,9 +45,16 @@ def test_identical_frames_come_back(way, level):
 
 @given(small_stacks, st.sampled_from(WAYS))
 def test_each_value_lies_between_those_of_the_frames(frames, way):
-    fused = fuse(frames, **way)
+    fused = fuse(frames, classical=True, **way)
     assert (frames.min(0) <= fused).all()
     assert (fused <= frames.max(0)).all()
+
+
+@given(small_stacks)
+def test_a_mended_outline_never_overshoots(frames):
+    fused, axes = fuse(frames), (0, 1, 2)
+    assert (frames.min(axes) <= fused).all()
+    assert (fused <= frames.max(axes)).all()
 
 
 @given(small_stacks)

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from qhcli.denoising.network import WEIGHTS
 from qhcli.runtime.networks import infer
 from tests.denoising.pictures import photograph
-from training import examples, lessons
+from training import examples, lens, lessons
 
 
 @pytest.fixture(autouse=True)
 def bundled_photographs(monkeypatch):
-    monkeypatch.setattr(examples, "photographs", lambda: [photograph(), photograph("coffee")])
+    for module in examples, lens:
+        monkeypatch.setattr(module, "photographs", lambda: [photograph(), photograph("coffee")])
 
 
 def test_a_number_always_gives_the_same_sound_example():
@@ -38,8 +38,20 @@ def test_the_truth_of_a_night_shot_is_never_darker_than_its_mean():
 def test_the_shipped_corrector_has_learnt_its_lessons(name):
     shares = []
     for lesson in filter(None, map(lessons.for_corrector, range(12))):
-        change = infer(WEIGHTS / f"{name}.onnx", *(lesson[f"input{n}"] for n in range(4)))
+        change = infer(name, *(lesson[f"input{n}"] for n in range(4)))
         target, unit = np.split(np.float32(lesson["answers"]), [3], axis=2)
         unit = unit * lesson["channels"]
         shares.append(np.mean(((change - target) * unit) ** 2) / np.mean((target * unit) ** 2))
     assert np.median(shares) < 0.9
+
+
+def test_the_shipped_outline_network_has_learnt_its_lessons():
+    shares = []
+    for lesson in filter(None, map(lessons.for_outlines, range(10))):
+        change = infer("outlines", *(lesson[f"input{n}"].transpose(2, 0, 1) for n in range(3)))
+        target = np.float32(lesson["answers"]).transpose(2, 0, 1)
+        is_open = lesson["input1"][..., 0].repeat(4, axis=0).repeat(4, axis=1) > 0
+        shares.append(
+            np.mean((change - target)[:, is_open] ** 2) / np.mean(target[:, is_open] ** 2)
+        )
+    assert np.mean(shares) < 0.9

@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
-from qhcli.denoising.network import WEIGHTS
 from qhcli.denoising.noise.model import Noise, at_pixels
 from qhcli.denoising.scales import halve
 from qhcli.patches.transfer import CELL
@@ -41,8 +40,7 @@ def correct(
             return 0.0
         inputs, sigmas = describe(noisy[window.seen], estimate[window.seen], local, white)
         changes = (
-            infer(WEIGHTS / f"{name}.onnx", *(each[mirror] for each in inputs))[mirror]
-            for mirror in _MIRRORS[:views]
+            infer(name, *(each[mirror] for each in inputs))[mirror] for mirror in _MIRRORS[:views]
         )
         change = sum(changes, next(changes))[..., :channels] * sigmas
         change -= _needless_shift(change, local.levels / white)

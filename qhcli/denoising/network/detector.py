@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qhcli.denoising.network import WEIGHTS
 from qhcli.denoising.noise.hot_pixels import FAINTEST, REACH
 from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
@@ -18,7 +17,7 @@ def spread_pixels(spots: Array, area: int) -> Array:
     """A `Detector`. The network gives the log odds of a fault, and then the fault over the unit."""
     features, units = describe_spots(spots)
     batches = np.split(features, range(_BATCH, len(features), _BATCH))
-    outputs = np.vstack([infer(WEIGHTS / "detector.onnx", batch) for batch in batches])
+    outputs = np.vstack([infer("detector", batch) for batch in batches])
     # Where faults are rare, a doubtful spot is more likely a glint.
     others = max(float(np.sum(outputs[:, 0] > _LIKELY)) - 1, 1e-9)
     rarity = np.log(_TRAINED_DENSITY * area / others)

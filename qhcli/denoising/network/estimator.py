@@ -4,7 +4,6 @@ import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
-from qhcli.denoising.network import WEIGHTS
 from qhcli.denoising.noise.banding import find_banding, remove_banding
 from qhcli.denoising.noise.blocks import COSINES, SCALES
 from qhcli.denoising.noise.model import Noise
@@ -130,7 +129,7 @@ def _run(inputs: list[Array]) -> Array:
             cells[*(slice(side.start >> scale, side.stop >> scale) for side in window.seen)]
             for scale, cells in enumerate(inputs)
         )
-        return infer(WEIGHTS / "estimator.onnx", *seen)[window.inner]
+        return infer("estimator", *seen)[window.inner]
 
     outputs = np.empty((*inputs[0].shape[:2], OCTAVES.stop), np.float32)
     tiles = windows(outputs.shape, _TILE, _MARGIN, STRIDE // CELL)

@@ -6,10 +6,10 @@ import numpy as np
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
+from qhcli.fusion.refined.outlines import Outlines
 from qhcli.fusion.refined.settings import CELL
-from qhcli.runtime.areas import Area, in_tiles, whole
+from qhcli.runtime.areas import Area, in_tiles, marked, whole
 from qhcli.runtime.grids import enlarged
-from qhcli.runtime.pixels import Array
 
 _UNFILLED = -np.inf
 
@@ -26,39 +26,33 @@ class Composite:
         self._has_gaps = reference.visible is not None
         if reference.visible is not None:
             self._scores[~reference.visible] = _UNFILLED
-        self._curves, self._first = curves, position
+        self._curves = curves
 
-    def offer(self, view: View, position: int) -> None:
-        """Take a frame's pixels where its score is the best yet.
+    def offer(self, view: View, position: int, outlines: Outlines | None) -> None:
+        """Take a frame's pixels where its score is the best yet, and show them to `outlines`.
 
         Only the surroundings of the cells that it won are looked at, and so resampled.
         """
-        if position == self._first:
-            return
         score, won = self._curves.score(position), self._curves.labels == position
-        near = cv2.dilate(won.view(np.uint8), np.ones((3, 3)))
+        near = cv2.dilate(won.view(np.uint8), np.ones((3, 3))) > 0
+        if outlines:
+            if view.visible is not None:
+                outlines.avoid(~view.visible, position)
+            near |= outlines.wants(position)
 
         def offer_tile(tile: Area) -> None:
             is_open = self._has_gaps and self._scores[tile].min() == _UNFILLED
-            if not (area := tile if is_open else _around(near, tile)):
+            if not (area := tile if is_open else marked(near, CELL, tile)):
                 return
             scores = enlarged(score, CELL, area)
             wins = scores > self._scores[area]
             if view.visible is not None:
                 wins &= view.visible[area]
             pixels = view[area].astype(self.pixels.dtype, order="C", copy=False)
+            if outlines:
+                outlines.take(pixels, area, position)
             cv2.copyTo(pixels, wins.view(np.uint8), self.pixels[area])
             np.copyto(self.positions[area], position, where=wins)
             np.copyto(self._scores[area], scores, where=wins)
 
         in_tiles(offer_tile, self.pixels.shape)
-
-
-def _around(cells: Array, tile: Area) -> Area | None:
-    """The least part of a tile that holds all its marked cells, if it has any."""
-    rows, columns = (slice(side.start // CELL, -(-side.stop // CELL)) for side in tile)
-    left, top, width, height = (CELL * count for count in cv2.boundingRect(cells[rows, columns]))
-    if not width:
-        return None
-    top, left = tile[0].start + top, tile[1].start + left
-    return slice(top, min(top + height, tile[0].stop)), slice(left, min(left + width, tile[1].stop))

@@ -8,9 +8,10 @@ import numpy as np
 
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.settings import CELL, REFINED
-from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.areas import Area, cells_of, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.shelf import Shelf
 
 _TINY = 1e-20
 _REPORTED_CELLS = 100_000
@@ -35,7 +36,7 @@ class FocusVolume:
     """The squares of what `sharpness` gave for each frame, on a coarser grid, for a report."""
 
     def __init__(self) -> None:
-        self._slices: list[Array] = []
+        self._slices = Shelf[Array]()
 
     def add(self, cells: Array, coarse: Array, visible: Array | None) -> None:
         self._factor = max(2, round(np.sqrt(cells.size / _REPORTED_CELLS)))
@@ -48,7 +49,7 @@ class FocusVolume:
     def over(self, area: Area) -> Array:
         """(frames, h, w, 2), and NaN in cells that a frame does not wholly show."""
         side = CELL * self._factor
-        cells = tuple(slice(x.start // side, -(-x.stop // side)) for x in area)
+        cells = cells_of(area, side)
         return np.array([smoothed(energy[cells], 0.5) for energy in self._slices])
 
 
@@ -63,31 +64,37 @@ class FocusCurves:
     curve of its surroundings. The second lets a bold edge keep its frame, however thin it is.
     """
 
-    def __init__(self, volume: list[Array]) -> None:
+    def __init__(self, volume: Shelf[Array]) -> None:
         """Uses up the volume."""
         greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
-        ceiling, contrast = greatest + _floor(greatest, mean), greatest.mean()
+        floor = _floor(greatest, mean)
+        ceiling, contrast = greatest + floor, greatest.mean()
         self.width = _width(volume)
         """For each cell, about how many frames are as sharp as the sharpest."""
 
-        curves = [
+        curves = Shelf(
             cv2.pyrDown(np.where(np.signbit(cells), 0, (energy - mean) / ceiling)).astype("f2")
             for cells, energy in zip(volume, _energies(volume), strict=True)
-        ]
+        )
         plainness = _pool(curves, REFINED.least_peak)
         self.confidence = 1 - _doubled(plainness, mean)
         """From 0, where a cell's curve is only that of far surroundings, to 1."""
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
+        sharpest, won = np.zeros_like(self.labels), np.zeros_like(best)
         for position, energy in enumerate(_energies(volume)):
             score = REFINED.boldness * smoothed(energy / (ceiling + contrast), REFINED.bold_window)
             score += _doubled(curves[position], mean)
             wins = (score > best) & ~np.signbit(volume[position])
             np.copyto(self.labels, position, where=wins)
             np.copyto(best, score, where=wins)
+            np.copyto(won, energy, where=wins)
+            np.copyto(sharpest, position, where=energy == greatest)
             volume[position] = score.astype(np.float16)
+        self.rivals = np.where(greatest > REFINED.rivalry * won + floor, sharpest, self.labels)
+        """As `labels`, but where a hair is too thin to win its cell, the hair's frame."""
         self._scores = volume
 
     def score(self, position: int) -> Array:
@@ -112,25 +119,25 @@ def _floor(greatest: Array, mean: Array) -> Array:
     return np.asarray(glow + (noise + REFINED.faintest**2 * greatest.mean() + _TINY))
 
 
-def _pool(curves: list[Array], least_peak: float, level: int = 0) -> Array:
+def _pool(curves: Shelf[Array], least_peak: float, level: int = 0) -> Array:
     """Scale each curve to a peak of 1, or where it has no clear peak, take a coarser scale's.
 
     Works in place, and returns the share of each curve that came from afar. Pooling steadies a
     curve, so at each scale a lower peak counts as clear.
     """
     peak = np.maximum(reduce(np.maximum, (x.astype(np.float32) for x in curves)), 1e-4)
-    coarser = [cv2.pyrDown(cells.astype(np.float32)) for cells in curves]
+    coarser = Shelf(cv2.pyrDown(cells.astype(np.float32)) for cells in curves)
     plainness = 1 / (1 + (peak / least_peak) ** 4)
     afar = np.ones_like(coarser[0])
     if peak.size > 1:
         afar = _pool(coarser, least_peak * REFINED.steadying, level + 1)
     own = (1 - plainness) / peak
-    for cells, wider in zip(curves, coarser, strict=True):
-        cells[...] = own * cells + plainness * _doubled(wider, peak)
+    for position, (cells, wider) in enumerate(zip(curves, coarser, strict=True)):
+        curves[position] = (own * cells + plainness * _doubled(wider, peak)).astype(cells.dtype)
     return plainness * _doubled(afar, peak) if level < REFINED.near_scales else np.ones_like(peak)
 
 
-def _width(volume: list[Array]) -> Array:
+def _width(volume: Shelf[Array]) -> Array:
     """Σ (e / max e)² over the frames."""
     greatest, total = np.zeros((2, *volume[0].shape))
     for energy in _energies(volume):
@@ -140,7 +147,7 @@ def _width(volume: list[Array]) -> Array:
     return np.asarray(total / greatest**2, np.float32)
 
 
-def _energies(volume: list[Array]) -> Iterator[Array]:
+def _energies(volume: Shelf[Array]) -> Iterator[Array]:
     return (np.square(cells, dtype=np.float32) for cells in volume)
 
 

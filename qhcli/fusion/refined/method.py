@@ -1,52 +1,69 @@
 """The default fusion: copy where one frame is right, and blend where none is.
 
 The frames stream past twice. The first pass measures their sharpness and blends their pyramids;
-the second copies each pixel from the frame that was chosen for it.
+the second copies each pixel from the frame that was chosen for it, and keeps what it takes to
+mend the outlines.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from qhcli.frames.stack import Stack
-from qhcli.frames.units import Units
+from qhcli.frames.units import Units, rounded_like
 from qhcli.frames.view import View
+from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.refined.composite import Composite
 from qhcli.fusion.refined.depth import depth_map
 from qhcli.fusion.refined.focus import FocusCurves, FocusVolume, sharpness
+from qhcli.fusion.refined.outlines import Outlines, thumbnail
 from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
 from qhcli.fusion.refined.settings import CELL, REFINED
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.grids import enlarged
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.shelf import Shelf
+
+
+class Refined(NamedTuple):
+    pixels: Array
+    """(H, W, C), with the outlines yet to be mended."""
+    positions: Array
+    """In the stack, of each pixel's sharpest frame."""
+    depth: Array | None
+    """Between the frames, if it was asked for and the blend allows."""
+    outlines: Outlines | None
 
 
 def fuse_refined(
-    stack: Stack, blend: str, depth: bool, focus: FocusVolume | None
-) -> tuple[Array, Array, Array | None]:
-    """The fused pixels (H, W, C), the position in the stack of each one's sharpest frame, and if
-    asked for and `blend` allows, its depth between the frames.
-    """
-    reference = stack.view(stack.reference)
+    stack: Stack, options: FuseOptions, depth: bool = False, focus: FocusVolume | None = None
+) -> Refined:
+    reference, middle = stack.view(stack.reference), list(stack.placements).index(stack.reference)
     units = Units.of(reference.source, reference.visible)
-    envelope = None if blend == "none" else _Envelope(reference.source)
-    volume, blended = measure(stack.part(0, 0.75), reference, envelope, focus)
+    envelope = None if options.blend == "none" else _Envelope(reference.source)
+    volume, thumbnails, blended = measure(stack.part(0, 0.75), reference, envelope, focus)
     stack.progress("choosing frames", 0.75)
     curves = FocusCurves(volume)
-    composite = Composite(reference, list(stack.placements).index(stack.reference), curves)
+    mends = envelope and not options.classical
+    outlines = Outlines(curves, thumbnails, reference, middle) if mends else None
+    composite = Composite(reference, middle, curves)
     for position, view in enumerate(stack.part(0.8, 0.97).views("fusing")):
-        composite.offer(view, position)
+        composite.offer(view, position, outlines)
     pixels, positions = composite.pixels, composite.positions
     if envelope is None or blended is None:
-        return pixels, positions, None
+        return Refined(pixels, positions, None, None)
     stack.progress("blending", 0.97)
-    change, squares = _change(pixels, blended, envelope, units)
-    del blended, envelope, composite
-    share = _blend_share(squares, curves.width) if blend == "auto" else None
-    in_bands(partial(_add, pixels, change, share), stack.shape)
-    del change, squares, share
-    return pixels, positions, depth_map(curves, pixels, units) if depth else None
+    del composite, view
+    squares = _to_change(blended, pixels, envelope, units)
+    del envelope
+    if outlines:
+        outlines.take_copy(pixels)
+    share = _blend_share(squares, curves.width) if options.blend == "auto" else None
+    in_bands(partial(_add, pixels, blended, share, units), stack.shape)
+    del blended, squares, share
+    return Refined(pixels, positions, depth_map(curves, pixels, units) if depth else None, outlines)
 
 
 class _Envelope:
@@ -58,10 +75,7 @@ class _Envelope:
         self.greatest = np.full(like.shape, limits.min, like.dtype)
 
     def widen(self, area: Area, pixels: Array, visible: Array | None) -> None:
-        if pixels.dtype != self.least.dtype:  # OpenCV rounds and clips in one pass
-            depth = cv2.CV_8U if self.least.itemsize == 1 else cv2.CV_16U
-            lines = pixels.reshape(len(pixels), -1)
-            pixels = cv2.addWeighted(lines, 1, lines, 0, 0, dtype=depth).reshape(pixels.shape)
+        pixels = rounded_like(pixels, self.least)
         for bound, pick in (self.least[area], np.minimum), (self.greatest[area], np.maximum):
             if visible is None or visible[area].all():
                 pick(bound, pixels, out=bound)
@@ -71,11 +85,12 @@ class _Envelope:
 
 def measure(
     stack: Stack, reference: View, envelope: _Envelope | None, focus: FocusVolume | None
-) -> tuple[list[Array], Array | None]:
-    """Each frame's sharpness and, given an envelope to fill, the planes of their blend."""
+) -> tuple[Shelf[Array], Shelf[Array], Array | None]:
+    """Each frame's sharpness and thumbnail; given an envelope to fill, their blend's planes too."""
     units = Units.of(reference.source, reference.visible)
     height, width, channels = stack.shape
-    levels, volume, blend = empty_pyramid(channels, height, width), [], None
+    levels, blend = empty_pyramid(channels, height, width), None
+    volume, thumbnails = Shelf[Array](), Shelf[Array]()
 
     def take_in(view: View, area: Area) -> None:
         pixels = view[area]
@@ -90,6 +105,7 @@ def measure(
             )
             blend = Blend(channels, height, width, noise_energy(greens))
         in_tiles(partial(take_in, view), stack.shape)
+        thumbnails.append(thumbnail(levels[0]))
         split(levels, blend.bounds if blend else None)
         exposure = view.placement.exposure
         gain = max(exposure.brightening / REFINED.free_gain, 1) if exposure else 1
@@ -99,29 +115,25 @@ def measure(
             focus.add(cells, coarse, view.visible)
         if blend:
             blend.add(levels, view.visible, gain)
-    return volume, collapse(blend.levels, blend.bounds) if blend else None
+    return volume, thumbnails, collapse(blend.levels, blend.bounds) if blend else None
 
 
-def _change(copy: Array, blended: Array, envelope: _Envelope, units: Units) -> tuple[Array, Array]:
-    """What the blend would add to the copy, and at each pixel its mean square in spans.
+def _to_change(blended: Array, copy: Array, envelope: _Envelope, units: Units) -> Array:
+    """Turn the blend's planes into what it adds to the copy, and return its mean square.
 
     The blend is first held between the values that the frames showed, which stops its ringing.
     """
-    change, squares = np.empty_like(copy), np.empty(copy.shape[:2], np.float32)
+    squares = np.empty(copy.shape[:2], np.float32)
 
     def subtract(rows: slice) -> None:
-        band = change[rows]
-        merged = np.atleast_3d(cv2.merge(list(blended[:, rows])))
-        np.multiply(merged, units.span, out=band, dtype=band.dtype)
-        band += units.low
-        np.maximum(band, np.minimum(envelope.least[rows], copy[rows]), out=band)
-        np.minimum(band, np.maximum(envelope.greatest[rows], copy[rows]), out=band)
-        band -= copy[rows]
-        planes = Units(0, units.span).planes(band)
-        squares[rows] = np.einsum("chw,chw->hw", planes, planes) / len(planes)
+        band, own = blended[:, rows], units.planes(copy[rows])
+        np.maximum(band, np.minimum(units.planes(envelope.least[rows]), own), out=band)
+        np.minimum(band, np.maximum(units.planes(envelope.greatest[rows]), own), out=band)
+        band -= own
+        squares[rows] = np.einsum("chw,chw->hw", band, band) / len(band)
 
     in_bands(subtract, copy.shape)
-    return change, squares
+    return squares
 
 
 def _blend_share(squares: Array, peak_width: Array) -> Array:
@@ -142,7 +154,6 @@ def _blend_share(squares: Array, peak_width: Array) -> Array:
     return np.asarray(share)
 
 
-def _add(copy: Array, change: Array, share: Array | None, rows: slice) -> None:
-    if share is not None:
-        change[rows] *= np.atleast_3d(cv2.merge([share[rows]] * copy.shape[2]))
-    copy[rows] += change[rows]
+def _add(copy: Array, change: Array, share: Array | None, units: Units, rows: slice) -> None:
+    planes = change[:, rows] if share is None else change[:, rows] * share[rows]
+    copy[rows] += np.multiply(np.atleast_3d(cv2.merge(list(planes))), units.span, dtype=copy.dtype)

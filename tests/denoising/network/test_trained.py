@@ -8,10 +8,11 @@ import pytest
 
 import qhcli
 from benchmarks.cameras import CAMERAS, shoot
-from qhcli.denoising.network import WEIGHTS, corrector, estimator
+from qhcli.denoising.network import corrector, estimator
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise, remove_noise
 from qhcli.runtime import networks
+from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import as_file, from_camera, photograph, psnr
 
