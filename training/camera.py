@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
+from qhcli.files import latent
 from qhcli.runtime.pixels import Array
 from training.demosaicing import demosaic
 from training.filters import as_jpeg, blur, log_uniform, normal, octaves
@@ -41,7 +42,10 @@ def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0
     elif kind == "grain":
         shot = _grain(rng, scene)
     else:
-        shot = _sensor(rng, scene, stuck, *_SHOT_NOISE[kind])
+        is_latent = kind != "processed" and rng.random() < 0.17
+        shot = _sensor(rng, scene, stuck, is_latent, *_SHOT_NOISE[kind])
+        if is_latent:
+            return shot
     if kind == "processed":
         shot = _reduce_noise(rng, shot)
     if rng.random() < {"processed": 0.75, "night": 0.05}.get(kind, 0.3):
@@ -116,7 +120,12 @@ def _uneven(rng: Generator, shot: Shot, chance: float) -> Shot:
 
 
 def _sensor(
-    rng: Generator, scene: Array, stuck: Array | float, weakest: float, strongest: float
+    rng: Generator,
+    scene: Array,
+    stuck: Array | float,
+    is_latent: bool,
+    weakest: float,
+    strongest: float,
 ) -> Shot:
     """Undo a development, sample a Bayer mosaic, add shot noise of variance a·x and more, develop.
 
@@ -147,12 +156,14 @@ def _sensor(
             gain * rng.uniform(0.05, 0.3) * read * normal(rng, *rng.permutation([len(mosaic), 1]))
         )
     guide += np.clip(gain * stuck, -np.abs(guide), np.abs(gain - guide))
-    if rng.random() < 0.6:
+    if rng.random() < 0.6 and not is_latent:
         z = mosaic / sigma
         guide, mean = guide.clip(0), mosaic * ndtr(z) + sigma * np.exp(-z * z / 2) * 0.3989
     kind = rng.choice(["bilinear", "gradients", "differences", "edges"], p=[0.12, 0.4, 0.18, 0.3])
 
     def curve(linear: Array) -> Array:
+        if is_latent:  # as we read a RAW file
+            return latent.encoded(np.minimum(linear, 1)) / np.float32(65535)
         coded = (cv2.pow(np.clip(linear, 0, 1) + toe, 1 / gamma) - foot) / (head - foot)
         return coded + float(contrast) * coded * (1 - coded) * (2 * coded - 1)
 

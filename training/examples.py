@@ -19,11 +19,11 @@ KINDS = {  # the share of the examples, and the share of those whose scene is sh
     "raw": (0.07, 0.45),
     "night": (0.17, 0.15),
     "processed": (0.29, 0.3),
-    "grain": (0.06, 0.35),
+    "grain": (0.05, 0.35),
     "white": (0.14, 0.75),
     "clean": (0.14, 0.75),
-    "scanning": (0.08, 0.5),
-    "wide-field": (0.05, 0.5),
+    "scanning": (0.07, 0.5),
+    "wide-field": (0.07, 0.5),
 }
 MICROSCOPES = ("scanning", "wide-field")
 

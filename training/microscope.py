@@ -49,15 +49,21 @@ def _wide_field(rng: Generator, light: Array) -> tuple[Array, Array]:
     light = light + rng.uniform(0, 1) * np.atleast_3d(blur(light, rng.uniform(4, 12)))
     light = (light + rng.uniform(0, 0.3)) / 1.7
     photons, read = log_uniform(rng, 20, 3000), log_uniform(rng, 0.01, 0.15)
+    # Each pixel of a CMOS sensor has an amplifier of its own, and some are much noisier.
+    read *= np.exp(rng.uniform(0, 0.4) * normal(rng, *light.shape))
     noise = np.sqrt(light / photons + read**2 * rng.random()) * normal(rng, *light.shape)
+    sigma = noise.std()
     if rng.random() < 0.35:
         sparse = np.zeros_like(noise)
-        sparse[::2, ::2] = 4 * noise[::2, ::2]
-        noise = 1.3 * cv2.GaussianBlur(sparse, (3, 3), 0)
-    elif rng.random() < 0.5:
-        smooth = blur(noise, rng.uniform(0.4, 1))
-        noise = smooth * (noise.std() / smooth.std())
-    return light, np.atleast_3d(noise)
+        sparse[::2, ::2] = noise[::2, ::2]
+        noise = cv2.GaussianBlur(sparse, (3, 3), 0)
+    elif rng.random() < 0.6:
+        noise = blur(noise, rng.uniform(0.4, 1))
+    if rng.random() < 0.5:  # its colour is smoothed more widely than its brightness
+        noise = noise + log_uniform(rng, 0.2, 2) * blur(noise, log_uniform(rng, 1.2, 4)).reshape(
+            noise.shape
+        )
+    return light, np.atleast_3d(noise * (sigma / noise.std()))
 
 
 def _specimen(rng: Generator, side: int) -> Array:

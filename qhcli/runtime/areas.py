@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise, product
 from typing import TypeVar
 
+import cv2
 import numpy as np
 
 from qhcli.runtime.pixels import Array
@@ -56,15 +57,12 @@ def cells_of(area: Area, side: int) -> Area:
 
 def marked(cells: Array, side: int, tile: Area) -> Area | None:
     """The least part of a tile that holds all its marked cells, if it has any."""
-    own = cells[cells_of(tile, side)]
-    ys, xs = (side * np.flatnonzero(own.any(axis=axis)) for axis in (1, 0))
-    if not len(ys):
-        return None
+    left, top, width, height = cv2.boundingRect(cells[cells_of(tile, side)].view(np.uint8))
     rows, columns = (
-        slice(each.start + int(at[0]), min(each.start + int(at[-1]) + side, each.stop))
-        for each, at in zip(tile, (ys, xs), strict=True)
+        slice(each.start + side * first, min(each.start + side * (first + count), each.stop))
+        for each, first, count in zip(tile, (top, left), (height, width), strict=True)
     )
-    return rows, columns
+    return (rows, columns) if width else None
 
 
 def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:

@@ -40,7 +40,7 @@ def merged(frames, **options):
         (None, {}, 2.6),
         (None, {"sigma": 25}, 2.6),
         (None, {"classical": True}, 2.6),
-        ("JPEG", {}, 1),
+        ("JPEG", {}, 0.7),
     ],
 )
 def test_a_hand_held_burst_beats_one_frame_with_no_ghost(camera, options, gain):

@@ -18,7 +18,7 @@ from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
 
 _TILE, _MARGIN = 384, 24  # larger tiles are hardly faster, and each thread needs memory for one
-_BIASING = 0.02, 0.045  # of white: from noise that leaves the mean alone, to noise that shifts it
+_BIASING = 0.03, 0.06  # of white: from noise that leaves the mean alone, to noise that shifts it
 _MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
 _NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best": ("corrector", 4)}
 """For each method: the weights, and the mirrored views whose mean is taken."""

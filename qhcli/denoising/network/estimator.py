@@ -56,7 +56,8 @@ def estimate_noise_map(image: Array, visible: Array | None) -> Noise:
     # Back from the inputs: each part's amplitude in each band, in units of σ.
     logs = 2 * inputs[0][cells][..., : _DETAIL + 1]
     amplitudes = np.exp(logs[..., :_DETAIL] + logs[..., _DETAIL:] - 4) * (units.span / noise.sigma)
-    return reconciled(noise, amplitudes.reshape(*logs.shape[:2], 3, -1)[:, :, :channels], image)
+    amplitudes = amplitudes.reshape(*logs.shape[:2], 3, -1)[:, :, :channels]
+    return reconciled(noise, amplitudes, image, units.span)
 
 
 def describe(parts: Array) -> list[Array]:

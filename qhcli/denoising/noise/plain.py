@@ -19,13 +19,19 @@ _WHITE_SHARE, _ODD_SHARE = 0.3, 0.02  # of the cells: at least, and at most
 def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) -> Noise | None:
     """The noise that the estimator has `mapped`, if both ways of measuring find it plain."""
     growth, levels = coarseness(mapped.octaves), np.log(mapped.sigma) + np.log(mapped.levels)
-    is_white = (mapped.chance > 0.5) & (growth <= WHITE)
+    is_white = (mapped.chance > 0.5) & (
+        np.minimum(growth, coarseness(mapped.octaves[..., :1])) <= WHITE
+    )
     if is_white.mean() < _WHITE_SHARE:
         return None
     flattest = read_flattest()
     if not flattest.sigma or not flattest.is_plain:
         return None
 
+    # The estimator takes grain in grey for texture, so its word counts in colour, if there is any.
+    parts = np.s_[..., image.shape[2] // 3 :]
+    shown, found = (np.linalg.norm(x.typical[0][parts]) + 1e-3 for x in (mapped, flattest))
+    levels += max(np.log(shown / found), 0)
     by_brightness = levels[is_white][np.argsort(cell_means(image).mean(axis=2)[is_white])]
     quietest = [np.quantile(x, 0.25) for x in np.array_split(by_brightness, 4) if x.size]
     least, usual, most = np.quantile(flattest.levels, [0.05, 0.3, 0.95])

@@ -12,21 +12,23 @@ from qhcli.runtime.pixels import Array
 
 _DETAIL, _FINEST = slice(1, 3), slice(3, 5)  # rings of a cell's spectrum
 _EXACTNESS = (1.7, 3.5), (1.0, 0.55)  # by the detail in the plainest cells, over the noise's own
+_GRAIN = (0.025, 0.05), (0.91, 1.0)  # and by σ over the range: faint noise is partly felt or film
 _STEP = 1.5  # between levels that are plainly not the same
 _KINDS = 32, 24  # of cells: by their detail in steps of a quarter of a neper, and by brightness
 _AGREEMENT = 0.5, 0.85  # the mean trust in a kind, between which its cells come to be trusted
 _BINS = 8  # of brightness
 
 
-def reconciled(noise: Noise, amplitudes: Array, image: Array) -> Noise:
-    """`amplitudes` is (h, w, C, rings), in units of σ."""
+def reconciled(noise: Noise, amplitudes: Array, image: Array, span: float) -> Noise:
+    """`amplitudes` is (h, w, C, rings), in units of σ; `span` is the picture's range."""
     if image.shape[2] == 3 and noise.is_white:  # which no texture is, in colour
         return _with_sharp_steps(noise, amplitudes)
     brightness = cell_means(image).mean(axis=2)
     noise = _with_shared_doubt(noise, amplitudes, brightness)
     detail = amplitudes[..., 0, _DETAIL].mean(axis=2) / (noise.levels * noise.octaves[..., 1, 0])
     plainest = np.quantile(smoothed(detail, 1), 0.15)
-    noise = replace(noise, exactness=float(np.interp(plainest, *_EXACTNESS)))
+    exactness = min(np.interp(plainest, *_EXACTNESS), np.interp(noise.sigma / span, *_GRAIN))
+    noise = replace(noise, exactness=float(exactness))
     return _by_brightness(noise, brightness) if image.shape[2] == 1 else noise
 
 

@@ -43,7 +43,8 @@ def fuse_refined(
     reference, middle = stack.view(stack.reference), list(stack.placements).index(stack.reference)
     units = Units.of(reference.source, reference.visible)
     envelope = None if options.blend == "none" else _Envelope(reference.source)
-    volume, thumbnails, blended = measure(stack.part(0, 0.75), reference, envelope, focus)
+    floor = REFINED.before_denoising if options.denoise else 1
+    volume, thumbnails, blended = measure(stack.part(0, 0.75), reference, envelope, focus, floor)
     stack.progress("choosing frames", 0.75)
     curves = FocusCurves(volume)
     mends = envelope and not options.classical
@@ -84,7 +85,11 @@ class _Envelope:
 
 
 def measure(
-    stack: Stack, reference: View, envelope: _Envelope | None, focus: FocusVolume | None
+    stack: Stack,
+    reference: View,
+    envelope: _Envelope | None,
+    focus: FocusVolume | None,
+    floor: float = 1,
 ) -> tuple[Shelf[Array], Shelf[Array], Array | None]:
     """Each frame's sharpness and thumbnail; given an envelope to fill, their blend's planes too."""
     units = Units.of(reference.source, reference.visible)
@@ -103,7 +108,7 @@ def measure(
             greens = (
                 units.planes(x.source[..., channels // 2, None])[0] for x in (view, reference)
             )
-            blend = Blend(channels, height, width, noise_energy(greens))
+            blend = Blend(channels, height, width, floor * noise_energy(greens))
         in_tiles(partial(take_in, view), stack.shape)
         thumbnails.append(thumbnail(levels[0]))
         split(levels, blend.bounds if blend else None)

@@ -23,6 +23,8 @@ class Settings:
     """The weight of the finer levels' energy in a level's own."""
     noise_floor: float = 4.0
     """Added to every frame's energy, in units of the noise's."""
+    before_denoising: float = 0.4
+    """The share of that floor that is left if a denoiser follows: averaging frames also blurs."""
     noisiest: float = 8.0
     """The most by which that may vary across a picture."""
     free_gain: float = 1.1

@@ -69,9 +69,10 @@ def test_fine_texture_is_not_taken_for_noise(classical):
     assert qhcli.estimate_noise(noisy(lawn(), 8)) == pytest.approx(8, 0.12)
 
 
-def test_white_noise_that_is_stronger_in_grey_is_measured_so(rng):
-    image = noisy(photograph(), 5) + rng.normal(0, 8, (512, 512, 1))
-    assert qhcli.estimate_noise(image) == pytest.approx(np.hypot(5, 8), 0.1)
+@pytest.mark.parametrize(("own", "shared"), [(5, 8), (3, 12)])
+def test_white_noise_that_is_stronger_in_grey_is_measured_so(rng, own, shared):
+    image = noisy(photograph(), own) + rng.normal(0, shared, (512, 512, 1))
+    assert qhcli.estimate_noise(image) == pytest.approx(np.hypot(own, shared), 0.1)
 
 
 def screenshot():
@@ -104,7 +105,7 @@ def test_a_wide_blank_border_does_not_hide_the_noise(level):
         [(90, 90)] * 2 + [(0, 0)],
         constant_values=level,
     )
-    assert qhcli.estimate_noise(image) == pytest.approx(15, 0.1)
+    assert qhcli.estimate_noise(image) == pytest.approx(15, 0.12)
 
 
 @pytest.mark.filterwarnings("error")

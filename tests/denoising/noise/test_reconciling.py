@@ -12,5 +12,5 @@ def test_cells_share_their_doubt_only_with_those_that_look_alike(detail, trust):
     chance[:20], amplitudes[:20] = 0.6, detail
     octaves = np.ones((32, 32, 5, 1), np.float32)
     noise = Noise(5, np.ones_like(chance), octaves, octaves[0, 0], chance)
-    noise = reconciled(noise, amplitudes, image)
+    noise = reconciled(noise, amplitudes, image, span=10 * noise.sigma)
     np.testing.assert_allclose(noise.trust[26:], trust, atol=0.01)
