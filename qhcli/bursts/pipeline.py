@@ -181,8 +181,7 @@ def _noise_between(
     if not noise.sigma:
         return alone
     most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
-    levels, sure = np.minimum(noise.levels, most), np.ones_like(noise.chance)
-    return replace(noise, levels=levels, chance=sure, exactness=1.0, banding=alone.banding)
+    return replace(noise.undoubted(), levels=np.minimum(noise.levels, most), banding=alone.banding)
 
 
 def _digest(frame: Frame) -> bytes:

@@ -67,6 +67,8 @@ class DenoiseJob(Job):
             held: Sequence[Frame] = frames if steps > 1 else [frames[0]]
             options = replace(self.options, reference=reference, sigma=self._sigma_in(held, tell))
             merged = merge_burst(held, options, part_of(report, 0, steps))
+            if stack.is_latent:  # straight from a sensor, so no picture is clean
+                merged = replace(merged, noise=merged.noise.undoubted())
             scale, area = 255 / white_of(stack.dtype), region or merged.area
             self._tell(stack, merged, say)
             noise = replace(

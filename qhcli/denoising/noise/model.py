@@ -61,6 +61,10 @@ class Noise:
         sureness = np.clip((self.chance - 0.5) / (_SURE - 0.5), 0, 1)
         return np.asarray(self.exactness * sureness**3 * (self.levels > 0), np.float32)
 
+    def undoubted(self) -> Self:
+        """For noise that is known to be there."""
+        return replace(self, chance=np.ones_like(self.chance), exactness=1.0)
+
     def doubted(self, most: Array) -> "Noise":
         """With no cell trusted more than `most`."""
         chance = np.where(most < 1, 0.5 + (_SURE - 0.5) * np.cbrt(most), 1)
