@@ -50,7 +50,7 @@ def test_a_frame_in_a_folder_is_never_replaced(qhosvd, outputs):
 def test_a_multi_page_tiff_is_a_stack_and_12_bits_keep_their_scale(qhosvd):
     tifffile.imwrite("a.tif", np.stack(frames(3)).astype(np.uint16) * 16, photometric="rgb")
     qhosvd("fuse a.tif -o out.tif")
-    assert psnr(np.rint(tifffile.imread("out.tif") / 16)) > psnr(qhcli.fuse(frames(3))) - 0.5
+    assert psnr(tifffile.imread("out.tif"), 255 * 16) > psnr(qhcli.fuse(frames(3))) - 0.5
 
 
 def test_mixed_depths_and_orientations_fuse_at_the_richest(qhosvd):

@@ -27,6 +27,7 @@ _SMALLEST, _LARGEST, _MARGIN = 80, 224, 8  # of the areas that the network is sh
 _COPY = np.s_[9:12]  # among the planes that the network is given: the copy less the fused picture
 _OVERHEAD = 2000  # pixels that take as long as calling it does
 _BRIGHTEST = 4  # in spans; the network has seen nothing beyond
+_ROUNDING = 1e-5  # in spans, of float32
 
 
 def thumbnail(planes: Array) -> Array:
@@ -195,7 +196,9 @@ def _held(change: Array, pictures: Array) -> Array:
 def _kept(change: Array, blending: Array) -> Array:
     """The share of a change that is made: none of a faint one to a copy, which stays exact."""
     size = np.sqrt(smoothed(np.square(change).mean(axis=0), REFINED.difference_window))
-    is_blended = smoothed((blending != 0).any(axis=0).astype(np.float32), REFINED.difference_window)
+    is_blended = smoothed(
+        (np.abs(blending) > _ROUNDING).any(axis=0).astype(np.float32), REFINED.difference_window
+    )
     return np.asarray(np.clip(size / REFINED.least_mending - 1, is_blended, 1))
 
 
