@@ -25,7 +25,7 @@ from qhcli.frames.view import mirrored_into_gaps
 from qhcli.runtime.areas import Area, in_bands, whole
 from qhcli.runtime.pixels import Array, likely_white
 from qhcli.runtime.progress import Advance, Progress, no_progress
-from qhcli.runtime.threads import parallel_map
+from qhcli.runtime.threads import parallel_map, release_memory
 
 _CONTEXT = 96  # pixels
 _PERIOD = 96  # after which most grids of patches repeat
@@ -122,12 +122,14 @@ def _denoise(
     is_corrected = options.is_trained and not noise.is_plain
     if is_corrected:  # a strength under 1 takes that share of the change: an even grain
         noise = noise.scaled(max(1 / strength, 1))
+    release_memory()
     parts = opponent.as_parts(image, units.low, noise.sigma)
     remove_banding(parts, noise.banding, noise.sigma)
     if options.mends_hot_pixels:
         detector = spread_pixels if options.is_trained else lone_pixels
         for ys, xs, excess in find_hot_pixels(image, detector):
             parts[ys, xs] -= excess @ opponent.axes(channels).T / noise.sigma * min(4 * strength, 1)
+    release_memory()
 
     if not is_corrected:
         passes = passes_of(options.method, channels)
@@ -141,6 +143,7 @@ def _denoise(
 
     passes = passes_before_corrector(options.method, channels, noise.is_white)
     estimate = denoise_constrained(parts.copy(), noise, passes, by_half)
+    release_memory()
     correct(estimate, parts, noise, units.span / noise.sigma, options.method, by_half)
     if strength < 1:
         estimate -= parts
