@@ -196,9 +196,8 @@ def _held(change: Array, pictures: Array) -> Array:
 def _kept(change: Array, blending: Array) -> Array:
     """The share of a change that is made: none of a faint one to a copy, which stays exact."""
     size = np.sqrt(smoothed(np.square(change).mean(axis=0), REFINED.difference_window))
-    is_blended = smoothed(
-        (np.abs(blending) > _ROUNDING).any(axis=0).astype(np.float32), REFINED.difference_window
-    )
+    differs = np.asarray(np.abs(blending).max(axis=0) > _ROUNDING, np.float32)
+    is_blended = smoothed(differs, REFINED.difference_window)
     return np.asarray(np.clip(size / REFINED.least_mending - 1, is_blended, 1))
 
 
