@@ -92,7 +92,7 @@ def test_tiles_leave_no_seams_and_threads_no_trace(monkeypatch):
     finally:
         set_thread_count(None)
     np.testing.assert_array_equal(*tiled)
-    assert abs(tiled[0] - whole).mean() < 0.05 and abs(tiled[0] - whole).max() < 2
+    assert abs(tiled[0] - whole).mean() < 0.03 and abs(tiled[0] - whole).max() < 2
 
 
 def test_no_tile_is_corrected_before_its_neighbours_have_seen_it(monkeypatch):
