@@ -13,6 +13,7 @@ import numpy as np
 
 from qhcli.bursts.settings import BURSTS
 from qhcli.denoising.noise.model import Noise
+from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.patches.transfer import CELL
 from qhcli.runtime.areas import Area, in_bands, in_tiles, whole
@@ -30,11 +31,10 @@ class RobustMean:
 
     def __init__(self, reference: Array, span: float, count: int) -> None:
         self._reference, self._span, self._count = reference, span, count
-        real = np.result_type(reference, np.float32)
         self._total = np.zeros(reference.shape, np.float32)
         squares = [-(-side // 2) for side in reference.shape[:2]]
         self._weights, self._squares = np.ones((2, *squares), np.float32)
-        grey = smoothed(reduced(reference.mean(axis=2, dtype=real), 2), 1)
+        grey = smoothed(reduced(reference.mean(axis=2, dtype=float_type(reference)), 2), 1)
         self._tones = ((grey - grey.min()) * (255 / (np.ptp(grey) or 1))).astype(np.uint8)
 
     def difference(self, view: View) -> Array:

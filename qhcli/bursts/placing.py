@@ -68,8 +68,8 @@ def place(reference: Summary, frame: Summary, noise_levels: Array) -> Placement:
         motion = (
             fit.motion if reach > max(ALIGNMENT.least_shift, BURSTS.significance * error) else None
         )
-    # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
     thumbnails = reference.thumbnail, frame.thumbnail
+    # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
     exposure = match_exposure(*thumbnails, motion, same_focus=True) if fit else None
 
     moved = moving.levels[-1]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from qhcli.patches.transfer import CELL
-from qhcli.runtime.areas import Area
+from qhcli.runtime.areas import Area, cells_of
 from qhcli.runtime.grids import enlarged, reduced
 from qhcli.runtime.pixels import Array
 
@@ -84,7 +84,7 @@ class Noise:
 
     def over(self, area: Area) -> Self:
         """For a part of the image that starts where a cell does."""
-        cells = tuple(slice(side.start // CELL, -(-side.stop // CELL)) for side in area)
+        cells = cells_of(area, CELL)
         maps = {name: getattr(self, name)[cells] for name in ("levels", "octaves", "chance")}
         banding = tuple(offsets[side] for offsets, side in zip(self.banding, area, strict=False))
         return replace(self, banding=banding, **maps)

@@ -83,10 +83,14 @@ class Survey:
 
     @cached_property
     def _peak_energy(self) -> Array:
-        return reduce(np.maximum, self._energies([i for i in self.depths if i in self._details]))
+        return reduce(np.maximum, self._energies(self._order))
+
+    @property
+    def _order(self) -> list[int]:
+        return [index for index in self.depths if index in self._details]
 
     def relief(self) -> Relief:
-        order = [index for index in self.depths if index in self._details]
+        order = self._order
         peak, total = self._peak_energy, reduce(np.add, self._energies(order))
         mean = total / np.maximum(sum(each > 0 for each in self._details), 1)
         # A plain place has no peak but that of noise, or of the blur of something bold nearby.

@@ -26,13 +26,15 @@ class Composite:
         self._has_gaps = reference.visible is not None
         if reference.visible is not None:
             self._scores[~reference.visible] = _UNFILLED
-        self._curves = curves
+        self._curves, self._first = curves, position
 
     def offer(self, view: View, position: int, outlines: Outlines | None) -> None:
         """Take a frame's pixels where its score is the best yet, and show them to `outlines`.
 
         Only the surroundings of the cells that it won are looked at, and so resampled.
         """
+        if position == self._first and not outlines:
+            return
         score, won = self._curves.score(position), self._curves.labels == position
         near = cv2.dilate(won.view(np.uint8), np.ones((3, 3))) > 0
         if outlines:

@@ -51,7 +51,7 @@ class Outlines:
         self._sides = _extremes([curves.labels, curves.rivals], REFINED.outline_reach)
         coarse = [curves.labels[::2, ::2]]
         self._far_sides = [x for r in REFINED.veil_reaches for x in _extremes(coarse, r)]
-        self._veils = [_chosen(thumbnails, labels) for labels in self._far_sides]
+        self._veils = _chosen(thumbnails, self._far_sides)
         first, last = (each.astype(np.float32) for each in self._veils[:2])
         veil = smoothed(np.abs(last - first).mean(axis=2), 1)
         self._veil = enlarged(veil, 2, whole(curves.labels.shape))
@@ -209,11 +209,13 @@ def _extremes(labels: list[Array], radius: int) -> list[Array]:
     ]
 
 
-def _chosen(thumbnails: Shelf[Array], labels: Array) -> Array:
-    result = np.empty_like(thumbnails[0])
+def _chosen(thumbnails: Shelf[Array], sides: list[Array]) -> list[Array]:
+    """For each map of labels, a picture from the frames that it names."""
+    pictures = [np.empty_like(thumbnails[0]) for _ in sides]
     for position, each in enumerate(thumbnails):
-        np.copyto(result, each, where=(labels == position)[..., None])
-    return result
+        for picture, labels in zip(pictures, sides, strict=True):
+            np.copyto(picture, each, where=(labels == position)[..., None])
+    return pictures
 
 
 def _disc(radius: int) -> Array:
