@@ -14,6 +14,7 @@ from types import FrameType
 from typing import NoReturn
 
 from qhcli.files.atomic import abandon_temporary_files
+from qhcli.runtime.threads import share_memory
 
 
 def main() -> NoReturn:
@@ -25,6 +26,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    share_memory()
     gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
 
     # Python takes signals in its main thread, between calls. The work goes on in another, so that

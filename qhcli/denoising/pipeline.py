@@ -9,13 +9,13 @@ from qhcli.denoising import opponent
 from qhcli.denoising.network.corrector import correct
 from qhcli.denoising.network.detector import spread_pixels
 from qhcli.denoising.network.estimator import estimate_noise_map
-from qhcli.denoising.noise.banding import remove_banding
 from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
 from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.estimation import estimate_from
 from qhcli.denoising.noise.hot_pixels import find_hot_pixels, lone_pixels, mend_hot_pixels
 from qhcli.denoising.noise.model import Noise, at_pixels
 from qhcli.denoising.noise.plain import as_plain
+from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import denoise_constrained
@@ -122,14 +122,13 @@ def _denoise(
     is_corrected = options.is_trained and not noise.is_plain
     if is_corrected:  # a strength under 1 takes that share of the change: an even grain
         noise = noise.scaled(max(1 / strength, 1))
-    release_memory()
-    parts = opponent.as_parts(image, units.low, noise.sigma)
-    remove_banding(parts, noise.banding, noise.sigma)
+    faults = None
     if options.mends_hot_pixels:
-        detector = spread_pixels if options.is_trained else lone_pixels
-        for ys, xs, excess in find_hot_pixels(image, detector):
-            parts[ys, xs] -= excess @ opponent.axes(channels).T / noise.sigma * min(4 * strength, 1)
+        faults = find_hot_pixels(image, spread_pixels if options.is_trained else lone_pixels)
+        faults = faults and faults._replace(excess=faults.excess * min(4 * strength, 1))
     release_memory()
+    noisy = Noisy(image, units.low, noise, faults)
+    parts = noisy.parts(whole(image.shape))
 
     if not is_corrected:
         passes = passes_of(options.method, channels)
@@ -141,16 +140,18 @@ def _denoise(
     def by_half(done: float) -> None:
         advance(done / 2)
 
+    def weaken(rows: slice) -> None:
+        parts[rows] += (1 - strength) * (
+            noisy.parts((rows, slice(0, image.shape[1]))) - parts[rows]
+        )
+
     passes = passes_before_corrector(options.method, channels, noise.is_white)
-    estimate = denoise_constrained(parts.copy(), noise, passes, by_half)
+    parts = denoise_constrained(parts, noise, passes, by_half)
     release_memory()
-    correct(estimate, parts, noise, units.span / noise.sigma, options.method, by_half)
+    correct(parts, noisy, units.span / noise.sigma, options.method, by_half)
     if strength < 1:
-        estimate -= parts
-        estimate *= strength
-        estimate += parts
-    del parts
-    return _as_pixels(estimate, image, noise, units)
+        in_bands(weaken, image.shape)
+    return _as_pixels(parts, image, noise, units)
 
 
 def _as_pixels(parts: Array, image: Array, noise: Noise, units: Units) -> Array:

@@ -56,4 +56,6 @@ def _session(path: Path) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3  # errors only
+    # Or each network would keep, for each thread, all the memory that it had ever needed.
+    options.enable_mem_pattern = options.enable_cpu_mem_arena = False
     return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])

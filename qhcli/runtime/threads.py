@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # A quota and its period, in the second version of Linux's control groups and in the first.
 _QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+_M_ARENA_MAX = -8
 
 _chosen_count: int | None = None
 _this_thread = local()
@@ -70,11 +71,20 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def share_memory() -> None:
+    """Before any thread starts: glibc would give each a heap, and none could use another's gaps."""
+    _call_glibc("mallopt", _M_ARENA_MAX, 1)
+
+
 def release_memory() -> None:
-    """Between stages: glibc keeps what each thread has freed, and the next stage adds to it."""
+    """Between stages: glibc keeps what has been freed, and the next stage adds to it."""
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
     if sys.platform == "linux":
-        with suppress(AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+        with suppress(AttributeError):  # another C library
+            getattr(ctypes.CDLL(None), name)(*arguments)
 
 
 def usable_cores() -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from qhcli.denoising import opponent
 from qhcli.denoising.noise.model import Noise, at_pixels
+from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.scales import halve
 from qhcli.patches.transfer import CELL
 from qhcli.runtime.areas import whole
@@ -24,21 +25,19 @@ _NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best"
 """For each method: the weights, and the mirrored views whose mean is taken."""
 
 
-def correct(
-    estimate: Array, noisy: Array, noise: Noise, white: float, method: str, advance: Advance
-) -> None:
-    """Mend `estimate` in place. Both are parts (H, W, C) in units of σ, with black at 0.
+def correct(estimate: Array, noisy: Noisy, white: float, method: str, advance: Advance) -> None:
+    """Mend `estimate` in place. It is parts (H, W, C) in units of σ, with black at 0.
 
     The network would undo a mere change of σ, so a strength s over 1 keeps 1/s² of its change.
     """
-    (name, views), channels = _NETWORKS[method], noisy.shape[2]
-    tiles = windows(noisy.shape, _TILE, _MARGIN, CELL)
+    (name, views), channels, noise = _NETWORKS[method], estimate.shape[2], noisy.noise
+    tiles = windows(estimate.shape, _TILE, _MARGIN, CELL)
     across = sum(not window.tile[0].start for window in tiles)
 
     def change_in(window: Window) -> Array | float:
         if not (local := noise.over(window.seen)).chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy[window.seen], estimate[window.seen], local, white)
+        inputs, sigmas = describe(noisy.parts(window.seen), estimate[window.seen], local, white)
         changes = (
             infer(name, *(each[mirror] for each in inputs))[mirror] for mirror in _MIRRORS[:views]
         )

@@ -10,7 +10,7 @@ INNER = np.s_[:, 1:-1, 1:-1]  # the part of a spot that is mended
 _LIKELY, _PLAIN = 2.5, 5.0  # log odds that count as a fault, and that leave no doubt
 _TRAINED_DENSITY = 5e-4  # of such faults among the pixels
 _CAUTION = 0.3  # in log odds: to lose a star is worse than to keep a hot pixel
-_BATCH = 1024  # spots at a time: onnxruntime keeps all the memory that it has ever needed
+_BATCH = 1024  # spots at a time, to bound the memory
 
 
 def spread_pixels(spots: Array, area: int) -> Array:

@@ -1,6 +1,7 @@
 """Hot and dead pixels: spots that stand out, and are sharper than a lens could have drawn them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,7 +16,7 @@ in each: zeros for a spot of the picture."""
 
 REACH = 3  # from a spot's centre
 FAINTEST = 0.002  # of the image's range: the least that a spot's ground is taken to vary by
-_BAND = 128  # rows at a time
+_BAND, _BAND_PIXELS = 128, 2**18  # rows at a time, or fewer if they hold more pixels than this
 _SUSPECT, _CERTAIN = 3.0, 6.0  # a spot's height, in standard deviations of what lies around it
 _SHARPEST_LENS = 0.15  # what a point of light gives the pixels beside it, at least
 
@@ -23,13 +24,22 @@ _Y, _X = np.indices((2 * REACH + 1,) * 2) - REACH
 _RINGS = np.maximum(abs(_Y), abs(_X))
 
 
-def find_hot_pixels(image: Array, detector: Detector) -> Iterator[tuple[Array, Array, Array]]:
-    """For each band of `image` (H, W, C): rows, columns, and the sensor's part in each (N, C)."""
-    darkest, brightest = float(image.min()), float(image.max())
-    span = brightest - darkest
+class Faults(NamedTuple):
+    rows: Array
+    columns: Array
+    excess: Array
+    """(N, C): the sensor's part in each pixel."""
 
-    def faults_in(top: int) -> tuple[Array, Array, Array]:
-        rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + _BAND + 2 * REACH]
+
+def find_hot_pixels(image: Array, detector: Detector) -> Faults | None:
+    """In `image` (H, W, C). None if it is too small or too flat to have any."""
+    darkest, brightest = float(image.min()), float(image.max())
+    span, step = brightest - darkest, min(_BAND, max(_BAND_PIXELS // image.shape[1], 16))
+    if not 0 < span < np.inf or min(image.shape[:2]) <= REACH:
+        return None
+
+    def faults_in(top: int) -> Faults:
+        rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + step + 2 * REACH]
         band = opponent.as_parts(image[rows], darkest, span, np.eye(image.shape[2]))
         band = np.pad(band, [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
@@ -39,17 +49,17 @@ def find_hot_pixels(image: Array, detector: Detector) -> Iterator[tuple[Array, A
         inside = (ys >= 0) & (ys < len(image)) & (xs >= 0) & (xs < image.shape[1])
         changed = inside & excess.any(axis=-1)
         excess = np.clip(excess[changed], spots[changed] - 1, spots[changed])
-        return ys[changed], xs[changed], span * excess.astype(float)
+        return Faults(ys[changed], xs[changed], span * excess.astype(float))
 
-    has_any = 0 < span < np.inf and min(image.shape[:2]) > REACH
-    return parallel_map(faults_in, range(0, len(image) * has_any, _BAND))
+    bands = parallel_map(faults_in, range(0, len(image), step))
+    return Faults(*map(np.concatenate, zip(*bands, strict=True)))
 
 
 def mend_hot_pixels(image: Array, detector: Detector) -> Array:
     """A copy of `image` (H, W, C) without them, as float64."""
     mended = image.astype(float)
-    for ys, xs, excess in find_hot_pixels(image, detector):
-        mended[ys, xs] -= excess
+    if faults := find_hot_pixels(image, detector):
+        mended[faults.rows, faults.columns] -= faults.excess
     return mended
 
 
