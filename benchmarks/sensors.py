@@ -15,29 +15,45 @@ _FROM_XYZ = np.array(
 )
 
 
-def write_raw(path: Path, scene: Array, light: str, photons: float | None, seed: int = 0) -> Path:
-    """A DNG of an 8-bit sRGB scene. White gives so many `photons`; with None there is no noise."""
+def write_raw(
+    path: Path,
+    scene: Array,
+    light: str,
+    photons: float | None,
+    seed: int = 0,
+    sensor: str = "Bayer",
+) -> Path:
+    """A DNG of an 8-bit sRGB scene. White gives so many `photons`; with None there is no noise.
+
+    The `sensor` may also be "monochrome", or "linear", with all three colours in each pixel.
+    """
     tone = scene[: len(scene) // 2 * 2, : scene.shape[1] // 2 * 2] / 255
     linear = np.where(tone < 0.04045, tone / 12.92, ((tone + 0.055) / 1.055) ** 2.4)
     seen = linear @ _TO_SENSOR.T * LIGHTS[light]
     mosaic = seen[..., 1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = seen[::2, ::2, 0], seen[1::2, 1::2, 2]
+    signal = {"Bayer": mosaic, "linear": seen, "monochrome": seen[..., 1]}[sensor]
     if photons:
         rng = np.random.default_rng(seed)
-        mosaic = (rng.poisson(mosaic * photons) + rng.normal(0, 3, mosaic.shape)) / photons
-    values = np.rint(_BLACK + (_WHITE - _BLACK) * mosaic).clip(0, _WHITE).astype(np.uint16)
+        signal = (rng.poisson(signal * photons) + rng.normal(0, 3, signal.shape)) / photons
+    values = np.rint(_BLACK + (_WHITE - _BLACK) * signal).clip(0, _WHITE).astype(np.uint16)
     tags = [
         (271, "s", 0, "Made-up"),
         (272, "s", 0, "Sensor"),
-        (33421, "H", 2, (2, 2)),
-        (33422, "B", 4, (0, 1, 1, 2)),
         (50706, "B", 4, (1, 4, 0, 0)),
         (50714, "H", 1, _BLACK),
         (50717, "H", 1, _WHITE),
-        (50721, "2i", 9, _fractions(_TO_SENSOR @ _FROM_XYZ)),
-        (50728, "2I", 3, _fractions(np.array(LIGHTS[light]))),
     ]
-    tifffile.imwrite(path, values, photometric="cfa", extratags=tags, metadata=None)
+    if sensor != "monochrome":
+        tags.append((50721, "2i", 9, _fractions(_TO_SENSOR @ _FROM_XYZ)))
+        tags.append((50728, "2I", 3, _fractions(np.array(LIGHTS[light]))))
+    if sensor == "Bayer":
+        tags += [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
+    kind = {"Bayer": "cfa", "linear": "linear_raw", "monochrome": "minisblack"}[sensor]
+    tifffile.imwrite(path, values, photometric=kind, extratags=tags, metadata=None)
+    if sensor == "monochrome":  # tifffile takes linear RAW to have three samples
+        with tifffile.TiffFile(path, mode="r+") as tiff:
+            tiff.pages.first.tags[262].overwrite(tifffile.PHOTOMETRIC.LINEAR_RAW)
     return path
 
 

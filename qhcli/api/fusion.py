@@ -66,9 +66,14 @@ def fuse(
 
 
 def fuse_frames(
-    frames: Sequence[Frame], options: FuseOptions, progress: Progress, **extras: Any
+    frames: Sequence[Frame],
+    options: FuseOptions,
+    progress: Progress,
+    *,
+    is_raw: bool = False,
+    **extras: Any,
 ) -> Fused:
-    """`fuse_stack`, which takes the `extras`, and then any denoising."""
+    """`fuse_stack`, which takes the `extras`, and then any denoising. RAW is never clean."""
     fused = fuse_stack(frames, options, part_of(progress, 0, 1 + options.denoise), **extras)
     if not options.denoise:
         return fused
@@ -77,5 +82,6 @@ def fuse_frames(
 
     usual, visible = DenoiseOptions(classical=options.classical), visible_in(fused.alpha)
     noise = measure_noise(fused.pixels, usual, visible)
+    noise = noise.undoubted() if is_raw else noise
     pixels = remove_noise(fused.pixels, noise, usual, visible, progress=part_of(progress, 1, 2))
     return replace(fused, pixels=pixels)

@@ -113,7 +113,13 @@ class FuseJob(Job):
                 frames, part = Frames([source]), next(parts)
                 try:
                     fused = fuse_frames(
-                        frames, options, part, depth=depth, focus=shown, motion=motion
+                        frames,
+                        options,
+                        part,
+                        is_raw=source.is_latent,
+                        depth=depth,
+                        focus=shown,
+                        motion=motion,
                     )
                 except AlignmentError as error:
                     names = ", ".join(map(stack.name, error.left_out))

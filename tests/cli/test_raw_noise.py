@@ -40,3 +40,15 @@ def test_the_latent_picture_and_its_layers_develop_as_the_file_does(qhosvd):
     for name in "latent.tif", "layers/001-0.tif":
         error = (tifffile.imread(name) - tifffile.imread("copy.tif").astype(float)) / 257
         assert np.median(np.abs(error)) < 0.5 and np.abs(error.mean(axis=(0, 1))).max() < 0.5
+
+
+@pytest.mark.parametrize("sensor", ["monochrome", "linear"])
+def test_black_is_not_lifted_without_a_mosaic_either(qhosvd, sensor):
+    scene = np.full((128, 192, 3), 0.0)
+    scene[:, 128:] = 120
+    write_raw(Path("0.dng"), scene, "tungsten", 800, sensor=sensor)
+    assert qhosvd("denoise 0.dng -o out.tif").code == 0
+    assert qhosvd("denoise 0.dng --sigma 0 -o copy.tif").code == 0
+    result, copy = (tifffile.imread(name) / 257 for name in ("out.tif", "copy.tif"))
+    assert copy[:, :112].mean() > 3 and result[:, :112].mean() < 1
+    np.testing.assert_allclose(result[:, 144:].mean(axis=(0, 1)), 120, atol=2)

@@ -70,11 +70,15 @@ def decode(file: BinaryIO, header: Header) -> Array:
             raw.unpack()
         if not rendering.is_dng:
             _check_whole(file, raw.raw_image)
-        if raw.raw_type == rawpy.RawType.Flat and raw.num_colors > 1:
+        if _is_mosaic(raw):
             _mend_mosaic(raw, rendering.gain_maps)
         if header.is_latent:
             return _latent(raw, rendering.gain)[area]
         return _processed(raw, gamma=_SRGB_CURVE, bright=rendering.gain)[area]
+
+
+def _is_mosaic(raw: Any) -> bool:
+    return bool(raw.raw_type == rawpy.RawType.Flat and raw.num_colors > 1)
 
 
 def _processed(raw: Any, **settings: Any) -> Array:
@@ -84,20 +88,23 @@ def _processed(raw: Any, **settings: Any) -> Array:
 
 
 def _latent(raw: Any, gain: float) -> Array:
-    """LibRaw clips at black. So the mosaic is balanced here, and lifted by a grey that stays."""
-    balance = np.array(raw.camera_whitebalance, np.float32)[[0, 1, 2, 1]]
-    is_lifted = raw.raw_type == rawpy.RawType.Flat and raw.num_colors == 3 and balance.min() > 0
+    """LibRaw clips at black. So the samples are balanced here, and lifted by a grey that stays."""
+    balance = np.array(raw.camera_whitebalance if raw.num_colors > 1 else [1] * 4, np.float32)
+    balance[3] = balance[1]
+    is_lifted = raw.num_colors <= 3 and balance.min() > 0
     if is_lifted:
-        mosaic, colours = raw.raw_image_visible, raw.raw_colors_visible
+        values = np.atleast_3d(raw.raw_image_visible)[..., :3]
+        layout = raw.raw_colors_visible[..., None] if _is_mosaic(raw) else range(values.shape[2])
+        colours = np.broadcast_to(layout, values.shape)
         blacks = np.array(raw.black_level_per_channel, np.float32)
         balance /= balance.min() * (raw.white_level - blacks.min())
 
         def lift(rows: slice) -> None:
             black = blacks[colours[rows]]
-            light = np.minimum((mosaic[rows] - black) * balance[colours[rows]], 1)
-            mosaic[rows] = to_dtype(black + _WHITE * (light + latent.LIFT), np.uint16)
+            light = np.minimum((values[rows] - black) * balance[colours[rows]], 1)
+            values[rows] = to_dtype(black + _WHITE * (light + latent.LIFT), np.uint16)
 
-        in_bands(lift, mosaic.shape)
+        in_bands(lift, values.shape)
     samples = _processed(raw, gamma=(1, 1), no_auto_scale=is_lifted)
     levels = np.arange(2**16)
     light = levels / _WHITE - latent.LIFT if is_lifted else levels / 65535
