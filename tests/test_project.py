@@ -19,7 +19,7 @@ LAYERS = {
     " < api < files < report < jobs < cli",
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
-    "qhcli.denoising": "options opponent scales < noise < passes paper < network < pipeline",
+    "qhcli.denoising": "options opponent scales < noise < noisy passes paper < network < pipeline",
     "qhcli.bursts": "options settings < placing merging darkening < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
     "qhcli.files": "errors depth latent < formats atomic complaints < metadata < picture"
