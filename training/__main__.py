@@ -28,7 +28,7 @@ def main() -> None:
     torch.set_num_threads(thread_count())
     torch.set_flush_denormal(True)
     for name, teacher, fit, numbers, steps in (
-        ("estimator", for_estimator, fitting.fit_estimator, range(26_000), 10_000),
+        ("estimator", for_estimator, fitting.fit_estimator, range(32_000), 13_000),
         # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
         ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 111_000), 40_000),
         ("detector", for_detector, fitting.fit_detector, range(200_000, 208_000), 12_000),

@@ -52,7 +52,7 @@ def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0
         radius, amount = rng.uniform(0.6, 1.8), rng.uniform(0.1, 1.2)
         shot = shot.map(lambda image: _sharpen(image, radius, amount))
     if kind != "clean":
-        shot = _uneven(rng, shot, 0.14)
+        shot = _uneven(rng, shot, 0.18)
     shot = shot.map(lambda image: np.clip(image, 0, 1))
     if rng.random() < {"processed": 0.9, "night": 0.15}.get(kind, 0.4):
         shot = _compress(rng, shot, rng.integers(90, 100))
@@ -83,7 +83,10 @@ def _overexposed(rng: Generator, scene: Array) -> Array:
 def _white_noise(rng: Generator, scene: Array) -> Shot:
     growth = rng.choice([0, rng.random()], p=[0.7, 0.3])  # the share of shot noise
     sigma = log_uniform(rng, 2, 70) / 255 * np.sqrt(1 - growth + 2 * growth * scene, dtype="f4")
-    shot = _uneven(rng, Shot(scene + sigma * normal(rng, *scene.shape), scene), 0.35)
+    shared = min(rng.choice([0, rng.uniform(0.3, 1.2)], p=[0.7, 0.3]), 1)  # by all channels
+    own, grey = normal(rng, *scene.shape), normal(rng, *scene.shape[:2], 1)
+    noise = sigma * (float(1 - shared) ** 0.5 * own + float(shared) ** 0.5 * grey)
+    shot = _uneven(rng, Shot(scene + noise, scene), 0.35)
     if rng.random() < 0.17:
         shot = shot._replace(noisy=np.clip(shot.noisy, 0, 1))
         return (
@@ -96,7 +99,8 @@ def _uneven(rng: Generator, shot: Shot, chance: float) -> Shot:
     """With less noise in places, as merging or retouching leaves; or a backdrop blurred later."""
     if rng.random() > chance:
         return shot
-    side, way = len(shot.noisy), rng.choice(["squares", "blobs", "ramp", "backdrop"])
+    side = len(shot.noisy)
+    way = rng.choice(["squares", "blobs", "ramp", "backdrop"], p=[0.2, 0.2, 0.2, 0.4])
     field = cv2.resize(
         normal(rng, *rng.integers(2, 9, 2)), (side, side), interpolation=cv2.INTER_CUBIC
     )

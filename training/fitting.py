@@ -21,7 +21,7 @@ _BATCH, _CROP = 16, 64
 _HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 _SAVE_EVERY = 250
 _UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth lowering
-_FAST_SHARE = 0.2  # of the corrector's steps
+_FAST_SHARE = 0.3  # of the corrector's steps
 
 
 def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) -> None:
@@ -40,7 +40,7 @@ def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) ->
             outputs[:, 0], is_fault[chosen]
         )
 
-    _fit(model, loss, Optimiser(model, steps, rate=0.015, decay=0.05), work / "detector.pt")
+    _fit(model, loss, Optimiser(model, steps, rate=0.005, decay=0.05), work / "detector.pt")
     export(model, weights / "detector.onnx", features[None, :2])
 
 
@@ -65,7 +65,7 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
         odds = functional.binary_cross_entropy_with_logits(outputs[..., ODDS], is_noisy)
         return ((errors[..., LEVEL] + 1.5 * shape) * is_noisy).mean() + 0.5 * odds
 
-    _fit(model, loss, Optimiser(model, steps, rate=0.012, decay=0.08), work / "estimator.pt")
+    _fit(model, loss, Optimiser(model, steps, rate=0.004, decay=0.1), work / "estimator.pt")
     export(model, weights / "estimator.onnx", *(_stacked([records[0][name]]) for name in names))
 
 
@@ -77,14 +77,8 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
     def loss(rng: Generator) -> Tensor:
         """The log of each crop's squared error, which follows PSNR, less the estimate's."""
         chosen = [records[i] for i in rng.integers(len(records), size=_BATCH)]
-        crops = zip(
-            *(_crop(rng, [x[name] for name in [*names, "answers"]]) for x in chosen), strict=True
-        )
-        turns, is_mirrored = rng.integers(4), rng.random() < 0.5
-        *inputs, answers = (
-            _stacked(each).rot90(turns, (1, 2)).flip([1] * is_mirrored).contiguous()
-            for each in crops
-        )
+        crops = [_crop(rng, [x[name] for name in [*names, "answers"]]) for x in chosen]
+        *inputs, answers = _turned(rng, crops)
         channels, error = (_stacked([x[name] for x in chosen]) for name in ("channels", "error"))
         model.is_fast = rng.random() < _FAST_SHARE
         target, unit = answers[..., :3], answers[..., 3:] * channels[:, None, None]
@@ -108,16 +102,8 @@ def fit_outlines(records: list[Array], steps: int, work: Path, weights: Path) ->
     def loss(rng: Generator) -> Tensor:
         """As the corrector's, in the cells that may be changed."""
         chosen = [records[i] for i in rng.choice(len(records), _BATCH * 3 // 4, p=odds)]
-        crops = zip(*(_edge_crop(rng, x, [*names, "answers"]) for x in chosen), strict=True)
-        turns, is_mirrored = rng.integers(4), rng.random() < 0.5
-        *inputs, target = (
-            _stacked(each)
-            .rot90(turns, (1, 2))
-            .flip([1] * is_mirrored)
-            .contiguous()
-            .permute(0, 3, 1, 2)
-            for each in crops
-        )
+        crops = [_edge_crop(rng, x, [*names, "answers"]) for x in chosen]
+        *inputs, target = (each.permute(0, 3, 1, 2) for each in _turned(rng, crops))
         is_open = functional.interpolate(inputs[1][:, :1], scale_factor=4.0)
         after, before = (
             (each * is_open).square().mean((1, 2, 3)) for each in (model(*inputs) - target, target)
@@ -161,6 +147,13 @@ def _inputs_of(record: Array) -> list[str]:
 
 def _stacked(arrays: list[Array]) -> Tensor:
     return torch.from_numpy(np.stack(arrays)).float()
+
+
+def _turned(rng: Generator, crops: list[list[Array]]) -> list[Tensor]:
+    """A batch of each of the crops' planes, all turned and mirrored in one random way."""
+    turns, is_mirrored = rng.integers(4), rng.random() < 0.5
+    batches = map(_stacked, zip(*crops, strict=True))
+    return [each.rot90(turns, (1, 2)).flip([1] * is_mirrored).contiguous() for each in batches]
 
 
 def _crop(rng: Generator, planes: list[Array]) -> list[Array]:

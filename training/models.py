@@ -31,8 +31,9 @@ class Perceptron(nn.Module):
 class _Block(nn.Module):
     """Two convolutions beside a shortcut."""
 
-    def __init__(self, channels: int, padding: str) -> None:
+    def __init__(self, channels: int, padding: str, leak: float) -> None:
         super().__init__()
+        self.bend = nn.LeakyReLU(leak, inplace=True) if leak else nn.ReLU(inplace=True)
         self.first, self.second = (
             nn.Conv2d(channels, channels, 3, padding=1, padding_mode=padding) for _ in range(2)
         )
@@ -40,14 +41,19 @@ class _Block(nn.Module):
         nn.init.zeros_(self.second.bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.second(self.first(x).relu_()).add_(x)
+        return self.second(self.bend(self.first(x))).add_(x)
 
 
 class _UNet(nn.Module):
     """Three levels, each half the size of the last and with an input of its own, channels last."""
 
     def __init__(
-        self, inputs: Sequence[int], widths: Sequence[int], outputs: int, padding: str
+        self,
+        inputs: Sequence[int],
+        widths: Sequence[int],
+        outputs: int,
+        padding: str,
+        leak: float = 0,
     ) -> None:
         super().__init__()
         pairs = list(pairwise(widths))
@@ -55,7 +61,7 @@ class _UNet(nn.Module):
         self.downs = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2) for a, b in pairs)
         self.ups = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairs)
         self.encoders, self.decoders = (
-            nn.ModuleList(_Block(width, padding) for width in widths) for _ in range(2)
+            nn.ModuleList(_Block(width, padding, leak) for width in widths) for _ in range(2)
         )
         self.head = nn.Conv2d(widths[0], outputs, 1)
         nn.init.zeros_(self.head.weight)
@@ -84,7 +90,8 @@ class Estimator(_UNet):
 
     def __init__(self, inputs: Sequence[int], outputs: int) -> None:
         # Zeros would tell it where the edges are, and in an example most cells are near one.
-        super().__init__(inputs, (32, 48, 64), outputs, "replicate")
+        # Without a leak, nearly all the units of its coarser levels fall silent for good.
+        super().__init__(inputs, (32, 48, 64), outputs, "replicate", leak=0.1)
         self.votes, self.verdict = nn.Conv2d(32, 2 * 24, 1), nn.Conv2d(2 * 24, 64, 1)
 
     def forward(self, *inputs: Tensor) -> Tensor:

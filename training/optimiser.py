@@ -24,7 +24,7 @@ def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
     """About (M·Mᵀ)^(−½)·M, by Newton-Schulz steps on the smaller Gram matrix, which cannot fail."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonalised(matrix.T).T.contiguous()
-    matrix = matrix / (matrix.norm() + 1e-20)
+    matrix = matrix / (matrix.norm() + 1e-15)  # the norm of an idle layer's momentum underflows
     gram = matrix @ matrix.T
     root = identity = torch.eye(len(gram))
     for _ in range(5):
@@ -45,7 +45,7 @@ class Optimiser:
     def descend(self, loss: torch.Tensor, step: int) -> None:
         self._model.zero_grad()
         loss.backward()
-        nn.utils.clip_grad_norm_(self._model.parameters(), 1.0)
+        nn.utils.clip_grad_norm_(self._model.parameters(), 1.0, error_if_nonfinite=True)
         share = min((step + 1) / 100, 1, (1 - step / self.steps) / 0.7)
         for part, rate in zip(self.parts, self._rates, strict=True):
             part.param_groups[0]["lr"] = rate * share

@@ -17,19 +17,19 @@ class Noisy:
     image: Array
     black: float
     noise: Noise
-    hot_pixels: Faults | None
+    hot_pixels: Faults
 
     def parts(self, area: Area) -> Array:
         """Grey and colour in units of σ, as float32, without banding or hot pixels."""
-        sigma, (rows, columns) = self.noise.sigma, area
+        sigma = self.noise.sigma
         parts = opponent.as_parts(self.image[area], self.black, sigma)
         remove_banding(parts, self.noise.over(area).banding, sigma)
-        if self.hot_pixels:
-            ys, xs, excess = self.hot_pixels
-            ys, xs = ys - rows.start, xs - columns.start
-            inside = np.flatnonzero(
-                (ys >= 0) & (ys < len(parts)) & (xs >= 0) & (xs < parts.shape[1])
-            )
-            excess = excess[inside] @ opponent.axes(parts.shape[2]).T
-            parts[ys[inside], xs[inside]] -= excess / sigma
+        ys, xs, excess = self.hot_pixels.inside(area)
+        parts[ys, xs] -= excess @ opponent.axes(parts.shape[2]).T / sigma
         return parts
+
+    def pixels(self, area: Area, dtype: np.dtype) -> Array:
+        """In the image's own units, without hot pixels."""
+        pixels, (ys, xs, excess) = self.image[area].astype(dtype), self.hot_pixels.inside(area)
+        pixels[ys, xs] -= excess
+        return pixels

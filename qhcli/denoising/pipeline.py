@@ -12,7 +12,7 @@ from qhcli.denoising.network.estimator import estimate_noise_map
 from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
 from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.estimation import estimate_from
-from qhcli.denoising.noise.hot_pixels import find_hot_pixels, lone_pixels, mend_hot_pixels
+from qhcli.denoising.noise.hot_pixels import Faults, find_hot_pixels, lone_pixels, mend_hot_pixels
 from qhcli.denoising.noise.model import Noise, at_pixels
 from qhcli.denoising.noise.plain import as_plain
 from qhcli.denoising.noisy import Noisy
@@ -30,6 +30,7 @@ from qhcli.runtime.threads import parallel_map, release_memory
 _CONTEXT = 96  # pixels
 _PERIOD = 96  # after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
+_NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a glint than a fault
 _MEASURABLE = 1e150  # squares must stay finite
 
 
@@ -122,10 +123,10 @@ def _denoise(
     is_corrected = options.is_trained and not noise.is_plain
     if is_corrected:  # a strength under 1 takes that share of the change: an even grain
         noise = noise.scaled(max(1 / strength, 1))
-    faults = None
+    faults = Faults.none(channels)
     if options.mends_hot_pixels:
         faults = find_hot_pixels(image, spread_pixels if options.is_trained else lone_pixels)
-        faults = faults and faults._replace(excess=faults.excess * min(4 * strength, 1))
+        faults = faults.scaled(min(4 * strength, float(noise.trust.mean()) / _NOISY_SHARE, 1))
     release_memory()
     noisy = Noisy(image, units.low, noise, faults)
     parts = noisy.parts(whole(image.shape))
@@ -133,7 +134,7 @@ def _denoise(
     if not is_corrected:
         passes = passes_of(options.method, channels)
         parts = denoise_constrained(parts, as_clipped(noise, image, limits), passes, advance)
-        result = _as_pixels(parts, image, noise, units)
+        result = _as_pixels(parts, noisy)
         undo_bias(result, image, noise, limits, whole(image.shape))
         return result
 
@@ -151,22 +152,23 @@ def _denoise(
     correct(parts, noisy, units.span / noise.sigma, options.method, by_half)
     if strength < 1:
         in_bands(weaken, image.shape)
-    return _as_pixels(parts, image, noise, units)
+    return _as_pixels(parts, noisy)
 
 
-def _as_pixels(parts: Array, image: Array, noise: Noise, units: Units) -> Array:
-    """In the place of `parts` if the type allows. Where noise is unlikely, `image` stays."""
-    result = parts.astype(np.result_type(image.dtype, np.float32), copy=False)
-    trust = noise.trust
+def _as_pixels(parts: Array, noisy: Noisy) -> Array:
+    """In the place of `parts` if the type allows. Where noise is unlikely, only hot pixels go."""
+    result = parts.astype(np.result_type(noisy.image.dtype, np.float32), copy=False)
+    sigma, trust = noisy.noise.sigma, noisy.noise.trust
 
     def convert(rows: slice) -> None:
-        band = result[rows]
-        np.multiply(opponent.as_channels(parts[rows]), noise.sigma, out=band, dtype=band.dtype)
-        band += units.low
-        if (share := at_pixels(trust, (rows, slice(0, image.shape[1])))).min() < 1:
-            band[...] = image[rows] + share * (band - image[rows])
+        band, area = result[rows], (rows, slice(0, parts.shape[1]))
+        np.multiply(opponent.as_channels(parts[rows]), sigma, out=band, dtype=band.dtype)
+        band += noisy.black
+        if (share := at_pixels(trust, area)).min() < 1:
+            pixels = noisy.pixels(area, band.dtype)
+            band[...] = pixels + share * (band - pixels)
 
-    in_bands(convert, image.shape)
+    in_bands(convert, parts.shape)
     return result
 
 

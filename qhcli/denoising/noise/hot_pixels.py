@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
+from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
@@ -30,13 +31,26 @@ class Faults(NamedTuple):
     excess: Array
     """(N, C): the sensor's part in each pixel."""
 
+    @classmethod
+    def none(cls, channels: int) -> "Faults":
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros((0, channels)))
 
-def find_hot_pixels(image: Array, detector: Detector) -> Faults | None:
-    """In `image` (H, W, C). None if it is too small or too flat to have any."""
+    def scaled(self, share: float) -> "Faults":
+        return self._replace(excess=share * self.excess)
+
+    def inside(self, area: Area) -> "Faults":
+        """Those in the area, counted from its corner."""
+        (rows, columns), (ys, xs, excess) = area, self
+        kept = (rows.start <= ys) & (ys < rows.stop) & (columns.start <= xs) & (xs < columns.stop)
+        return Faults(ys[kept] - rows.start, xs[kept] - columns.start, excess[kept])
+
+
+def find_hot_pixels(image: Array, detector: Detector) -> Faults:
+    """In `image` (H, W, C)."""
     darkest, brightest = float(image.min()), float(image.max())
     span, step = brightest - darkest, min(_BAND, max(_BAND_PIXELS // image.shape[1], 16))
     if not 0 < span < np.inf or min(image.shape[:2]) <= REACH:
-        return None
+        return Faults.none(image.shape[2])
 
     def faults_in(top: int) -> Faults:
         rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + step + 2 * REACH]
@@ -45,11 +59,10 @@ def find_hot_pixels(image: Array, detector: Detector) -> Faults | None:
         ys, xs = find_spots(band)
         spots = band[ys, xs]
         excess = detector(spots, band[..., 0].size) if len(ys) else spots
-        ys, xs = ys + top - REACH, xs - REACH
-        inside = (ys >= 0) & (ys < len(image)) & (xs >= 0) & (xs < image.shape[1])
-        changed = inside & excess.any(axis=-1)
+        changed = excess.any(axis=-1)
         excess = np.clip(excess[changed], spots[changed] - 1, spots[changed])
-        return Faults(ys[changed], xs[changed], span * excess.astype(float))
+        faults = Faults(ys[changed] + top - REACH, xs[changed] - REACH, excess.astype(float))
+        return faults.inside(whole(image.shape)).scaled(span)
 
     bands = parallel_map(faults_in, range(0, len(image), step))
     return Faults(*map(np.concatenate, zip(*bands, strict=True)))
@@ -57,9 +70,8 @@ def find_hot_pixels(image: Array, detector: Detector) -> Faults | None:
 
 def mend_hot_pixels(image: Array, detector: Detector) -> Array:
     """A copy of `image` (H, W, C) without them, as float64."""
-    mended = image.astype(float)
-    if faults := find_hot_pixels(image, detector):
-        mended[faults.rows, faults.columns] -= faults.excess
+    mended, (ys, xs, excess) = image.astype(float), find_hot_pixels(image, detector)
+    mended[ys, xs] -= excess
     return mended
 
 

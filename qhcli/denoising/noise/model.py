@@ -12,7 +12,7 @@ from qhcli.runtime.pixels import Array
 
 _MARGIN = 1.15  # correlated noise is best treated as a little stronger than it is
 WHITE = 1.25  # the most by which an octave of white noise may seem to exceed the finest
-_SURE = 0.97  # real noise seldom gets less chance than this, and clean texture seldom more
+_DOUBT = 0.4, 0.8  # chances of noise, between which a cell comes to be trusted
 _COARSER = 0.6
 _FLOOR = 0.2  # the least noise in a channel, over the most
 
@@ -58,17 +58,12 @@ class Noise:
     @property
     def trust(self) -> Array:
         """(h, w): the share of a denoiser's change to take: little where noise is in doubt."""
-        sureness = np.clip((self.chance - 0.5) / (_SURE - 0.5), 0, 1)
-        return np.asarray(self.exactness * sureness**3 * (self.levels > 0), np.float32)
+        sureness = np.interp(self.chance, _DOUBT, (0, 1))
+        return np.asarray(self.exactness * sureness * (self.levels > 0), np.float32)
 
     def undoubted(self) -> Self:
         """For noise that is known to be there."""
         return replace(self, chance=np.ones_like(self.chance), exactness=1.0)
-
-    def doubted(self, most: Array) -> "Noise":
-        """With no cell trusted more than `most`."""
-        chance = np.where(most < 1, 0.5 + (_SURE - 0.5) * np.cbrt(most), 1)
-        return replace(self, chance=np.minimum(self.chance, chance, dtype=np.float32))
 
     @property
     def is_white(self) -> bool:

@@ -28,10 +28,6 @@ def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) ->
     if not flattest.sigma or not flattest.is_plain:
         return None
 
-    # The estimator takes grain in grey for texture, so its word counts in colour, if there is any.
-    parts = np.s_[..., image.shape[2] // 3 :]
-    shown, found = (np.linalg.norm(x.typical[0][parts]) + 1e-3 for x in (mapped, flattest))
-    levels += max(np.log(shown / found), 0)
     by_brightness = levels[is_white][np.argsort(cell_means(image).mean(axis=2)[is_white])]
     quietest = [np.quantile(x, 0.25) for x in np.array_split(by_brightness, 4) if x.size]
     least, usual, most = np.quantile(flattest.levels, [0.05, 0.3, 0.95])

@@ -1,7 +1,6 @@
 """Holding the estimator's map against what the cells themselves show."""
 
 from dataclasses import replace
-from math import prod
 
 import cv2
 import numpy as np
@@ -14,8 +13,6 @@ _DETAIL, _FINEST = slice(1, 3), slice(3, 5)  # rings of a cell's spectrum
 _EXACTNESS = (1.7, 3.5), (1.0, 0.55)  # by the detail in the plainest cells, over the noise's own
 _GRAIN = (0.025, 0.05), (0.91, 1.0)  # and by σ over the range: faint noise is partly felt or film
 _STEP = 1.5  # between levels that are plainly not the same
-_KINDS = 32, 24  # of cells: by their detail in steps of a quarter of a neper, and by brightness
-_AGREEMENT = 0.5, 0.85  # the mean trust in a kind, between which its cells come to be trusted
 _BINS = 8  # of brightness
 
 
@@ -23,28 +20,11 @@ def reconciled(noise: Noise, amplitudes: Array, image: Array, span: float) -> No
     """`amplitudes` is (h, w, C, rings), in units of σ; `span` is the picture's range."""
     if image.shape[2] == 3 and noise.is_white:  # which no texture is, in colour
         return _with_sharp_steps(noise, amplitudes)
-    brightness = cell_means(image).mean(axis=2)
-    noise = _with_shared_doubt(noise, amplitudes, brightness)
     detail = amplitudes[..., 0, _DETAIL].mean(axis=2) / (noise.levels * noise.octaves[..., 1, 0])
     plainest = np.quantile(smoothed(detail, 1), 0.15)
     exactness = min(np.interp(plainest, *_EXACTNESS), np.interp(noise.sigma / span, *_GRAIN))
     noise = replace(noise, exactness=float(exactness))
-    return _by_brightness(noise, brightness) if image.shape[2] == 1 else noise
-
-
-def _with_shared_doubt(noise: Noise, amplitudes: Array, brightness: Array) -> Noise:
-    """Cells that look alike are all noise or all texture: sand must not be smoothed in patches."""
-    detail = smoothed(np.log(amplitudes[..., 0, 1:].mean(axis=2) + 1e-3), 1)
-    brightness = (brightness - brightness.min()) / (np.ptp(brightness) + 20 * noise.sigma)
-    row = np.rint(4 * detail + _KINDS[0] / 2).clip(0, _KINDS[0] - 1).astype(int)
-    column = (_KINDS[1] * brightness).astype(int)
-    kinds = (row * _KINDS[1] + column).ravel()
-    trusted, counts = (
-        smoothed(np.bincount(kinds, weights.ravel(), prod(_KINDS)).reshape(_KINDS), 1.2)
-        for weights in (noise.trust, np.ones_like(detail))
-    )
-    shared = smoothed(trusted[row, column] / counts[row, column], 1)
-    return noise.doubted(np.interp(shared, _AGREEMENT, (0, 1)))
+    return _by_brightness(noise, cell_means(image)[..., 0]) if image.shape[2] == 1 else noise
 
 
 def _with_sharp_steps(noise: Noise, amplitudes: Array) -> Noise:

@@ -69,9 +69,11 @@ def test_fine_texture_is_not_taken_for_noise(classical):
     assert qhcli.estimate_noise(noisy(lawn(), 8)) == pytest.approx(8, 0.12)
 
 
-@pytest.mark.parametrize(("own", "shared"), [(5, 8), (3, 12)])
-def test_white_noise_that_is_stronger_in_grey_is_measured_so(rng, own, shared):
-    image = noisy(photograph(), own) + rng.normal(0, shared, (512, 512, 1))
+@pytest.mark.parametrize("name", ["astronaut", "chelsea"])
+@pytest.mark.parametrize(("own", "shared"), [(5, 8), (3, 12), (0, 12)])
+def test_white_noise_that_is_stronger_in_grey_is_measured_so(rng, name, own, shared):
+    image = noisy(photograph(name), own)
+    image += rng.normal(0, shared, (*image.shape[:2], 1))
     assert qhcli.estimate_noise(image) == pytest.approx(np.hypot(own, shared), 0.1)
 
 

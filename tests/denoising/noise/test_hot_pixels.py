@@ -66,3 +66,14 @@ def test_bands_leave_no_trace(seed, height, width, band):
         whole = mend_hot_pixels(image, lone_pixels)
         patch.setattr(hot_pixels, "_BAND", band)
         assert np.mean(np.abs(mend_hot_pixels(image, lone_pixels) - whole) > 1e-3) < 0.002
+
+
+def test_they_go_from_the_clean_parts_of_a_noisy_picture_too():
+    image = photograph("chelsea")[:192, :320].astype(float)
+    image[:, :160] = noisy(image[:, :160], 8)
+    image = as_file(image)
+    result = qhcli.denoise(spoilt := with_hot_pixels(image, False))
+    clean_part = np.s_[:, 200:]
+    assert psnr(*(x[clean_part] for x in (result, image))) > 8 + psnr(
+        *(x[clean_part] for x in (spoilt, image))
+    )
