@@ -11,7 +11,7 @@ from qhcli.runtime.pixels import Array
 
 _DETAIL, _FINEST = slice(1, 3), slice(3, 5)  # rings of a cell's spectrum
 _EXACTNESS = (1.7, 3.5), (1.0, 0.55)  # by the detail in the plainest cells, over the noise's own
-_GRAIN = (0.025, 0.05), (0.91, 1.0)  # and by σ over the range: faint noise is partly felt or film
+_GRAIN = (0.025, 0.05), (0.95, 1.0)  # and by σ over the range: faint noise is partly felt or film
 _STEP = 1.5  # between levels that are plainly not the same
 _BINS = 8  # of brightness
 
