@@ -49,9 +49,9 @@ def write_raw(
         tags.append((50728, "2I", 3, _fractions(np.array(LIGHTS[light]))))
     if sensor == "Bayer":
         tags += [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
-    kind = {"Bayer": "cfa", "linear": "linear_raw", "monochrome": "minisblack"}[sensor]
+    kind = {"Bayer": "cfa", "linear": "rgb", "monochrome": "minisblack"}[sensor]
     tifffile.imwrite(path, values, photometric=kind, extratags=tags, metadata=None)
-    if sensor == "monochrome":  # tifffile takes linear RAW to have three samples
+    if sensor != "Bayer":  # tifffile's versions disagree on how many samples linear RAW has
         with tifffile.TiffFile(path, mode="r+") as tiff:
             tiff.pages.first.tags[262].overwrite(tifffile.PHOTOMETRIC.LINEAR_RAW)
     return path
