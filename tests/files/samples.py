@@ -94,6 +94,18 @@ def write_dng(path, colour=(0.5, 0.25, 0.1), orientation=1, main_tags=(), sensor
         tiff.write(mosaic, photometric="cfa", extratags=[*sensor, *sensor_tags], metadata=None)
 
 
+def rewrite_dng(path, *changes, area=np.s_[:], **settings):
+    """The same mosaic, or an `area` of it, with some tags changed."""
+    with tifffile.TiffFile(path) as tiff:
+        page = tiff.pages.first
+        own = (x for x in page.tags if x.code in (271, 272) or x.code > 33000)
+        tags = {x[0]: x for x in [*((x.code, x.dtype, x.count, x.value) for x in own), *changes]}
+        mosaic = page.asarray()[area]
+    settings |= {"photometric": "cfa", "extratags": list(tags.values()), "metadata": None}
+    tifffile.imwrite(path, mosaic, **settings)
+    return path
+
+
 def cmyk_profile():
     """A press whose cyan ink prints red, so that only the profile can give the right colour."""
     paper, red, black = (255, 128, 128), (138, 209, 198), (0, 128, 128)  # as 8-bit Lab

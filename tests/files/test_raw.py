@@ -4,25 +4,28 @@ import numpy as np
 import pytest
 import tifffile
 
+from benchmarks.sensors import write_raw
 from qhcli.files.errors import FileError
-from tests.files.samples import read, write_dng
+from tests.cli.scenes import sharp
+from tests.files.samples import read, rewrite_dng, write_dng
 
 pytest.importorskip("rawpy")
 DAYLIGHT = (50728, "2I", 3, (1, 2, 1, 1, 2, 3))
 BAYER = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
 
 
-def write_sensor(path, light, *tags, ceiling=4095, **settings):
+def write_sensor(path, light, *tags, ceiling=4095):
     """Grey `light` on 0–1, as a sensor with a white balance and a black level records it."""
     write_dng(path)
     with tifffile.TiffFile(path) as tiff:
-        camera = [tiff.pages.first.tags[code].astuple() for code in (271, 272, 50706, 50721)]
+        camera = [tiff.pages.first.tags[code] for code in (271, 272, 50706, 50721)]
+        camera = [(tag.code, tag.dtype, tag.count, tag.value) for tag in camera]
     values = 256 + (4095 - 256) * light * np.tile(
         [[1 / 2, 1], [1, 2 / 3]], np.array(light.shape) // 2
     )
     tags = [*camera, *BAYER, DAYLIGHT, (50714, "H", 1, 256), (50717, "H", 1, 4095), *tags]
     mosaic = np.rint(values).clip(0, ceiling).astype(np.uint16)
-    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None, **settings)
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
     return path
 
 
@@ -66,12 +69,11 @@ def test_gain_maps_are_applied_and_other_corrections_named(tmp_path):
 
 
 def test_data_in_jpeg_xl_gives_the_same_picture(tmp_path):
-    packed = write_sensor(
-        tmp_path / "b.dng", ramp(), compression=52546, compressionargs={"lossless": True}
-    )
-    np.testing.assert_array_equal(
-        read(packed).pixels, read(write_sensor(tmp_path / "a.dng", ramp())).pixels
-    )
+    path = write_raw(tmp_path / "a.dng", sharp(), "tungsten", None)
+    black = (50714, "2I", 1, (2048, 2))  # a single fraction
+    plain = read(rewrite_dng(path, black)).pixels
+    rewrite_dng(path, compression=52546, compressionargs={"lossless": True})
+    np.testing.assert_array_equal(read(path).pixels, plain)
 
 
 def test_a_dng_with_too_little_data_is_refused(tmp_path):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from io import BytesIO
 from math import prod
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TIFF, TiffFile, TiffPage, imwrite
+from tifffile import PHOTOMETRIC, TIFF, TiffFile, TiffPage, TiffTag, imwrite
 
 from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
 from qhcli.files.complaints import listening
@@ -19,6 +19,7 @@ from qhcli.runtime.pixels import Array
 _CROP_ORIGIN, _CROP_SIZE, _BASELINE_EXPOSURE, _PRIVATE_DATA = 50719, 50720, 50730, 50740
 _BEFORE_LINEAR, _ON_THE_MOSAIC, _AFTER_DEMOSAICING = 51008, 51009, 51022  # lists of operations
 _GAIN_MAP, _JPEG_XL = 9, 52546
+_FRACTIONS = {5: "u4", 10: "i4"}  # TIFF's two types, and that of their halves
 _GAIN_MAP_HEAD = struct.Struct(">10I4dI")
 
 
@@ -61,7 +62,7 @@ def rendering_of(file: BinaryIO) -> Rendering:
             if code not in tags:
                 return list(default)
             values = np.ravel(tags[code].value).astype(float)
-            is_fraction = tags[code].dtype in (5, 10)
+            is_fraction = tags[code].dtype in _FRACTIONS
             return list(values[::2] / np.maximum(values[1::2], 1) if is_fraction else values)
 
         left, top = map(round, numbers(_CROP_ORIGIN, 0, 0))
@@ -95,11 +96,19 @@ def as_libraw_reads(file: BinaryIO) -> BinaryIO:
             return file
         tags = {tag.code: tag for each in (page.parent.pages.first, page) for tag in each.tags}
         wanted = (tag for code, tag in tags.items() if code in (271, 272, 274) or code > 33000)
-        kept = [tag.astuple() for tag in wanted if tag.code not in TIFF.TAG_FILTERED]
+        kept = [_copied(tag) for tag in wanted if tag.code not in TIFF.TAG_FILTERED]
         settings = {"photometric": page.photometric, "byteorder": page.parent.byteorder}
         imwrite(plain := BytesIO(), page.asarray(), extratags=kept, metadata=None, **settings)  # type: ignore[arg-type]
     plain.seek(0)
     return plain
+
+
+def _copied(tag: TiffTag) -> tuple[Any, ...]:
+    """tifffile would count packed fractions twice, and LibRaw then ignores a colour matrix."""
+    code, kind, count, value, _ = tag.astuple()
+    if kind in _FRACTIONS:
+        value = np.frombuffer(value, tag.parent.tiff.byteorder + _FRACTIONS[kind]).tolist()
+    return code, kind, count, value
 
 
 def _sensor_of(file: BinaryIO) -> TiffPage | None:
