@@ -32,14 +32,13 @@ def test_shadows_stay_neutral(qhosvd, job, count):
     np.testing.assert_allclose(result[:, 144:].mean(axis=(0, 1)), 120, atol=2)
 
 
-def test_the_latent_picture_and_its_layers_develop_as_the_file_does(qhosvd):
+def test_the_latent_picture_and_its_layers_develop_to_the_scene(qhosvd):
     names = shots(sharp(), 2, None)
-    qhosvd("denoise 0.dng --sigma 0 -o copy.tif")
     qhosvd("denoise 0.dng --strength 0 -o latent.tif")
     qhosvd(f"fuse {names} --denoise -o fused.tif --aligned layers")
     for name in "latent.tif", "layers/001-0.tif":
-        error = (tifffile.imread(name) - tifffile.imread("copy.tif").astype(float)) / 257
-        assert np.median(np.abs(error)) < 0.5 and np.abs(error.mean(axis=(0, 1))).max() < 0.5
+        error = tifffile.imread(name) / 257 - sharp()
+        assert np.median(np.abs(error)) < 1.5 and np.abs(error.mean(axis=(0, 1))).max() < 0.5
 
 
 @pytest.mark.parametrize("sensor", ["monochrome", "linear"])

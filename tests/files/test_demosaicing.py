@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from skimage import data as bundled
+
+from benchmarks.data import psnr
+from benchmarks.sensors import write_raw
+from qhcli.files.latent import developed
+from tests.files.samples import read, rewrite_dng
+
+pytest.importorskip("rawpy")
+from qhcli.files.codecs import raw
+from qhcli.files.codecs.raw.demosaicing import REACH, demosaiced
+
+LAYOUTS = [[[0, 1], [1, 2]], [[1, 0], [2, 1]], [[1, 2], [0, 1]], [[2, 1], [1, 0]]]
+
+
+def sampled(picture, layout):
+    colours = np.tile(layout, picture.shape[:2])[: len(picture), : picture.shape[1]]
+    return np.take_along_axis(picture, colours[..., None], 2)[..., 0].astype("f4"), colours
+
+
+def latent_developed(path):
+    with path.open("rb") as file:
+        header = replace(raw.read_headers(file)[0], is_latent=True)
+        file.seek(0)
+        return developed(raw.decode(file, header)) / 257
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("axes", [(0, 1, 2), (1, 0, 2)])
+def test_stripes_of_one_hue_come_back_exactly_up_to_the_rim(layout, axes):
+    stripes = np.random.default_rng(0).uniform(0.3, 0.8, (37, 1, 1)) + np.zeros((37, 42, 1))
+    picture = (stripes + np.array([0.2, 0, -0.1])).transpose(axes)
+    np.testing.assert_allclose(demosaiced(*sampled(picture, layout)), picture, atol=1e-3)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_samples_are_kept_and_none_counts_beyond_the_reach(layout):
+    mosaic, colours = sampled(np.random.default_rng(1).random((61, 67, 3)), layout)
+    result = demosaiced(mosaic, colours)
+    np.testing.assert_allclose(sampled(result, layout)[0], mosaic, atol=1e-5)
+    part = demosaiced(mosaic[7:, 9:], colours[7:, 9:])[REACH:, REACH:]
+    np.testing.assert_allclose(part, result[7 + REACH :, 9 + REACH :], atol=1e-4)
+
+
+@pytest.mark.parametrize(("top", "left"), list(np.ndindex(2, 2)))
+def test_the_latent_picture_is_nearer_the_scene_than_libraws(tmp_path, top, left):
+    scene = bundled.chelsea()[:, :450]  # of two tiles
+    path = write_raw(tmp_path / "a.dng", scene, "tungsten", None)
+    layout = np.roll(LAYOUTS[0], (top, left), (0, 1)).ravel().tolist()
+    rewrite_dng(path, (33422, "B", 4, layout), area=np.s_[top:, left:])
+    scene, ours = scene[top:, left:], latent_developed(path)
+    assert psnr(ours, scene) > psnr(read(path).pixels / 257, scene) + 2
+    np.testing.assert_allclose(ours.mean(axis=(0, 1)), scene.mean(axis=(0, 1)), atol=0.3)
+
+
+@pytest.mark.parametrize(
+    "tag",
+    [
+        (50718, "2I", 2, (2, 1, 1, 1)),  # wide pixels
+        (50718, "2I", 2, (1, 1, 3, 2)),  # tall ones
+        (33422, "B", 4, (1, 0, 1, 2)),  # green in columns
+    ],
+)
+def test_what_is_not_plain_bayer_is_left_to_libraw(tmp_path, tag):
+    path = write_raw(tmp_path / "a.dng", np.full((64, 96, 3), 120.0), "daylight", None)
+    rewrite_dng(path, tag)
+    result, usual = latent_developed(path), read(path).pixels / 257
+    assert result.shape == usual.shape and np.median(np.abs(result - usual)) < 0.5
