@@ -45,6 +45,15 @@ def test_samples_are_kept_and_none_counts_beyond_the_reach(layout):
     np.testing.assert_allclose(part, result[7 + REACH :, 9 + REACH :], atol=1e-4)
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_hot_pixel_leaves_hardly_any_ring(layout):
+    mosaic, colours = sampled(np.full((41, 41, 3), 0.5), layout)
+    mosaic[20, 20] = 1
+    result = demosaiced(mosaic, colours)
+    result[19:22, 19:22] = 0.5  # what the denoiser mends
+    np.testing.assert_allclose(result, 0.5, atol=0.04 * 0.5)
+
+
 @pytest.mark.parametrize(("top", "left"), list(np.ndindex(2, 2)))
 def test_the_latent_picture_is_nearer_the_scene_than_libraws(tmp_path, top, left):
     scene = bundled.chelsea()[:, :450]  # of two tiles

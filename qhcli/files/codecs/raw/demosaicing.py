@@ -31,7 +31,8 @@ def _green(mosaic: Array, is_green: Array) -> Array:
     total, weights = np.zeros_like(mosaic), np.zeros_like(mosaic)
     for axis in 0, 1:
         lead = sign * _along(axis, mosaic, _MISSING_LESS_OWN)
-        change = _along(1 - axis, np.abs(_along(axis, lead, [-1, 0, 1])), np.ones(5))
+        # Summed over any more lines, a hot pixel would unsettle all sides, and leave a ring.
+        change = _along(1 - axis, np.abs(_along(axis, lead, [-1, 0, 1])), np.ones(3))
         for side in 1, -1:
             unrest = _along(axis, change, [0, 0, 0, 0, 1, 1, 1, 1, 1][::side]) + _FLAT_CHANGE
             weight = 1 / (unrest * unrest * unrest)
