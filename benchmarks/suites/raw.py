@@ -1,4 +1,4 @@
-"""RAW files at high ISO: denoising the latent picture, beside developing first."""
+"""RAW files: denoising the latent picture, beside developing first."""
 
 import tempfile
 from itertools import cycle
@@ -11,7 +11,8 @@ from benchmarks.harness import Report, kept
 from benchmarks.sensors import LIGHTS, write_raw
 from benchmarks.timing import QHOSVD, process
 
-SCENES = {"by day": (1, 300), "at night": (0.4, 300)}  # the brightness, and the photons at white
+# The brightness, and the photons at white.
+SCENES = {"at night": (0.4, 300), "by day": (1, 300), "at low ISO": (1, 5000)}
 _FRAMES = 4
 
 
