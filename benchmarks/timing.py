@@ -8,6 +8,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
+
 QHOSVD = str(Path(sys.executable).with_name("qhosvd"))
 
 # A child's peak memory starts at its parent's, so a small process stands between.
@@ -33,6 +35,12 @@ def seconds(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> floa
         work(*arguments)
         times.append(time.perf_counter() - start)
     return median(times)
+
+
+def in_turns(measures: dict[str, Callable[[], Any]], rounds: int) -> dict[str, Any]:
+    """The median of each measure. They take turns, so that all meet the same load."""
+    results = [[measure() for measure in measures.values()] for _ in range(rounds)]
+    return dict(zip(measures, np.median(results, axis=0).tolist(), strict=True))
 
 
 def process(*command: object, repeats: int = 1) -> Cost:

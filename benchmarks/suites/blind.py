@@ -14,7 +14,7 @@ from benchmarks import data
 from benchmarks.cameras import CAMERAS, shoot, with_hot_pixels
 from benchmarks.harness import Report, kept
 from benchmarks.suites.cbsd68 import mean_psnr
-from benchmarks.timing import seconds
+from benchmarks.timing import in_turns, seconds
 from qhcli.runtime.pixels import Array
 
 SIGMAS = (5, 15, 25, 50)
@@ -102,11 +102,11 @@ def _hot_pixels_and_times(report: Report, pairs: list[Pair]) -> None:
 
 
 def _times(image: Array) -> dict[str, float]:
-    times = {}
-    for name, way in list(WAYS.items())[1:]:
+    ways = list(WAYS.items())[1:]
+    for _, way in ways:
         way(image[:128, :128])
-        times[name] = seconds(way, image) / (image.size / 3e6)
-    return times
+    times = in_turns({name: partial(seconds, way, image) for name, way in ways}, 5)
+    return {name: time / (image.size / 3e6) for name, time in times.items()}
 
 
 def _clean_pictures(report: Report, paths: list[Path]) -> None:

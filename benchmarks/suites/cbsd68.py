@@ -8,7 +8,7 @@ import numpy as np
 import qhcli
 from benchmarks import data, peers
 from benchmarks.harness import Report, kept
-from benchmarks.timing import seconds
+from benchmarks.timing import in_turns, seconds
 
 SIGMAS = (15, 25, 50)
 METHODS = {
@@ -51,11 +51,14 @@ def _psnr(method: str, path: Path, sigma: int) -> float:
 
 def _time(methods: list[str], paths: list[Path]) -> dict[str, float]:
     images = [data.with_noise(data.read(path), 25, path.stem) for path in paths]
-    megapixels, times = sum(image[..., 0].size for image in images) / 1e6, {}
+    megapixels = sum(image[..., 0].size for image in images) / 1e6
+
+    def per_megapixel(name: str) -> float:
+        return sum(seconds(METHODS[name], image, 25) for image in images) / megapixels
+
     for name in methods:
         METHODS[name](images[0][:64, :64], 25)
-        times[name] = sum(seconds(METHODS[name], image, 25) for image in images) / megapixels
-    return times
+    return in_turns({name: partial(per_megapixel, name) for name in methods}, 5)
 
 
 def _speed_up(times: dict[str, float], name: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import qhcli
 from benchmarks import data, peers
 from benchmarks.harness import Report, kept
-from benchmarks.timing import QHOSVD, process
+from benchmarks.timing import QHOSVD, Cost, in_turns, process
 
 SCORES = ("Q_MI", "Q_NCIE", "Q_M", "Q_Y", "Q_CB", "Q_CV")
 METHODS = {
@@ -73,10 +73,8 @@ def _time_folder(folder: Path, suffix: str) -> list[float]:
     enfuse = " ".join(peers.enfuse_command())
     loop = f'for a in "$0"/*-A.jpg; do {enfuse} -o "$1" "$a" "${{a%A.jpg}}B.jpg" || exit; done'
     with tempfile.TemporaryDirectory() as out:
-        commands = (
-            [QHOSVD, "fuse", "--batch", folder, "-o", out, "--format", suffix, "--overwrite"],
-            ["sh", "-c", loop, folder, Path(out, f"enfuse.{suffix}")],
-        )
-        # In turns, so that both meet the same load. The first round warms up.
-        rounds = [[process(*command).seconds for command in commands] for _ in range(8)]
-    return list(np.median(rounds[1:], axis=0))
+        batch = QHOSVD, "fuse", "--batch", folder, "-o", out, "--format", suffix, "--overwrite"
+        shell = "sh", "-c", loop, folder, Path(out, f"enfuse.{suffix}")
+        process(*batch)
+        costs = in_turns({"ours": partial(process, *batch), "enfuse": partial(process, *shell)}, 7)
+    return [Cost(*cost).seconds for cost in costs.values()]

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import defaultdict
+from functools import partial
 from itertools import chain, product
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from benchmarks import data, peers
 from benchmarks.harness import FOLDER, Report, kept
 from benchmarks.scenes import MISHAPS, REPORT_SEEDS, Scene, make_scene, make_shoot, make_strip
 from benchmarks.suites.lytro import METHODS
-from benchmarks.timing import QHOSVD, Cost, process
+from benchmarks.timing import QHOSVD, Cost, in_turns, process
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 
@@ -130,16 +131,18 @@ def _psnr(result: Array, scene: Scene, region: str | None = None) -> float:
     return data.psnr(result[inner][mask][None], scene.truth[inner][mask][None])
 
 
-def _costs(frames: list[Path]) -> dict[str, Cost]:
+def _costs(frames: list[Path]) -> dict[str, list[float]]:
     hugin, enfuse = peers.program("align_image_stack", "hugin-tools"), peers.enfuse_command()
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "result.tif")
-        process(QHOSVD, "fuse", *frames, "-o", result)
-        aligning = process(hugin, "-m", "-a", Path(folder, "aligned"), *frames, repeats=3)
-        fusing = process(*enfuse, "-o", result, *sorted(Path(folder).glob("aligned*")), repeats=3)
-        return {
-            "`qhosvd fuse`": process(QHOSVD, "fuse", *frames, "-o", result, repeats=3),
-            "hugin and enfuse": Cost(
+        ours = partial(process, QHOSVD, "fuse", *frames, "-o", result)
+
+        def theirs() -> Cost:
+            aligning = process(hugin, "-m", "-a", Path(folder, "aligned"), *frames)
+            fusing = process(*enfuse, "-o", result, *sorted(Path(folder).glob("aligned*")))
+            return Cost(
                 aligning.seconds + fusing.seconds, max(aligning.megabytes, fusing.megabytes)
-            ),
-        }
+            )
+
+        ours()
+        return in_turns({"`qhosvd fuse`": ours, "hugin and enfuse": theirs}, 7)
