@@ -1,4 +1,4 @@
-"""Camera RAW, developed by LibRaw to 16-bit sRGB."""
+"""Camera RAW, unpacked by LibRaw and developed to 16-bit sRGB."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

@@ -58,7 +58,7 @@ def _latent(raw: Any, gain: float) -> Array:
     def lift(rows: slice) -> None:
         values[rows] = to_dtype(blacks[colours[rows]] + _WHITE * lifted(rows), np.uint16)
 
-    if (matrix := _matrix_of_bayer(raw)) is None:
+    if (matrix := _matrix_of_bayer(raw, values[..., 0], colours[:2, :2, 0], blacks)) is None:
         in_bands(lift, values.shape)
         samples = _processed(raw, gamma=(1, 1), no_auto_scale=True)
         return np.asarray(latent.encoded(gain * (levels / _WHITE - latent.LIFT))[samples])
@@ -74,22 +74,21 @@ def _latent(raw: Any, gain: float) -> Array:
     return result
 
 
-def _matrix_of_bayer(raw: Any) -> Array | None:
+def _matrix_of_bayer(raw: Any, mosaic: Array, pattern: Array, blacks: Array) -> Array | None:
     """From the sensor's colours to sRGB's. rawpy does not tell it, so known colours are developed.
 
     None for another mosaic, and where LibRaw does more, such as to stretch or to correct it.
-    This halves the sizes that `raw` tells, so take its arrays first.
+    Afterwards, `raw` tells only half its sizes.
     """
     if not _is_mosaic(raw) or raw.raw_pattern.shape != (2, 2):
         return None
-    mosaic, pattern = raw.raw_image_visible, raw.raw_colors_visible[:2, :2]
     if "".join("RGBG"[colour] for colour in pattern.flat) not in ("RGGB", "BGGR", "GRBG", "GBRG"):
         return None
     height, width = mosaic.shape
     strip, count = mosaic[:2, : width // 2 * 2], width // 2
     shown = np.random.default_rng(0).integers(20_000, 24_000, (count, 3))
-    cells = shown[:, _CHANNELS[pattern]] + np.array(raw.black_level_per_channel)[pattern]
-    kept, strip[...] = strip.copy(), np.hstack(cells)
+    cells = shown[:, _CHANNELS[pattern]] + blacks[pattern]
+    kept, strip[...] = strip.copy(), np.hstack(list(cells))
     seen = _processed(raw, gamma=(1, 1), no_auto_scale=True, half_size=True)
     strip[...] = kept
     if seen.shape != (-(-height // 2), -(-width // 2), 3):
