@@ -10,7 +10,7 @@ from benchmarks import data
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import thread_count
 from training.examples import photographs
-from training.lessons import for_corrector, for_detector, for_estimator, for_outlines
+from training.lessons import for_corrector, for_detector, for_estimator
 from training.store import lessons
 
 WORK = Path("build/training")
@@ -32,7 +32,6 @@ def main() -> None:
         # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
         ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 111_000), 40_000),
         ("detector", for_detector, fitting.fit_detector, range(200_000, 208_000), 12_000),
-        ("outlines", for_outlines, fitting.fit_outlines, range(300_000, 309_000), 45_000),
     ):
         if name in (sys.argv[1:] or [name]):
             fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)

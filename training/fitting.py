@@ -14,7 +14,7 @@ from qhcli.denoising.network.estimator import LEVEL, OCTAVES, ODDS
 from qhcli.patches.transfer import CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
-from training.models import Corrector, Estimator, Mender, Perceptron, export
+from training.models import Corrector, Estimator, Perceptron, export
 from training.optimiser import Optimiser
 
 _BATCH, _CROP = 16, 64
@@ -93,29 +93,6 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         export(model, weights / f"{name}.onnx", *(_stacked([records[0][x]]) for x in names))
 
 
-def fit_outlines(records: list[Array], steps: int, work: Path, weights: Path) -> None:
-    names = _inputs_of(records[0])
-    torch.manual_seed(SEED)
-    model, odds = Mender(), np.array([_worth(record) for record in records])
-    odds /= odds.sum()
-
-    def loss(rng: Generator) -> Tensor:
-        """As the corrector's, in the cells that may be changed."""
-        chosen = [records[i] for i in rng.choice(len(records), _BATCH * 3 // 4, p=odds)]
-        crops = [_edge_crop(rng, x, [*names, "answers"]) for x in chosen]
-        *inputs, target = (each.permute(0, 3, 1, 2) for each in _turned(rng, crops))
-        is_open = functional.interpolate(inputs[1][:, :1], scale_factor=4.0)
-        after, before = (
-            (each * is_open).square().mean((1, 2, 3)) for each in (model(*inputs) - target, target)
-        )
-        floor = _UNSEEN / 255**2 + 0.3 * _stacked([x["error"] for x in chosen])
-        return ((after + floor) / (before + floor)).log().mean()
-
-    _fit(model, loss, Optimiser(model, steps, rate=0.007, decay=0.02), work / "outlines.pt")
-    inputs = (_stacked([records[0][name]]).permute(0, 3, 1, 2) for name in names)
-    export(model, weights / "outlines.onnx", *inputs, planar=True)
-
-
 def _fit(
     model: nn.Module, loss: Callable[[Generator], Tensor], optimiser: Optimiser, checkpoint: Path
 ) -> None:
@@ -165,20 +142,3 @@ def _crop(rng: Generator, planes: list[Array]) -> list[Array]:
         x[top * n : (top + size) * n, left * n : (left + size) * n]
         for x, n in zip(planes, steps, strict=True)
     ]
-
-
-def _edge_crop(rng: Generator, record: Array, names: list[str]) -> list[Array]:
-    """Of a few random crops, that with most to mend."""
-
-    def harm(crop: list[Array]) -> float:
-        errors = crop[-1][::4, ::4, 1].astype(np.float32) * crop[1][..., 0]
-        return float(np.square(errors).sum())
-
-    return max((_crop(rng, [record[x] for x in names]) for _ in range(3)), key=harm)
-
-
-def _worth(record: Array) -> float:
-    """Little if a stack's error is only noise, which is even; more if it gathers at outlines."""
-    errors = np.square(record["answers"][::2, ::2, 1], dtype=np.float32)
-    noise = np.median(errors) / 0.455  # the median of χ²
-    return float(np.clip(1 - (noise + _UNSEEN / 255**2) / (errors.mean() + 1e-12), 0.15, 0.7))

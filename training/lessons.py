@@ -14,21 +14,15 @@ from qhcli.denoising.noise.model import at_pixels
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector
 from qhcli.denoising.scales import halve
-from qhcli.frames.stack import Stack
 from qhcli.frames.units import Units
-from qhcli.frames.view import Frame
-from qhcli.fusion.options import FuseOptions
-from qhcli.fusion.refined.method import fuse_refined
 from qhcli.patches.transfer import CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import no_progress
 from training.camera import Shot
-from training.examples import GREY_SHARE, example
+from training.examples import example
 from training.faults import faulty_example, stamped
-from training.lens import focus_stack
 
 Lesson = dict[str, Array]
 _SPOTS = 200
@@ -131,23 +125,4 @@ def for_detector(number: int) -> Lesson | None:
         "features": np.float32(features[chosen]),
         "faults": np.float32(faults[INNER].reshape(len(ys), -1) / units)[chosen],
         "is_fault": np.float32(is_fault[chosen]),
-    }
-
-
-def for_outlines(number: int) -> Lesson | None:
-    """None for a stack with next to no depth edges."""
-    (frames, truth), rng = focus_stack(number), np.random.default_rng([number, 1])
-    if rng.random() < GREY_SHARE:
-        frames, truth = [frame[..., 1] for frame in frames], truth[..., 1:2]
-    stack = Stack.of([Frame(frame) for frame in frames], None, no_progress)
-    fused = fuse_refined(stack, FuseOptions(blend="full" if rng.random() < 0.1 else "auto"))
-    if fused.outlines is None or fused.outlines.cells.mean() < 0.1:
-        return None
-    inputs = fused.outlines.describe(fused.pixels, whole(truth.shape))
-    span = Units.of(np.atleast_3d(frames[stack.reference])).span
-    answers = np.broadcast_to((truth - fused.pixels) / span, (*truth.shape[:2], 3))
-    return {
-        **{f"input{n}": np.float16(each.transpose(1, 2, 0)) for n, each in enumerate(inputs)},
-        "answers": np.float16(answers),
-        "error": np.float32(np.mean(answers**2)),
     }

@@ -120,63 +120,11 @@ class Corrector(_UNet):
         return (own + kept * pixels[:, :3] + returned * pixels[:, 3:]).permute(0, 2, 3, 1)
 
 
-class Mender(_UNet):
-    """It mixes what the frames show of an outline, at three scales, and adds a little."""
-
-    def __init__(self) -> None:
-        super().__init__((12, 4 + 12, 12 + 4 + 6), (32, 48, 64), 4 * (3 + 5) + 10, "zeros")
-        self.fine = nn.Conv2d(15 + 3, 32, 2, stride=2)
-
-    def forward(self, pixels: Tensor, depths: Tensor, thumbnails: Tensor) -> Tensor:
-        """Planes first. `pixels` are the fused picture, and then what four others add to it."""
-        fused, others = pixels[:, :3], pixels[:, 3:]
-        half = functional.avg_pool2d(pixels, 2)
-        quarter = functional.avg_pool2d(half, 2)
-        eighth = functional.avg_pool2d(quarter, 2)
-        veils = thumbnails[:, :12] - eighth[:, :3].repeat(1, 4, 1, 1)
-        detail = fused - _enlarged(half[:, :3], 2)
-        sizes = functional.avg_pool2d(others.abs(), 2)
-        inputs = (
-            _compressed(sizes),
-            torch.cat([depths, _compressed(quarter[:, 3:])], 1),
-            torch.cat([_compressed(veils), thumbnails[:, 12:], _compressed(eighth[:, 3:9])], 1),
-        )
-        fine = torch.cat([fused / 3 - 1 / 6, others, 2 * detail], 1)
-        channels_last = [each.permute(0, 2, 3, 1) for each in inputs]
-        outputs = self.decode(self.encode(channels_last, 6 * self.fine(fine), skip=1))
-
-        middle = _enlarged(quarter[:, :9], 2)
-        broad = _enlarged(torch.cat([eighth[:, :9], veils], 1), 4)
-        smooth = [
-            half[:, :3] - middle[:, :3],
-            middle[:, :3] - broad[:, :3],
-            *(middle[:, 3:] - broad[:, 3:9]).split(3, 1),
-            *broad[:, 3:].split(3, 1),
-        ]
-        change = _enlarged(_mixed(smooth, outputs[:, 32:]), 2)
-        shares = functional.pixel_shuffle(outputs[:, :32], 2)
-        return change + _mixed([detail, *others.split(3, 1)], shares[:, 3:]) + 0.15 * shares[:, :3]
-
-
-def _enlarged(planes: Tensor, factor: float) -> Tensor:
-    return functional.interpolate(planes, scale_factor=float(factor), mode="bilinear")
-
-
-def _compressed(differences: Tensor) -> Tensor:
-    """So that faint ones count too."""
-    return 2 * functional.softsign(10 * differences)
-
-
-def _mixed(pictures: Sequence[Tensor], shares: Tensor) -> Tensor:
-    first, *rest = (a * b for a, b in zip(pictures, shares.split(1, 1), strict=True))
-    return sum(rest, first)
-
-
-def export(model: nn.Module, path: Path, *inputs: Tensor, planar: bool = False) -> None:
+def export(model: nn.Module, path: Path, *inputs: Tensor) -> None:
     """As ONNX, for any number of spots or size of picture."""
     names = [f"input{index}" for index in range(len(inputs))]
     sizes = {
-        name: {axis: f"{name}_{axis}" for axis in range(1 + planar, each.ndim - 1 + planar)}
+        name: {axis: f"{name}_{axis}" for axis in range(1, each.ndim - 1)}
         for name, each in zip(names, inputs, strict=True)
     }
     torch.onnx.export(

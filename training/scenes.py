@@ -43,11 +43,6 @@ def scene(
     return np.clip(picture, 0, 1, dtype=np.float32)
 
 
-def plain_view(rng: Generator, photographs: Sequence[Array], side: int) -> Array:
-    """Part of one photograph, near its own size."""
-    return _view(rng, _crop(rng, photographs, side * log_uniform(rng, 0.9, 1.6)), side)
-
-
 def drawing(rng: Generator, ground: Array) -> Array:
     """Flat shapes and print, as on a chart, a label or a screen."""
     side, size = len(ground), log_uniform(rng, 0.35, 2.5)

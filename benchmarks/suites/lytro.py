@@ -15,7 +15,6 @@ SCORES = ("Q_MI", "Q_NCIE", "Q_M", "Q_Y", "Q_CB", "Q_CV")
 METHODS = {
     "`paper`": partial(qhcli.fuse, method="paper"),
     "`refined`": qhcli.fuse,
-    "`--classical`": partial(qhcli.fuse, classical=True),
     "`--blend none`": partial(qhcli.fuse, blend="none"),
     "`--blend full`": partial(qhcli.fuse, blend="full"),
     "enfuse": peers.enfuse,

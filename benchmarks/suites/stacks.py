@@ -6,16 +6,14 @@ from functools import partial
 from itertools import chain, product
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 
 import qhcli
 from benchmarks import data, peers
-from benchmarks.harness import FOLDER, Report, kept
+from benchmarks.harness import Report, kept
 from benchmarks.scenes import MISHAPS, REPORT_SEEDS, Scene, make_scene, make_shoot, make_strip
 from benchmarks.suites.lytro import METHODS
 from benchmarks.timing import QHOSVD, Cost, in_turns, process
-from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 
 _SHOOTS = REPORT_SEEDS[:4]
@@ -24,7 +22,6 @@ _RIM = 24  # pixels, which not all of a drifting stack's frames cover
 
 
 def run(report: Report) -> None:
-    _picture(FOLDER / "outlines.png")
     methods = [name for name in METHODS if name != "enfuse"]
     with report.if_present():
         peers.enfuse_command()
@@ -35,10 +32,6 @@ def run(report: Report) -> None:
     means = dict(zip(methods, np.mean(scores, axis=0), strict=True))
     row = ("PSNR against the truth", *(f"{x:.2f}" for x in means.values()))
     report.table([f"{len(scores)} synthetic stacks", *means], [row])
-    gains = np.subtract(
-        *(np.array(scores)[:, methods.index(f"`{x}`")] for x in ("refined", "--classical"))
-    )
-    report.say(f"Mending outlines gains from {gains.min():.2f} to {gains.max():.2f} dB.")
     report.bars("Synthetic stacks", "PSNR, dB", means)
 
     gains = [kept(f"denoised {seed}", _denoising_gain, seed) for seed in REPORT_SEEDS[:8]]
@@ -55,17 +48,6 @@ def run(report: Report) -> None:
     rows = [(name, f"{time:.2f}", f"{memory:.0f}") for name, (time, memory) in costs.items()]
     report.table(["pcb: 7 frames, 2048×1536", "seconds", "peak MB"], rows)
     report.bars("pcb", "seconds", {name: time for name, (time, _) in costs.items()})
-
-
-def _picture(path: Path) -> None:
-    """The manual's: where mending changes a scene most, without it, with it, and in truth."""
-    scene = make_scene(0)
-    pictures = *(qhcli.fuse(scene.frames, classical=x) for x in (True, False)), scene.truth
-    change = reduced(np.abs(pictures[0] / 1.0 - pictures[1]).mean(axis=2), 96)
-    top, left = 96 * np.array(np.unravel_index(change.argmax(), change.shape))
-    crops = np.hstack([each[top : top + 96, left : left + 96] for each in pictures])
-    path.parent.mkdir(parents=True, exist_ok=True)
-    iio.imwrite(path, crops.repeat(2, axis=0).repeat(2, axis=1))
 
 
 def _scores(seed: int, methods: list[str]) -> list[float]:

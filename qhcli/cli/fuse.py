@@ -88,7 +88,7 @@ Examples:
     help="Also write each frame as it was aligned and matched, to be loaded as layers.",
 )
 @click.option("--denoise", is_flag=True, help="Measure the result's noise, and remove it.")
-@click.option("--classical", is_flag=True, help="Use no trained network, on outlines or on noise.")
+@click.option("--classical", is_flag=True, help="With --denoise: use no trained network.")
 @click.option("--patch-size", type=click.IntRange(min=1), metavar="N", help="paper: patch side.")
 @click.option("--overlap", type=click.IntRange(min=0), metavar="N", help="paper: patch overlap.")
 @solver_option

@@ -25,7 +25,7 @@ class FuseOptions:
         middle one, or a neighbour if that is oddly exposed.
     crop: Keep only the area that all the images cover.
     denoise: Measure the result's noise and remove it, before rounding.
-    classical: Use no trained network, to mend outlines or to denoise.
+    classical: With `denoise`: use no trained network. Fusion itself never uses one.
     patch_size: For "paper": the side of a patch, 25 by default.
     overlap: For "paper": the pixels that neighbouring patches share, 6 by default.
     solver: For "paper": "native", or "adjoint" for LAPACK on the complex adjoint.

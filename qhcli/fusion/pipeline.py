@@ -69,11 +69,7 @@ def fuse_stack(
         if focus:
             measure(stack.part(1, 1), stack.view(stack.reference), None, focus)
     else:
-        pixels, positions, between, outlines = fuse_refined(
-            stack.part(0, 0.8), options, depth, focus
-        )
-        if outlines:
-            outlines.mend(pixels, stack.part(0.8, 1).progress)
+        pixels, positions, between = fuse_refined(stack, options, depth, focus)
     progress("done", 1)
     last, depths = len(stack.placements) - 1, positions if between is None else between
     return Fused(

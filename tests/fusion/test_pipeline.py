@@ -45,7 +45,7 @@ def test_identical_frames_come_back(way, level):
 
 @given(small_stacks, st.sampled_from(WAYS))
 def test_each_value_lies_between_those_of_the_frames(frames, way):
-    fused = fuse(frames, classical=True, **way)
+    fused = fuse(frames, **way)
     assert (frames.min(0) <= fused).all()
     assert (fused <= frames.max(0)).all()
 

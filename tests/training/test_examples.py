@@ -5,13 +5,12 @@ import pytest
 
 from qhcli.runtime.networks import infer
 from tests.denoising.pictures import photograph
-from training import examples, lens, lessons
+from training import examples, lessons
 
 
 @pytest.fixture(autouse=True)
 def bundled_photographs(monkeypatch):
-    for module in examples, lens:
-        monkeypatch.setattr(module, "photographs", lambda: [photograph(), photograph("coffee")])
+    monkeypatch.setattr(examples, "photographs", lambda: [photograph(), photograph("coffee")])
 
 
 def test_a_number_always_gives_the_same_sound_example():
@@ -43,15 +42,3 @@ def test_the_shipped_corrector_has_learnt_its_lessons(name):
         unit = unit * lesson["channels"]
         shares.append(np.mean(((change - target) * unit) ** 2) / np.mean((target * unit) ** 2))
     assert np.median(shares) < 0.9
-
-
-def test_the_shipped_outline_network_has_learnt_its_lessons():
-    shares = []
-    for lesson in filter(None, map(lessons.for_outlines, range(10))):
-        change = infer("outlines", *(lesson[f"input{n}"].transpose(2, 0, 1) for n in range(3)))
-        target = np.float32(lesson["answers"]).transpose(2, 0, 1)
-        is_open = lesson["input1"][..., 0].repeat(4, axis=0).repeat(4, axis=1) > 0
-        shares.append(
-            np.mean((change - target)[:, is_open] ** 2) / np.mean(target[:, is_open] ** 2)
-        )
-    assert np.mean(shares) < 0.9

@@ -6,7 +6,6 @@ import numpy as np
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
-from qhcli.fusion.refined.outlines import Outlines
 from qhcli.fusion.refined.settings import CELL
 from qhcli.runtime.areas import Area, in_tiles, marked, whole
 from qhcli.runtime.grids import enlarged
@@ -28,19 +27,15 @@ class Composite:
             self._scores[~reference.visible] = _UNFILLED
         self._curves, self._first = curves, position
 
-    def offer(self, view: View, position: int, outlines: Outlines | None) -> None:
-        """Take a frame's pixels where its score is the best yet, and show them to `outlines`.
+    def offer(self, view: View, position: int) -> None:
+        """Take a frame's pixels where its score is the best yet.
 
         Only the surroundings of the cells that it won are looked at, and so resampled.
         """
-        if position == self._first and not outlines:
+        if position == self._first:
             return
         score, won = self._curves.score(position), self._curves.labels == position
         near = cv2.dilate(won.view(np.uint8), np.ones((3, 3))) > 0
-        if outlines:
-            if view.visible is not None:
-                outlines.avoid(~view.visible, position)
-            near |= outlines.wants(position)
 
         def offer_tile(tile: Area) -> None:
             is_open = self._has_gaps and self._scores[tile].min() == _UNFILLED
@@ -51,8 +46,6 @@ class Composite:
             if view.visible is not None:
                 wins &= view.visible[area]
             pixels = view[area].astype(self.pixels.dtype, order="C", copy=False)
-            if outlines:
-                outlines.take(pixels, area, position)
             cv2.copyTo(pixels, wins.view(np.uint8), self.pixels[area])
             np.copyto(self.positions[area], position, where=wins)
             np.copyto(self._scores[area], scores, where=wins)

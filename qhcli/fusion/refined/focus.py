@@ -83,18 +83,13 @@ class FocusCurves:
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
-        sharpest, won = np.zeros_like(self.labels), np.zeros_like(best)
         for position, energy in enumerate(_energies(volume)):
             score = REFINED.boldness * smoothed(energy / (ceiling + contrast), REFINED.bold_window)
             score += _doubled(curves[position], mean)
             wins = (score > best) & ~np.signbit(volume[position])
             np.copyto(self.labels, position, where=wins)
             np.copyto(best, score, where=wins)
-            np.copyto(won, energy, where=wins)
-            np.copyto(sharpest, position, where=energy == greatest)
             volume[position] = score.astype(np.float16)
-        self.rivals = np.where(greatest > REFINED.rivalry * won + floor, sharpest, self.labels)
-        """As `labels`, but where a hair is too thin to win its cell, the hair's frame."""
         self._scores = volume
 
     def score(self, position: int) -> Array:

@@ -1,8 +1,7 @@
 """The default fusion: copy where one frame is right, and blend where none is.
 
 The frames stream past twice. The first pass measures their sharpness and blends their pyramids;
-the second copies each pixel from the frame that was chosen for it, and keeps what it takes to
-mend the outlines.
+the second copies each pixel from the frame that was chosen for it.
 """
 
 from functools import partial
@@ -18,7 +17,6 @@ from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.refined.composite import Composite
 from qhcli.fusion.refined.depth import depth_map
 from qhcli.fusion.refined.focus import FocusCurves, FocusVolume, sharpness
-from qhcli.fusion.refined.outlines import Outlines, thumbnail
 from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
 from qhcli.fusion.refined.settings import CELL, REFINED
 from qhcli.runtime.areas import Area, in_bands, in_tiles
@@ -29,12 +27,11 @@ from qhcli.runtime.shelf import Shelf
 
 class Refined(NamedTuple):
     pixels: Array
-    """(H, W, C), with the outlines yet to be mended."""
+    """The fused picture, (H, W, C)."""
     positions: Array
     """In the stack, of each pixel's sharpest frame."""
     depth: Array | None
     """Between the frames, if it was asked for and the blend allows."""
-    outlines: Outlines | None
 
 
 def fuse_refined(
@@ -44,27 +41,23 @@ def fuse_refined(
     units = Units.of(reference.source, reference.visible)
     envelope = None if options.blend == "none" else _Envelope(reference.source)
     floor = REFINED.before_denoising if options.denoise else 1
-    volume, thumbnails, blended = measure(stack.part(0, 0.75), reference, envelope, focus, floor)
+    volume, blended = measure(stack.part(0, 0.75), reference, envelope, focus, floor)
     stack.progress("choosing frames", 0.75)
     curves = FocusCurves(volume)
-    mends = envelope and not options.classical
-    outlines = Outlines(curves, thumbnails, reference, middle) if mends else None
     composite = Composite(reference, middle, curves)
     for position, view in enumerate(stack.part(0.8, 0.97).views("fusing")):
-        composite.offer(view, position, outlines)
+        composite.offer(view, position)
     pixels, positions = composite.pixels, composite.positions
     if envelope is None or blended is None:
-        return Refined(pixels, positions, None, None)
+        return Refined(pixels, positions, None)
     stack.progress("blending", 0.97)
     del composite, view
     squares = _to_change(blended, pixels, envelope, units)
     del envelope
-    if outlines:
-        outlines.take_copy(pixels)
     share = _blend_share(squares, curves.width) if options.blend == "auto" else None
     in_bands(partial(_add, pixels, blended, share, units), stack.shape)
     del blended, squares, share
-    return Refined(pixels, positions, depth_map(curves, pixels, units) if depth else None, outlines)
+    return Refined(pixels, positions, depth_map(curves, pixels, units) if depth else None)
 
 
 class _Envelope:
@@ -90,12 +83,12 @@ def measure(
     envelope: _Envelope | None,
     focus: FocusVolume | None,
     floor: float = 1,
-) -> tuple[Shelf[Array], Shelf[Array], Array | None]:
-    """Each frame's sharpness and thumbnail; given an envelope to fill, their blend's planes too."""
+) -> tuple[Shelf[Array], Array | None]:
+    """Measure each frame's sharpness. Given an envelope to fill, also blend the frames' planes."""
     units = Units.of(reference.source, reference.visible)
     height, width, channels = stack.shape
     levels, blend = empty_pyramid(channels, height, width), None
-    volume, thumbnails = Shelf[Array](), Shelf[Array]()
+    volume = Shelf[Array]()
 
     def take_in(view: View, area: Area) -> None:
         pixels = view[area]
@@ -110,7 +103,6 @@ def measure(
             )
             blend = Blend(channels, height, width, floor * noise_energy(greens))
         in_tiles(partial(take_in, view), stack.shape)
-        thumbnails.append(thumbnail(levels[0]))
         split(levels, blend.bounds if blend else None)
         exposure = view.placement.exposure
         gain = max(exposure.brightening / REFINED.free_gain, 1) if exposure else 1
@@ -120,7 +112,7 @@ def measure(
             focus.add(cells, coarse, view.visible)
         if blend:
             blend.add(levels, view.visible, gain)
-    return volume, thumbnails, collapse(blend.levels, blend.bounds) if blend else None
+    return volume, collapse(blend.levels, blend.bounds) if blend else None
 
 
 def _to_change(blended: Array, copy: Array, envelope: _Envelope, units: Units) -> Array:

@@ -46,8 +46,6 @@ class Settings:
     """What the boldest detail adds to its frame's score, beside a pooled peak of 1."""
     bold_window: float = 0.8
     """Over which that is pooled: wider steadies the edges, narrower keeps thinner strands."""
-    rivalry: float = 1.3
-    """A frame with so many times the winner's energy in a cell shows something else there."""
 
     difference_window: float = 1.5
     """Over which the copy and the blend are compared, in pixels."""
@@ -57,21 +55,6 @@ class Settings:
     """The blend also fades in where more frames than this are about as sharp as the sharpest."""
     width_window: float = 1.0
     """Over which their sharpness is compared."""
-
-    outline_reach: int = 3
-    """In cells: how far from a depth edge the frames of its two sides are seen in full."""
-    veil_reaches: tuple[int, ...] = (3, 7)
-    """And in a thumbnail's pixels, how far they are seen as thumbnails."""
-    faintest_veil: float = 0.01
-    """Beyond the first reach, outlines are mended only where those differ by this much."""
-    least_contrast: float = 0.011
-    """Between the frames of its two sides, at which an outline begins to be mended."""
-    least_confidence: float = 0.5
-    """Where no focus curve nearby has this much, a jump in depth is only noise."""
-    bounding_reach: int = 2
-    """In pixels: a mended value lies between those that the frames show so near."""
-    least_mending: float = 0.006
-    """The change to a copy that begins to be made. At twice this it is made in full."""
 
     depth_radius: int = 3
     """In cells: how far an edge of the depth map may move to meet one of the picture."""
