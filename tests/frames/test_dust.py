@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+from skimage import data
 
 from qhcli.frames.dust.specks import _rounded
 from qhcli.frames.dust.spots import Dust
@@ -75,6 +76,19 @@ def test_spots_of_the_scene_are_not_dust_even_if_they_never_blur(rng, step, coun
 def test_the_bright_points_of_a_sharp_texture_are_not_hot_pixels(rng, step):
     texture = 128 + 150 * blurred(rng.normal(size=(*SHAPE, 3)), 0.8)
     assert not fused([noisy(x, 1, rng) for x in drifting(texture, step, 5)]).dust
+
+
+@pytest.mark.parametrize("steepness", [0.5, 0.7])
+def test_an_edge_that_blurs_as_the_lens_breathes_is_not_dust(rng, steepness):
+    sharp = cv2.resize(data.astronaut()[112:400, 112:400], (224, 224), interpolation=cv2.INTER_AREA)
+    frames = []
+    for index in range(15):
+        sigmas = 0.3 + steepness * np.abs(np.arange(15) - index)
+        strips = np.array_split(np.arange(224), 15)
+        frame = np.vstack([blurred(sharp, x)[rows] for x, rows in zip(sigmas, strips, strict=True)])
+        zoom = cv2.getRotationMatrix2D((112, 112), 0, 1.5 ** ((index - 7) / 14))
+        frames.append(noisy(moved(frame, zoom), 1, rng))
+    assert not fused(frames).dust
 
 
 def test_the_glints_of_a_dark_frame_are_not_hot_pixels(rng):

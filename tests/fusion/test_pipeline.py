@@ -51,13 +51,6 @@ def test_each_value_lies_between_those_of_the_frames(frames, way):
 
 
 @given(small_stacks)
-def test_a_mended_outline_never_overshoots(frames):
-    fused, axes = fuse(frames), (0, 1, 2)
-    assert (frames.min(axes) <= fused).all()
-    assert (fused <= frames.max(axes)).all()
-
-
-@given(small_stacks)
 def test_no_blend_gives_only_the_frames_own_colours(frames):
     assert (fuse(frames, blend="none") == frames).all(-1).any(0).all()
 

@@ -27,10 +27,8 @@ class _Link:
     flow: LayeredFlow | None
     neighbour: int
     """The frame that it was matched with."""
-    jump: float = 0.0
-    """How far the subject lies from where the neighbour has it."""
-    drift: float = 0.0
-    """And from where the reference has it."""
+    step: Motion = Motion()  # noqa: RUF009 (it is frozen)
+    """The motion from that neighbour to this frame."""
     scatter: float = 0.0
     """How far the parts of the picture disagree with the motion."""
 
@@ -83,10 +81,9 @@ class Chain:
         elif blocks:  # they lie on the neighbour, whose turn is too slight to matter
             zoom, (left, top) = abs(link.motion.factor), _origin(link.motion, self._shape)
             blocks = blocks._replace(y=blocks.y / zoom + top, x=blocks.x / zoom + left)
-        jump, drift = (each.mean_reach(*self._subject) for each in (fit.motion, motion))
         if blocks:
             self._fits[index] = Link(index, last, blocks)
-        return _Link(motion, flow, last, jump, drift, fit.scatter)
+        return _Link(motion, flow, last, fit.motion, fit.scatter)
 
     def motion(self, index: int) -> Motion:
         return self._links[index].motion
@@ -140,18 +137,27 @@ class Chain:
     def _moves(self) -> bool:
         """Whether any frame jumps from its neighbour, or most frames drift from the reference.
 
-        The ends of a deep stack say nothing of drift: there, spreading blur looks like a zoom.
+        Spreading blur looks like a zoom. So between two frames that are nowhere sharp, only a
+        jump of the subject counts, and they say nothing of drift.
         """
-        links = list(self._links.values())[1:]
+        (first, _), *links = self._links.items()
         if not links:
             return False
-        jumps, drifts, scatters = np.array([(x.jump, x.drift, x.scatter) for x in links]).T
-        usual = np.median(scatters)
-        if (jumps > ALIGNMENT.significance * np.maximum(scatters, usual)).any():
-            return True
+        centre, sharp = self._subject[0], self._survey.sharp_frames()
+        usual = np.median([link.scatter for _, link in links])
+        motions, drifts = {first: Motion()}, []
+        for index, link in links:
+            step, is_seen = link.step, sharp & {index, link.neighbour}
+            if not is_seen:
+                step = Motion(1, (step.factor - 1) * centre + step.shift)
+            if step.mean_reach(*self._subject) > ALIGNMENT.significance * max(link.scatter, usual):
+                return True
+            motions[index] = motions[link.neighbour].then(step if is_seen else Motion())
+            if is_seen:
+                drifts.append(motions[index].mean_reach(*self._subject))
         # The median frame of a steady drift has gone half the way, unless all are the reference's
         # neighbours.
-        share = 0.5 if len(links) > 2 else 1
+        share = 0.5 if len(drifts) > 2 else 1
         return bool(np.median(drifts) > share * ALIGNMENT.significance * usual)
 
 

@@ -81,6 +81,12 @@ class Survey:
         (energy,) = self._energies([index])
         return np.asarray(np.sqrt(smoothed(energy, 1) / (smoothed(self._peak_energy, 1) + 1e-20)))
 
+    def sharp_frames(self) -> set[int]:
+        """The frames whose boldest detail comes near the boldest of the whole stack."""
+        order = self._order
+        boldest = np.sqrt([each.max() - np.median(each) for each in self._energies(order)])
+        return set(np.compress(boldest >= ALIGNMENT.fairly_sharp * boldest.max(), order).tolist())
+
     @cached_property
     def _peak_energy(self) -> Array:
         return reduce(np.maximum, self._energies(self._order))

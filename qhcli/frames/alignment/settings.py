@@ -123,8 +123,6 @@ class Alignment:
     """A speck varies from frame to frame by less than this share of its own square,"""
     dust_stillness: float = 0.1
     """and of the square of its slope times the scene's travel, for which detail gives 0.35."""
-    dust_leeway: float = 4.0
-    """The first share is so many times greater where the moving scene cannot explain the speck."""
     dust_isolation: float = 2.0
     """Its depth is at least this many times the unevenness of a ring around it."""
     faintest_hot_pixel: float = 0.05

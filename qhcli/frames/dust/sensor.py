@@ -9,6 +9,7 @@ from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains, unexpla
 from qhcli.frames.dust.spots import Dust, around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.shelf import Shelf
 
 _HOT_RING = 2  # the radius at which a hot pixel's surroundings are taken
 _DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
@@ -19,6 +20,7 @@ class Sensor:
 
     def __init__(self) -> None:
         self._motions: list[Motion] = []
+        self._halves = Shelf[Array]()
 
     def add(self, pixels: Array, summary: Summary, motion: Motion) -> None:
         units = summary.pyramid.units
@@ -36,6 +38,7 @@ class Sensor:
         for band, squares in zip(bands, self._squares, strict=True):
             cv2.accumulateSquare(band, squares)
         self._aligned += motion.scaled(0.5 / self._scale).undo(shades[1])
+        self._halves.append(shades[1].astype(np.float16))
         self._motions.append(motion)
 
     def dust(self) -> Dust:
@@ -51,8 +54,14 @@ class Sensor:
         )
         squares = [each / count for each in self._squares]
         halved = [motion.scaled(0.5 / self._scale) for motion in moves]
-        unmoved = unexplained(cv2.pyrDown(mean), self._aligned / count, halved)
-        specks = find_specks(mean, squares, unmoved, moves, self._scale)
+        aligned = self._aligned / count
+        unmoved = unexplained(cv2.pyrDown(mean), aligned, halved)
+        spreads = [np.zeros_like(each) for each in squares[1:]]
+        for shade, motion in zip(self._halves, halved, strict=True):
+            departure = np.nan_to_num(unexplained(shade, aligned, [motion]) - unmoved)
+            for spread, (_, band) in zip(spreads, octaves(departure), strict=False):
+                spread += band * band / count
+        specks = find_specks(mean, squares, (unmoved, spreads), moves, self._scale)
         gains = shadow_gains(mean, unmoved, specks, moves, self._scale, self._least.shape)
         return Dust(specks * self._scale, hot, list(gains))
 

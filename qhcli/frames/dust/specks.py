@@ -25,15 +25,21 @@ _RINGS = 10  # of a shadow's profile
 
 
 def find_specks(
-    mean: Array, squares: list[Array], unmoved: Array, motions: list[Motion], scale: int
+    mean: Array,
+    squares: list[Array],
+    residue: tuple[Array, list[Array]],
+    motions: list[Motion],
+    scale: int,
 ) -> Array:
     """Rows, columns and radii (N, 3), given each octave's mean square band across the frames.
 
-    `unmoved` is half as large: what the moving scene does not explain of the mean. It shows specks
-    that lie on bold detail, but only if the scene has moved clear of them.
+    The `residue` is half as large: what the moving scene does not explain of the mean, and the
+    variance of its bands across the frames. It shows specks that lie on bold detail, but only if
+    the scene has moved clear of them.
     """
     # The fewer the frames, the more alike they can be by chance.
     pits, most = [], ALIGNMENT.dust_variance * min(len(motions) / ALIGNMENT.ample_frames, 1) ** 2
+    unmoved, spreads = residue
     residues = [(np.zeros_like(mean),) * 2, *octaves(np.nan_to_num(unmoved))]
     for octave, (shade, band) in enumerate(octaves(mean)):
         plain = _pits(shade, band)
@@ -43,12 +49,16 @@ def find_specks(
         spots, size = np.column_stack([y, x]) << octave, scale << octave
         travel = usual_travel(spots * scale, motions) / size
         moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
-        is_unmoved = _near(residues[octave][1] * band, y, x) > steady / 2
-        is_unmoved[: len(plain)] = False
-        limit = np.where(
-            is_unmoved, ALIGNMENT.dust_leeway * most * steady, np.minimum(moving, most * steady)
-        )
-        is_dust = (total - steady < limit) & (travel > _LEAST_TRAVEL)
+        is_dust = total - steady < np.minimum(moving, most * steady)
+        if (
+            octave
+        ):  # an edge whose blur changes as it moves leaves a residue too, but not a steady one
+            left, spread = residues[octave][1], _near(spreads[octave - 1], y, x)
+            is_unmoved = (_near(left * band, y, x) > steady / 2) & (
+                spread < most * _near(left**2, y, x)
+            )
+            is_dust[len(plain) :] |= is_unmoved[len(plain) :]
+        is_dust &= travel > _LEAST_TRAVEL
         pits += [(band[y[i], x[i]], octave, *spots[i]) for i in np.flatnonzero(is_dust)]
 
     # Each is taken at its clearest octave. From a coarser one, close specks look like one more.

@@ -88,6 +88,20 @@ def test_spreading_blur_on_a_plain_background_is_neither_zoom_nor_exposure(rng, 
     assert placements(specimen(21, background, 2, rng)) == untouched(21)
 
 
+@pytest.mark.parametrize("first", [0, 12])
+@pytest.mark.parametrize("background", [5, 250])
+def test_a_deep_stack_of_a_disc_through_a_round_aperture_is_still(rng, background, first):
+    is_inside = np.hypot(*(np.indices((160, 200)) - [[[80]], [[100]]])) < 30
+    light = (
+        np.where(is_inside, photograph("immunohistochemistry")[:, :200, 1], background) / 255
+    ) ** 2.2
+    frames = []
+    for radius in 0.5 + 1.5 * np.abs(np.arange(first, 25) - 12):
+        spot = np.clip(radius + 0.5 - np.hypot(*(np.indices((41, 41)) - 20)), 0, 1)
+        frames.append(noisy(255 * cv2.filter2D(light, -1, spot / spot.sum()) ** (1 / 2.2), 1, rng))
+    assert not any(each.motion for each in placements(frames).values())
+
+
 def test_noise_on_a_plain_background_does_not_make_outliers(rng):
     assert len(placements(specimen(9, 150, 20, rng))) == 9
 
