@@ -12,7 +12,7 @@ demo: $(VENV)/.demo
 	$(BIN)/python -m benchmarks.demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,6 +30,7 @@ bench-%: $(VENV)/.bench
 
 # Makes the networks' weights again: see docs/training.md.
 train: $(VENV)/.train
+	$(BIN)/python -m pytest tests/training
 	$(BIN)/python -m training
 
 clean:

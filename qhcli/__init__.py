@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 __all__ = [
+    "FileError",
+    "Picture",
     "denoise",
     "denoise_burst",
     "estimate_noise",
@@ -13,34 +15,38 @@ __all__ = [
     "metrics",
     "qhosvd",
     "qsvd",
+    "read",
     "reconstruct",
+    "write",
 ]
 
 if TYPE_CHECKING:
     from qhcli import metrics
     from qhcli.api.algebra import qhosvd, qsvd, reconstruct
-    from qhcli.api.bursts import denoise_burst
-    from qhcli.api.denoising import denoise, estimate_noise
+    from qhcli.api.denoising import denoise, denoise_burst, estimate_noise
+    from qhcli.api.files import read, write
     from qhcli.api.fusion import fuse
     from qhcli.api.inpainting import inpaint
+    from qhcli.files.errors import FileError
+    from qhcli.files.picture import Picture
 else:
     _HOMES = {
-        "denoise": "denoising",
-        "denoise_burst": "bursts",
-        "estimate_noise": "denoising",
-        "fuse": "fusion",
-        "inpaint": "inpainting",
-        "qhosvd": "algebra",
-        "qsvd": "algebra",
-        "reconstruct": "algebra",
+        "api.algebra": ("qhosvd", "qsvd", "reconstruct"),
+        "api.denoising": ("denoise", "denoise_burst", "estimate_noise"),
+        "api.files": ("read", "write"),
+        "api.fusion": ("fuse",),
+        "api.inpainting": ("inpaint",),
+        "files.errors": ("FileError",),
+        "files.picture": ("Picture",),
     }
 
     def __getattr__(name: str) -> Any:
         # Lazy, so that `qhosvd --help` does not wait for NumPy and Numba.
         if name == "metrics":
             return import_module("qhcli.metrics")
-        if name in _HOMES:
-            return getattr(import_module(f"qhcli.api.{_HOMES[name]}"), name)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"qhcli.{module}"), name)
         raise AttributeError(f"module 'qhcli' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -15,18 +15,21 @@ MODULES = sorted(ROOT.glob("qhcli/*/**/*.py"))
 SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": "runtime < algebra < patches < frames < denoising fusion metrics < bursts inpainting"
-    " < api < files < report < jobs < cli",
+    "qhcli": "runtime < algebra < patches < metrics < colour < frames < denoising fusion"
+    " < bursts inpainting < files < api < report < jobs < cli napari",
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
     "qhcli.denoising": "options opponent scales < noise < noisy passes paper < network < pipeline",
     "qhcli.bursts": "options settings < placing merging darkening < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
-    "qhcli.files": "errors depth latent < formats atomic complaints < metadata < picture"
+    "qhcli.files": "errors depth < formats atomic complaints < metadata < picture"
     " < microscopy < codecs < reading writing < series",
+    "qhcli.colour": "encoding < development < stabilising < demosaicing",
+    "qhcli.api": "takes messages pictures < inputs < scenes < frames"
+    " < algebra denoising files fusion inpainting",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
-    "qhcli.jobs": "messages < settings inputs outputs < job layers reports stacks"
-    " < denoise_job fuse_job inpaint_job scoring < burst_job < planning running",
+    "qhcli.jobs": "messages < settings outputs < job depth_maps layers reports sources"
+    " < denoise_job fuse_job inpaint_job scoring < planning running",
 }
 
 
@@ -90,6 +93,13 @@ def test_no_modules_import_each_other_in_a_circle():
 
     graph = {name: set(map(module_of, imports_of(path))) - {name} for name, path in names.items()}
     assert set(TopologicalSorter(graph).static_order()) >= set(names)
+
+
+def test_jobs_reach_the_methods_only_through_the_api():
+    methods = re.compile(r"qhcli\.(colour|denoising|bursts|inpainting|fusion)\.(?!options)")
+    used = {x for path in SOURCES if "jobs" in path.parts for x in imports_of(path)}
+    types = {"qhcli.fusion.pipeline.AlignmentError", "qhcli.fusion.refined.focus.FocusVolume"}
+    assert set(filter(methods.match, used)) <= types
 
 
 def test_only_the_command_line_knows_click():

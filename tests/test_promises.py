@@ -1,4 +1,4 @@
-"""What scripts rely on, since deb0603 and d5ea8d7. Later releases add to it, and only add."""
+"""What scripts rely on, since the first release. Later releases add to it, and only add."""
 
 import inspect
 import signal
@@ -21,7 +21,7 @@ FLAGS = {
     None: f"{GENERAL} --version",
     "fuse": f"""{METHOD} --method=refined|paper --blend=auto|none|full --align --no-align
         --reference= --crop --depth-map= --patch-size= --overlap= --batch --exposure --no-exposure
-        --no-dust --aligned= --frames= --denoise --gap= --every=""",
+        --no-dust --aligned= --frames= --denoise --classical --gap= --every=""",
     "denoise": f"""{METHOD} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
         --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
         --recursive --burst --neighbours= --align --no-align --reference= --crop --batch --gap=
@@ -40,7 +40,7 @@ FUNCTIONS = {
     "denoise": (
         "image sigma",
         {"method": "standard", "strength": 1, "classical": False, "keep_hot_pixels": False}
-        | {"progress": None}
+        | {"progress": None, "region": None}
         | dict.fromkeys(["sigma", "patch_size", "group_size", "window", "iterations", "eta"]),
     ),
     "denoise_burst": (
@@ -49,6 +49,8 @@ FUNCTIONS = {
         | dict.fromkeys(["sigma", "reference", "progress"]),
     ),
     "inpaint": ("image mask", {"mask": None, "progress": None}),
+    "read": ("path", {"page": None, "max_pixels": 500_000_000}),
+    "write": ("picture path", {"depth": None, "quality": None}),
     "estimate_noise": ("image", {}),
     "qhosvd": ("tensor rank modes", {"rank": None, "modes": None, "solver": "native"}),
     "reconstruct": ("core factors", {}),

@@ -10,7 +10,6 @@ from benchmarks import data
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import thread_count
 from training.examples import photographs
-from training.lessons import for_corrector, for_detector, for_estimator
 from training.store import lessons
 
 WORK = Path("build/training")
@@ -19,7 +18,7 @@ WORK = Path("build/training")
 def main() -> None:
     import torch  # not above: the processes that make lessons import this module
 
-    from training import fitting
+    from training.recipe import RECIPE
 
     try:
         photographs()
@@ -27,12 +26,7 @@ def main() -> None:
         raise SystemExit(f"Training needs {error}.") from None
     torch.set_num_threads(thread_count())
     torch.set_flush_denormal(True)
-    for name, teacher, fit, numbers, steps in (
-        ("estimator", for_estimator, fitting.fit_estimator, range(32_000), 13_000),
-        # The corrector meets the estimator's mistakes only on pictures that it has not learnt.
-        ("corrector", for_corrector, fitting.fit_corrector, range(100_000, 111_000), 40_000),
-        ("detector", for_detector, fitting.fit_detector, range(200_000, 208_000), 12_000),
-    ):
+    for name, teacher, fit, numbers, steps in RECIPE:
         if name in (sys.argv[1:] or [name]):
             fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
 

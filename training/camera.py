@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from qhcli.files import latent
+from qhcli.colour.stabilising import root
 from qhcli.runtime.pixels import Array
 from training.demosaicing import demosaic
 from training.filters import as_jpeg, blur, log_uniform, normal, octaves
@@ -42,9 +42,9 @@ def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0
     elif kind == "grain":
         shot = _grain(rng, scene)
     else:
-        is_latent = kind != "processed" and rng.random() < 0.17
-        shot = _sensor(rng, scene, stuck, is_latent, *_SHOT_NOISE[kind])
-        if is_latent:
+        is_stabilised = kind != "processed" and rng.random() < 0.17
+        shot = _sensor(rng, scene, stuck, is_stabilised, *_SHOT_NOISE[kind])
+        if is_stabilised:
             return shot
     if kind == "processed":
         shot = _reduce_noise(rng, shot)
@@ -127,7 +127,7 @@ def _sensor(
     rng: Generator,
     scene: Array,
     stuck: Array | float,
-    is_latent: bool,
+    is_stabilised: bool,
     weakest: float,
     strongest: float,
 ) -> Shot:
@@ -160,14 +160,14 @@ def _sensor(
             gain * rng.uniform(0.05, 0.3) * read * normal(rng, *rng.permutation([len(mosaic), 1]))
         )
     guide += np.clip(gain * stuck, -np.abs(guide), np.abs(gain - guide))
-    if rng.random() < 0.6 and not is_latent:
+    if rng.random() < 0.6 and not is_stabilised:
         z = mosaic / sigma
         guide, mean = guide.clip(0), mosaic * ndtr(z) + sigma * np.exp(-z * z / 2) * 0.3989
     kind = rng.choice(["bilinear", "gradients", "differences", "edges"], p=[0.12, 0.4, 0.18, 0.3])
 
     def curve(linear: Array) -> Array:
-        if is_latent:  # as we read a RAW file
-            return latent.encoded(np.minimum(linear, 1)) / np.float32(65535)
+        if is_stabilised:
+            return root(np.minimum(linear, 1))
         coded = (cv2.pow(np.clip(linear, 0, 1) + toe, 1 / gamma) - foot) / (head - foot)
         return coded + float(contrast) * coded * (1 - coded) * (2 * coded - 1)
 

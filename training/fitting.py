@@ -24,7 +24,7 @@ _UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth
 _FAST_SHARE = 0.3  # of the corrector's steps
 
 
-def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) -> None:
+def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
     features, faults, is_fault = (
         torch.tensor(np.concatenate([record[name] for record in records]))
         for name in records[0].dtype.names
@@ -42,9 +42,10 @@ def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) ->
 
     _fit(model, loss, Optimiser(model, steps, rate=0.005, decay=0.05), work / "detector.pt")
     export(model, weights / "detector.onnx", features[None, :2])
+    return model
 
 
-def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -> None:
+def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
     model = Estimator([records[0][name].shape[-1] for name in names], OCTAVES.stop)
@@ -67,9 +68,10 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
 
     _fit(model, loss, Optimiser(model, steps, rate=0.004, decay=0.1), work / "estimator.pt")
     export(model, weights / "estimator.onnx", *(_stacked([records[0][name]]) for name in names))
+    return model
 
 
-def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -> None:
+def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
     model = Corrector([records[0][name].shape[-1] for name in names])
@@ -89,8 +91,9 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         return ((after + floor) / (before + floor)).log().mean()
 
     _fit(model, loss, Optimiser(model, steps, rate=0.008, decay=0.02), work / "corrector.pt")
-    for model.is_fast, name in (False, "corrector"), (True, "corrector-fast"):
+    for model.is_fast, name in (True, "corrector-fast"), (False, "corrector"):
         export(model, weights / f"{name}.onnx", *(_stacked([records[0][x]]) for x in names))
+    return model
 
 
 def _fit(

@@ -122,7 +122,7 @@ def for_detector(number: int) -> Lesson | None:
     is_fault = np.abs(faults[:, REACH, REACH]).max(axis=1) > 0.5 * units[:, 0]
     chosen = np.resize(np.argsort(-units[:, 0] * rng.lognormal(0, 0.7, len(ys))), _SPOTS)
     return {
-        "features": np.float32(features[chosen]),
+        "input": np.float32(features[chosen]),
         "faults": np.float32(faults[INNER].reshape(len(ys), -1) / units)[chosen],
         "is_fault": np.float32(is_fault[chosen]),
     }

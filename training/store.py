@@ -1,6 +1,6 @@
 """Lessons on disk, in batches, so that a stopped run goes on where it was."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -31,11 +31,16 @@ def lessons(teacher: Teacher, numbers: range, folder: Path) -> list[Array]:
     return [record for path in batches for record in np.asarray(np.load(path, mmap_mode="r"))]
 
 
+def as_records(lessons: Iterable[Lesson]) -> Array:
+    """One array, with a field for each part of a lesson."""
+    made = list(lessons)
+    fields = [(name, value.dtype, value.shape) for name, value in made[0].items()]
+    return np.array([tuple(lesson.values()) for lesson in made], fields)
+
+
 def _make(teacher: Teacher, path: Path, numbers: range) -> None:
     set_thread_count(1)
     cv2.setNumThreads(1)
-    made = [lesson for lesson in map(teacher, numbers) if lesson]
-    fields = [(name, value.dtype, value.shape) for name, value in made[0].items()]
     partial = path.with_suffix(".partial.npy")
-    np.save(partial, np.array([tuple(lesson.values()) for lesson in made], fields))
+    np.save(partial, as_records(filter(None, map(teacher, numbers))))
     partial.replace(path)

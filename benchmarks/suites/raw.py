@@ -1,4 +1,4 @@
-"""RAW files: denoising the latent picture, beside developing first."""
+"""RAW files: denoising the sensor's values, beside developing first."""
 
 import tempfile
 from itertools import cycle

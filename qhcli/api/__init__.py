@@ -1,4 +1,8 @@
-"""The public functions: each checks its arguments and hands over. Only here do methods meet."""
+"""The public functions, and the code that they share with the commands. Only here do methods meet.
+
+A public function turns what it is given into `Frames`, and calls the function below it in its
+module. A job turns files into `Frames`, and calls that same function.
+"""
 
 import inspect
 from collections.abc import Callable

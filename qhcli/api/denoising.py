@@ -1,71 +1,198 @@
-"""`qhcli.denoise` and `qhcli.estimate_noise`."""
+"""`qhcli.denoise`, `qhcli.denoise_burst` and `qhcli.estimate_noise`."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.api import takes
-from qhcli.denoising.noise.model import Noise
+from qhcli.api.frames import Frames, Sources
+from qhcli.api.messages import Say, python_warnings
+from qhcli.api.pictures import as_frame, as_picture, from_caller, to_caller
+from qhcli.bursts.options import BurstOptions
+from qhcli.bursts.pipeline import Merged, merge_burst
 from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise, remove_noise
-from qhcli.runtime.pixels import Array, as_image, to_dtype
-from qhcli.runtime.progress import Progress, reporting_to
+from qhcli.denoising.pipeline import measure_noise
+from qhcli.files.depth import FAR_PAST_WHITE
+from qhcli.files.picture import Picture
+from qhcli.frames.view import Frame
+from qhcli.runtime.areas import Area
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to
+
+_DEEPEST = 2**14  # of sensors
+_FAR_TOO_LITTLE = 0.1  # of the noise that is there
 
 
+@overload
+def denoise(image: Picture, sigma: ArrayLike | None = None, **options: Any) -> Picture: ...
+@overload
+def denoise(image: ArrayLike, sigma: ArrayLike | None = None, **options: Any) -> Array: ...
 @takes(DenoiseOptions)
 def denoise(
-    image: ArrayLike,
+    image: Picture | ArrayLike,
     sigma: ArrayLike | None = None,
     *,
     progress: Progress | None = None,
     **options: Any,
-) -> Array:
+) -> Picture | Array:
     """Remove the noise from a photograph.
 
     Args:
-        image: (H, W, 3) or (H, W), integers or floats. Floats may have any range.
-        sigma: The standard deviation of white Gaussian noise, in the array's own units: one
+        image: A `Picture`; or an array (H, W, 3) or (H, W) of integers, or of floats of any range.
+        sigma: The standard deviation of white Gaussian noise, in the pixels' own units: one
             number, or a map (H, W). Without it the noise is measured, by place, colour and scale.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
-        An array of the same shape and dtype. Integers are rounded and clipped; floats are not.
+        A `Picture` for a `Picture`, and an array for an array, of the same shape and dtype.
+        Integers are rounded and clipped; floats are not.
 
     >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64, 3))
     >>> bool(denoise(noisy, 0.1).std() < 0.01)
     True
     """
-    pixels, sigmas = as_image(image), np.asarray(0 if sigma is None else sigma, float)
-    if sigmas.shape not in ((), pixels.shape[:2]):
-        raise ValueError(
-            f"sigma must be a number or have shape {pixels.shape[:2]}, not {sigmas.shape}"
-        )
+    picture, sigmas = from_caller(image), np.asarray(0 if sigma is None else sigma, float)
+    if sigmas.shape not in ((), shape := picture.pixels.shape[:2]):
+        raise ValueError(f"sigma must be a number or have shape {shape}, not {sigmas.shape}")
     extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
     chosen = DenoiseOptions(sigma=None if sigma is None else extreme, **options)
     if sigmas.ndim and chosen.method == "paper":
         raise ValueError("sigma must be one number for the method 'paper'")
     with reporting_to(progress) as report:
-        if sigma is None:
-            report("measuring the noise", 0)
-        noise = (
-            measure_noise(pixels, chosen) if sigma is None else Noise.white(sigmas, pixels.shape)
+        done = denoise_frames(
+            Frames.of_picture(picture), BurstOptions(**vars(chosen)), report, sigmas
         )
-        noise = noise.scaled(chosen.strength)
-        result = remove_noise(pixels, noise, chosen, progress=report)
-    return to_dtype(result, pixels.dtype) if noise.sigma else pixels.copy()
+    result = to_caller(done.picture)
+    return result if isinstance(image, Picture) else result.pixels
 
 
-def estimate_noise(image: ArrayLike) -> float:
-    """The standard deviation of the noise in one channel of a typical pixel, in the array's units.
+@takes(BurstOptions)
+def denoise_burst(
+    frames: Sources,
+    sigma: float | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Any:
+    """Merge two or more noisy pictures of one scene, and remove the noise that is left.
 
-    `image` is (H, W, 3) or (H, W). White noise is given as it was before any clipping. The figure
-    is 0 for an image that looks clean, or is too small to tell. `denoise` without a sigma uses more
-    than this one number.
+    Args:
+        frames: Arrays of one dtype and shape, (H, W, 3) or (H, W); or `Picture`s; or paths, which
+            are read as they are needed. One that is of no use is left out with a warning.
+        sigma: The standard deviation of white Gaussian noise in one frame, in the pixels' own
+            units. Without it the noise is measured, from the differences between the frames.
+        progress: Called now and then with the stage, in a few words, and the fraction that is done.
+
+    Returns:
+        An array for arrays, and otherwise a `Picture` with the reference's metadata. It has the
+        frames' dtype and, unless cropped, their shape. Whatever moves is where the reference
+        has it.
+
+    >>> import numpy as np
+    >>> scene = np.random.default_rng(0).random((64, 64, 3))
+    >>> frames = np.random.default_rng(1).normal(scene, 0.1, (9, 64, 64, 3))
+    >>> bool((denoise_burst(frames, 0.1) - scene).std() < 0.04)
+    True
+    """
+    chosen = BurstOptions(sigma=sigma, **options)
+    with python_warnings() as say, reporting_to(progress) as report:
+        burst = Frames.of_caller(frames, chosen.reference, "time", say)
+        done = denoise_frames(burst, chosen, report)
+        for text in done.warnings:
+            say("warning", text)
+    result = to_caller(done.picture)
+    return result.pixels if burst.are_arrays else result
+
+
+def estimate_noise(image: Picture | ArrayLike) -> float:
+    """The standard deviation of the noise in one channel of a typical pixel, in the pixels' units.
+
+    `image` is a `Picture`, or an array (H, W, 3) or (H, W). White noise is given as it was before
+    any clipping. The figure is 0 for an image that looks clean, or is too small to tell. `denoise`
+    without a sigma uses more than this one number.
 
     >>> import numpy as np
     >>> round(estimate_noise(np.random.default_rng(0).normal(128, 10, (256, 256, 3))))
     10
     """
-    return measure_noise(as_image(image), DenoiseOptions()).sigma
+    return measure_noise(as_frame(from_caller(image)), DenoiseOptions()).sigma
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """A result, with all that is needed to tell of it, or to make part of it again."""
+
+    picture: Picture
+    """Not rounded."""
+    area: Area
+    """The part of the reference that it shows."""
+    merged: Merged
+    options: BurstOptions
+    warnings: list[str]
+
+    @property
+    def before(self) -> Picture:
+        """The same part of the reference."""
+        return self._part(self.merged.frame.pixels[self.area].copy(), self.area)
+
+    def redone(self, strength: float, area: Area) -> Picture:
+        """Any part of the reference, at another strength."""
+        return self._part(
+            self.merged.denoised(replace(self.options, strength=strength), area), area
+        )
+
+    def _part(self, pixels: Array, area: Area) -> Picture:
+        return as_picture(self.merged.frame.with_pixels(pixels, area), self.picture.metadata)
+
+
+def denoise_frames(
+    frames: Frames,
+    options: BurstOptions,
+    progress: Progress = no_progress,
+    sigmas: Array | None = None,
+) -> Denoised:
+    """Denoise one frame, or merge and denoise several. `sigmas` is a map of `options.sigma`."""
+    steps = min(len(frames), 2)
+    merged = merge_burst(frames, options, part_of(progress, 0, steps), sigmas)
+    height, width = merged.frame.pixels.shape[:2]
+    area = options.area_in(width, height) or merged.area
+    pixels = merged.denoised(options, area, part_of(progress, steps - 1, steps))
+    picture = as_picture(merged.frame.with_pixels(pixels, area), frames.metadata(merged.reference))
+    warnings = [f"{frames.names[n]} was left out: {why}" for n, why in merged.left_out.items()]
+    return Denoised(picture, area, merged, options, warnings)
+
+
+def sigma_in_own_units(sigma: float, frame: Frame, say: Say) -> float:
+    """From the command's scale, on which white is 255, to the frame's."""
+    white, ceiling = frame.encoding.white, frame.encoding.ceiling
+
+    def measured() -> float:
+        return measure_noise(frame, DenoiseOptions(classical=True)).sigma
+
+    # A sensor's counts, or a dark picture? Take the reading that is nearer to the noise it has.
+    if (
+        sigma
+        and white == 65535
+        and ceiling < _DEEPEST
+        and measured() < sigma / 255 * sqrt(ceiling * white)
+    ):
+        white = ceiling
+        say(
+            "note",
+            f"the data fills {int(white).bit_length()} bits, so --sigma takes {white} as white",
+        )
+    is_in_counts = (
+        sigma and frame.encoding.dtype.kind == "f" and (top := frame.pixels.max()) > FAR_PAST_WHITE
+    )
+    if is_in_counts and sigma / 255 < _FAR_TOO_LITTLE * measured():
+        say(
+            "warning",
+            f"a float's white is 1, but its values reach {top:.4g}, so --sigma does next "
+            f"to nothing; for {sigma:g} in its own units give --sigma "
+            f"{255 * sigma:g}, or leave --sigma out",
+        )
+    return sigma * white / 255

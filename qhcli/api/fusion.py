@@ -1,49 +1,56 @@
 """`qhcli.fuse`, and where fusion meets denoising."""
 
-import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from qhcli.api import takes
-from qhcli.frames.stack import as_frames
+from qhcli.api.frames import Frames, Sources
+from qhcli.api.messages import python_warnings, some_of
+from qhcli.api.pictures import as_picture, to_caller
+from qhcli.files.picture import Picture
+from qhcli.frames.corrections import Corrected, find_motion
 from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
 from qhcli.fusion.result import Fused
-from qhcli.runtime.pixels import Array, to_dtype, visible_in
+from qhcli.runtime.pixels import Array, to_dtype
 from qhcli.runtime.progress import Progress, part_of, reporting_to
 
-UNFOLLOWED = "something has moved that alignment cannot follow, and may show twice"
-Images = Iterable[ArrayLike]
+_UNFOLLOWED = "something has moved that alignment cannot follow, and may show twice"
+_Arrays = Iterable[Array]
 
 
 @overload
-def fuse(images: Images, *, return_depth: Literal[False] = False, **options: Any) -> Array: ...
+def fuse(images: _Arrays, *, return_depth: Literal[False] = False, **options: Any) -> Array: ...
 @overload
-def fuse(images: Images, *, return_depth: Literal[True], **options: Any) -> tuple[Array, Array]: ...
+def fuse(
+    images: _Arrays, *, return_depth: Literal[True], **options: Any
+) -> tuple[Array, Array]: ...
 @overload
-def fuse(images: Images, *, return_depth: bool, **options: Any) -> Array | tuple[Array, Array]: ...
+def fuse(images: Sources, *, return_depth: bool = False, **options: Any) -> Any: ...
 @takes(FuseOptions)
 def fuse(
-    images: Images, *, return_depth: bool = False, progress: Progress | None = None, **options: Any
-) -> Array | tuple[Array, Array]:
+    images: Sources, *, return_depth: bool = False, progress: Progress | None = None, **options: Any
+) -> Any:
     """Fuse two or more pictures of one scene that were focused at different depths.
 
     Args:
-        images: Arrays of one dtype and shape, (H, W, 3) or (H, W), in order of focus. Floats may
-            have any range.
+        images: In order of focus: arrays of one dtype and shape, (H, W, 3) or (H, W); or
+            `Picture`s; or paths, which are read as they are needed. Floats may have any range.
         return_depth: Also return the depth map.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
-        An array of the images' dtype and, unless cropped, their shape. With `return_depth`, also
-        a float32 map (H, W), from 0 where the first image used is sharpest to 1 where the last is.
+        An array for arrays, and otherwise a `Picture` with the reference's metadata. It has the
+        images' dtype and, unless cropped, their shape. With `return_depth`, also a float32 map
+        (H, W), from 0 where the first image used is sharpest to 1 where the last is.
 
     Raises:
         ValueError: For bad arguments, or if fewer than two images can be aligned.
+        FileError: For a file that cannot be used.
 
     >>> import numpy as np
     >>> sharp = np.random.default_rng(0).integers(256, size=(24, 600, 3), dtype=np.uint8)
@@ -53,35 +60,71 @@ def fuse(
     True
     """
     chosen = FuseOptions(**options)
-    frames = as_frames(images, chosen.reference, "fusion")
-    with reporting_to(progress) as report:
-        fused = fuse_frames(frames, chosen, report, depth=return_depth)
-    for index in fused.left_out:
-        warnings.warn(f"image {index} could not be aligned and was left out", stacklevel=2)
-    if fused.ghosts:
-        numbers = ", ".join(map(str, fused.ghosts.frames))
-        warnings.warn(f"image {numbers}: {UNFOLLOWED}", stacklevel=2)
-    pixels = to_dtype(fused.pixels, frames[0].pixels.dtype)
-    return pixels if fused.depth is None else (pixels, fused.depth)
+    with python_warnings() as say, reporting_to(progress) as report:
+        frames = Frames.of_caller(images, chosen.reference, "depth", say)
+        done = fuse_frames(frames, chosen, report, depth=return_depth)
+        for text in done.warnings:
+            say("warning", text)
+    picture = to_caller(done.picture)
+    result = picture.pixels if frames.are_arrays else picture
+    return (result, done.fused.depth) if return_depth else result
 
 
-def fuse_frames(
-    frames: Sequence[Frame],
-    options: FuseOptions,
-    progress: Progress,
-    *,
-    is_raw: bool = False,
-    **extras: Any,
-) -> Fused:
-    """`fuse_stack`, which takes the `extras`, and then any denoising. RAW is never clean."""
+@dataclass(frozen=True)
+class Fusion:
+    """A result, with the frames that it was made from and what became of each."""
+
+    picture: Picture
+    """Not rounded."""
+    frames: Frames
+    fused: Fused
+
+    @property
+    def warnings(self) -> Iterator[str]:
+        names = self.frames.names
+        for index in self.fused.left_out:
+            yield f"{names[index]} could not be aligned and was left out"
+        if self.fused.ghosts:
+            yield f"{some_of([names[n] for n in self.fused.ghosts.frames])}: {_UNFOLLOWED}"
+
+    def layers(self) -> Iterator[tuple[int, Picture]]:
+        """Each frame that was used, as it was aligned; transparent beyond its own edges."""
+        encoding = self.fused.encoding
+        for index, frame in self.fused.aligned():
+            alpha = None if frame.alpha is None else frame.alpha * np.float32(encoding.white)
+            yield (
+                index,
+                as_picture(Frame(frame.pixels, alpha, encoding), self.frames.metadata(index)),
+            )
+
+
+def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extras: Any) -> Fusion:
+    """`fuse_stack`, which takes the `extras`, and then any denoising."""
     fused = fuse_stack(frames, options, part_of(progress, 0, 1 + options.denoise), **extras)
-    if not options.denoise:
-        return fused
-    from qhcli.denoising.options import DenoiseOptions
-    from qhcli.denoising.pipeline import measure_noise, remove_noise
+    frame = Frame(fused.pixels, fused.alpha, fused.encoding)
+    if options.denoise:
+        from qhcli.denoising.options import DenoiseOptions
+        from qhcli.denoising.pipeline import measure_noise, remove_noise
 
-    usual, visible = DenoiseOptions(classical=options.classical), visible_in(fused.alpha)
-    noise = measure_noise(fused.pixels, usual, visible)
-    noise = noise.undoubted() if is_raw else noise
-    pixels = remove_noise(fused.pixels, noise, usual, visible, progress=part_of(progress, 1, 2))
-    return replace(fused, pixels=pixels)
+        usual = DenoiseOptions(classical=options.classical)
+        blend = replace(frame, known_encoding=fused.encoding.unclipped())
+        pixels = remove_noise(
+            blend, measure_noise(blend, usual), usual, progress=part_of(progress, 1, 2)
+        )
+        frame, fused = replace(frame, pixels=pixels), replace(fused, pixels=pixels)
+    return Fusion(as_picture(frame, frames.metadata(fused.reference)), frames, fused)
+
+
+def shared_motion(
+    channels: Sequence[Frames], reference: int | None, progress: Progress
+) -> Corrected:
+    """The one alignment of a microscope's channels, which is found in their mean."""
+
+    def mean(index: int) -> Frame:
+        first = channels[0][index]
+        total = first.pixels.astype(np.float32)
+        for channel in channels[1:]:
+            total += channel[index].pixels
+        return replace(first, pixels=to_dtype(total / len(channels), first.pixels.dtype))
+
+    return find_motion(replace(channels[0], read=mean), reference, progress)

@@ -22,7 +22,7 @@ from qhcli.frames.units import Units
 from qhcli.frames.view import Frame, Placement, View
 from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.grids import smoothed
-from qhcli.runtime.pixels import Array, visible_in
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Progress, no_progress
 
 REPEATS, UNLIKE = "it repeats another frame", "it is too unlike the reference"
@@ -51,15 +51,12 @@ class Merged:
         self,
         options: BurstOptions,
         area: Area,
-        white: float | None = None,
         progress: Progress = no_progress,
     ) -> Array:
         """Floats in the frames' units, not rounded."""
-        noise, visible = self.noise.scaled(options.strength), visible_in(self.frame.alpha)
+        noise = self.noise.scaled(options.strength)
         if self.counts is None:
-            return remove_noise(
-                self.pixels, noise, options, visible, region=area, white=white, progress=progress
-            )
+            return remove_noise(self.frame, noise, options, region=area, progress=progress)
         shares = self.counts**-0.5
         typical = float(np.sqrt(np.mean(shares**2)))
         banding = tuple(offsets / self.counts.mean() for offsets in noise.banding)
@@ -69,20 +66,28 @@ class Merged:
             levels=noise.levels * shares / typical,
             banding=banding,
         )
-        result = remove_noise(
-            self.pixels, left, options, visible, region=area, white=white, progress=progress
-        )
+        mean = Frame(self.pixels, self.frame.alpha, self.frame.encoding.unclipped())
+        result = remove_noise(mean, left, options, region=area, progress=progress)
         if (own := self.unclipped).sigma and own.is_white and options.method != "paper":
             # Averaging keeps the bias of clipping, but hides it from the denoiser.
-            before, limits = np.atleast_3d(self.frame.pixels[area]), Limits.of(self.frame.pixels)
+            before, limits = (
+                np.atleast_3d(self.frame.pixels[area]),
+                Limits.of(self.frame.pixels, self.frame.encoding),
+            )
             undo_bias(np.atleast_3d(result), before, own, limits, area)
         return result
 
 
 def merge_burst(
-    frames: Sequence[Frame], options: BurstOptions, progress: Progress = no_progress
+    frames: Sequence[Frame],
+    options: BurstOptions,
+    progress: Progress = no_progress,
+    sigmas: Array | None = None,
 ) -> Merged:
-    """`frames` may decode a file each time that it is indexed: only a few are held at once."""
+    """`frames` may decode a file each time that it is indexed: only a few are held at once.
+
+    `sigmas` is a map (H, W) that takes the place of the one σ in the options.
+    """
     reference = options.reference
     if reference is None and len(frames) > 1:
         progress("choosing the reference", 0)
@@ -91,9 +96,9 @@ def merge_burst(
     frame = stack.read(stack.reference)
     if options.sigma is None:
         progress("measuring the noise", 0)
-        noise = measure_noise(frame.pixels, options, visible_in(frame.alpha))
+        noise = measure_noise(frame, options)
     else:
-        noise = Noise.white(options.sigma, stack.shape)
+        noise = Noise.white(options.sigma if sigmas is None else sigmas, stack.shape)
     alone = Merged(stack.reference, frame, frame.pixels, noise, noise, whole(stack.shape))
     least_novelty = BURSTS.least_novelty * noise.sigma if options.sigma is None else 0
     return _merge(stack, alone, options, least_novelty) if len(frames) > 1 else alone
@@ -121,7 +126,9 @@ def _merge(stack: Stack, alone: Merged, options: BurstOptions, least_novelty: fl
 
     span = Units.of(model.source, model.visible).span
     mean = RobustMean(model.source, span, stack.count)
-    noise = first = as_clipped(alone.noise, model.source, Limits.of(alone.pixels))
+    noise = first = as_clipped(
+        alone.noise, model.source, Limits.of(alone.pixels, alone.frame.encoding)
+    )
     common, digests, left_out = np.ones(stack.shape[:2], bool), {_digest(alone.frame)}, {}
     is_measured = options.sigma is not None
     nearest_first = sorted(stack.placements, key=lambda index: abs(index - stack.reference))[1:]
@@ -175,9 +182,10 @@ def _noise_between(
     probe += difference
     masks = [each.visible for each in (model, view) if each.visible is not None]
     visible = np.logical_and.reduce(masks) if masks else None
-    noise = measure_noise(probe, options, visible)
+    frame = Frame(probe if probe.shape[2] > 1 else probe[..., 0], visible)
+    noise = measure_noise(frame, options)
     if not noise.sigma:  # the estimator may doubt that there is any, but here we know
-        noise = measure_noise(probe, replace(options, classical=True), visible)
+        noise = measure_noise(frame, replace(options, classical=True))
     if not noise.sigma:
         return alone
     most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from threading import RLock
 from typing import Any, TextIO
 
+from qhcli.api.messages import Level
 from qhcli.files.errors import printable
-from qhcli.jobs.messages import Level
 
 _BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left  {desc}"
 

@@ -130,7 +130,6 @@ def denoise(
     /,
     inputs: tuple[Path, ...],
     output: str | None,
-    region: tuple[int, int, int, int] | None,
     recursive: bool,
     burst: bool,
     neighbours: int | None,
@@ -159,7 +158,11 @@ def denoise(
         no_align=align is False,
     )
     only_with(
-        not burst, "without --burst", neighbours=neighbours, region=region, recursive=recursive
+        not burst,
+        "without --burst",
+        neighbours=neighbours,
+        region=given["region"],
+        recursive=recursive,
     )
     only_with(not batch, "on one burst, not with --batch", reference=reference, report=report)
     only_with(batch, "with --batch", gap=gap, every=every)
@@ -171,7 +174,6 @@ def denoise(
     except ValueError as error:  # which starts with the option's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
 
-    from qhcli.jobs.burst_job import BurstJob, TimeLapseJob
     from qhcli.jobs.denoise_job import DenoiseJob
     from qhcli.jobs.outputs import named_output
     from qhcli.jobs.planning import plans
@@ -186,18 +188,16 @@ def denoise(
         else:
             plan = plans.plan_stack(inputs, named_output(target, shared.format), None, console.say)
         bursts = [
-            BurstJob(*files, shared, options, None, frames, reference, report=report)
+            DenoiseJob(*files, shared, options, True, frames, reference, report=report)
             for files in plan
         ]
         return run_jobs(bursts, shared, console, target if batch else None)
 
     folder, plan = plans.plan_each(inputs, output, DENOISED, recursive, shared, console.say)
     only_with(len(plan) == 1, f"on one picture, not on {len(plan)}", report=report)
-    jobs = [DenoiseJob(*files, shared, options, region, report=report) for files in plan]
     if neighbours:
         plan = plans.with_neighbours(plan, neighbours, console.say)
-        jobs = [
-            TimeLapseJob(*files, shared, options, region, neighbours, report=report)
-            for files in plan
-        ]
+    jobs = [
+        DenoiseJob(*files, shared, options, neighbours=neighbours, report=report) for files in plan
+    ]
     return run_jobs(jobs, shared, console, folder)

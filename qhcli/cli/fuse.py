@@ -138,8 +138,9 @@ def fuse(
     shared = take(SharedOptions, given)
     options = FuseOptions(**given)
 
+    from qhcli.files.atomic import file_identity
     from qhcli.jobs.fuse_job import FuseJob
-    from qhcli.jobs.outputs import file_identity, named_output
+    from qhcli.jobs.outputs import named_output
     from qhcli.jobs.planning.cards import Parting
     from qhcli.jobs.planning.plans import plan_stack, plan_stacks
     from qhcli.jobs.running.batch import run_jobs

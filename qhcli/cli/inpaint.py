@@ -52,8 +52,8 @@ def inpaint(
     """
     shared = take(SharedOptions, given)
 
+    from qhcli.api.inputs import pages_of
     from qhcli.jobs.inpaint_job import InpaintJob
-    from qhcli.jobs.inputs import pages_of
     from qhcli.jobs.planning import frames, plans
     from qhcli.jobs.running.batch import run_jobs
 

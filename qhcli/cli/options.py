@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 import click
 
 from qhcli.algebra import SOLVERS
-from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, WRITABLE
+from qhcli.files.formats import DEFAULT_JPEG_QUALITY, DEFAULT_MAX_PIXELS, DEPTHS, WRITABLE
 from qhcli.jobs.messages import UsageError
-from qhcli.jobs.settings import DTYPES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Options = TypeVar("Options")
@@ -197,7 +196,7 @@ parting_options = _together(
 job_options = _together(
     click.option(
         "--depth",
-        type=click.Choice(list(DTYPES), case_sensitive=False),
+        type=click.Choice(list(DEPTHS), case_sensitive=False),
         help="Bits of each output sample; the input's by default.",
     ),
     click.option(

@@ -1,5 +1,6 @@
 """What a user may choose about denoising. Click reads it too, so it imports nothing heavy."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from math import inf
 from numbers import Integral
@@ -17,6 +18,8 @@ class DenoiseOptions:
     """Options:
     method: "fast", "standard", "best", or "paper" for Miao and Kou's algorithm.
     strength: Multiplies the noise, for more or less smoothing.
+    region: Denoise and return only this part: its left, top, width and height in pixels. The
+        noise is measured on the whole, so the part looks as it does in the full result.
     classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
     keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
     patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
@@ -26,6 +29,7 @@ class DenoiseOptions:
     method: str = "standard"
     sigma: float | None = None
     strength: float = 1.0
+    region: tuple[int, int, int, int] | None = None
     classical: bool = False
     keep_hot_pixels: bool = False
     patch_size: int | None = None
@@ -43,12 +47,35 @@ class DenoiseOptions:
         for name in "sigma", "strength", "eta":
             if (value := getattr(self, name)) is not None and not 0 <= value < inf:
                 raise ValueError(f"{name} must be a finite number, 0 or more, not {value}")
+        if (region := self.region) is not None and not (
+            isinstance(region, Sized)
+            and len(region) == 4
+            and all(
+                isinstance(x, Integral) and x >= least
+                for x, least in zip(region, (0, 0, 1, 1), strict=True)
+            )
+        ):
+            raise ValueError(
+                f"region must be a left, top, width and height in pixels, not {region}"
+            )
         for name, value in self.paper_settings.items():
             if self.method != "paper":
                 raise ValueError(f"{name} is a setting of the method 'paper' only")
             most = _LARGEST.get(name)
             if most and not (isinstance(value, Integral) and 1 <= int(value) <= most):
                 raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value}")
+
+    def area_in(self, width: int, height: int) -> tuple[slice, slice] | None:
+        """The rows and columns of the region, which must lie within a picture of this size."""
+        if self.region is None:
+            return None
+        left, top, across, down = map(int, self.region)
+        if left + across > width or top + down > height:
+            raise ValueError(
+                f"the region {left},{top},{across},{down} does not lie within the picture, "
+                f"which is {width}x{height}"
+            )
+        return slice(top, top + down), slice(left, left + across)
 
     @property
     def is_trained(self) -> bool:

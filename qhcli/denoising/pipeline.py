@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.denoising import opponent
 from qhcli.denoising.network.corrector import correct
 from qhcli.denoising.network.detector import spread_pixels
@@ -21,9 +22,9 @@ from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector, passes_of
 from qhcli.frames.units import Units
-from qhcli.frames.view import mirrored_into_gaps
+from qhcli.frames.view import Frame, mirrored_into_gaps
 from qhcli.runtime.areas import Area, in_bands, whole
-from qhcli.runtime.pixels import Array, likely_white
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance, Progress, no_progress
 from qhcli.runtime.threads import parallel_map, release_memory
 
@@ -34,50 +35,53 @@ _NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a gli
 _MEASURABLE = 1e150  # squares must stay finite
 
 
-def measure_noise(pixels: Array, options: DenoiseOptions, visible: Array | None = None) -> Noise:
-    """Measure the noise of an (H, W) or (H, W, 3) image. One that offers no evidence has none."""
-    image = _as_seen(pixels, visible)
+def measure_noise(frame: Frame, options: DenoiseOptions) -> Noise:
+    """Measure the noise of a picture. One that offers no evidence has none."""
+    image = _as_seen(frame)
     if max(float(image.max()), -float(image.min())) > _MEASURABLE:
         raise ValueError(f"noise cannot be measured in values beyond {_MEASURABLE:g}")
-    read_flattest = partial(_read_flattest, image, options)
+    read_flattest = partial(_read_flattest, image, frame.encoding, options)
     if not options.is_trained:
         return read_flattest()
-    mapped = estimate_noise_map(image, visible)
-    return (mapped.sigma and as_plain(mapped, image, read_flattest)) or mapped
+    mapped = estimate_noise_map(image, frame.visible)
+    noise = (mapped.sigma and as_plain(mapped, image, read_flattest)) or mapped
+    return noise.undoubted() if frame.encoding.sensor else noise  # no sensor is free of noise
 
 
-def _read_flattest(image: Array, options: DenoiseOptions) -> Noise:
+def _read_flattest(image: Array, encoding: Encoding, options: DenoiseOptions) -> Noise:
     tiles = sample_tiles(image)
     if options.mends_hot_pixels:
         tiles = list(parallel_map(partial(mend_hot_pixels, detector=lone_pixels), tiles))
     scales = blocks_by_scale(tiles)
-    return estimate_from(scales, image, Limits.of(image)) if scales else Noise.white(0, image.shape)
+    return (
+        estimate_from(scales, image, Limits.of(image, encoding))
+        if scales
+        else Noise.white(0, image.shape)
+    )
 
 
 def remove_noise(
-    pixels: Array,
+    frame: Frame,
     noise: Noise,
     options: DenoiseOptions,
-    visible: Array | None = None,
     *,
     region: Area | None = None,
-    white: float | None = None,
     progress: Progress = no_progress,
 ) -> Array:
-    """Denoise an (H, W) or (H, W, 3) image. Returns unrounded floats in the same units.
+    """Denoise a picture. Returns floats in the same units, not rounded.
 
-    Only the `region` is denoised and returned; it looks as it would in the whole. What is not
-    `visible` has no effect, and stays as it is. An integer type says that the noise may have been
-    clipped. `white` places σ in the paper's table.
+    Only the `region` is denoised and returned; it looks as it would in the whole. What is
+    transparent has no effect, and stays as it is.
     """
-    image, is_paper = _as_seen(pixels, visible), options.method == "paper"
+    pixels, visible, encoding = frame.pixels, frame.visible, frame.encoding
+    image, is_paper = _as_seen(frame), options.method == "paper"
     region, dtype = region or whole(pixels.shape), np.result_type(pixels.dtype, np.float32)
     darkest, brightest = float(image.min()), float(image.max())
     # The default methods take black out first; the paper's works on the values.
     extent = max(brightest, -darkest) if is_paper else brightest - darkest
     context, inside = _with_context(region, image.shape)
     if not extent or noise.sigma <= extent / _RESOLUTION:
-        return pixels[region].astype(dtype)
+        return pixels[region].copy()
     noise = replace(noise.over(context), sigma=min(noise.sigma, extent * _RESOLUTION))
 
     done = 0.0
@@ -89,7 +93,7 @@ def remove_noise(
 
     advance(0)
     if is_paper:
-        settings = settings_for(noise.sigma * 255 / (white or likely_white(image)))
+        settings = settings_for(noise.sigma * 255 / encoding.ceiling)
         settings = replace(settings, **options.paper_settings)
         result = denoise_paper(image[context], noise.sigma, settings, advance).astype(
             dtype, copy=False
@@ -97,7 +101,7 @@ def remove_noise(
         result *= noise.sigma
     else:
         result = _denoise(
-            image[context], noise, options, Units.of(image), Limits.of(image), advance
+            image[context], noise, options, Units.of(image), Limits.of(image, encoding), advance
         )
     result = result[inside]
     if result.size < pixels[region].size:
@@ -172,8 +176,9 @@ def _as_pixels(parts: Array, noisy: Noisy) -> Array:
     return result
 
 
-def _as_seen(pixels: Array, visible: Array | None) -> Array:
-    """(H, W, C), with nothing left of what is hidden."""
+def _as_seen(frame: Frame) -> Array:
+    """The pixels as (H, W, C), with nothing left of what is transparent."""
+    pixels, visible = frame.pixels, frame.visible
     return opponent.with_channels(
         pixels if visible is None else mirrored_into_gaps(pixels, visible)
     )

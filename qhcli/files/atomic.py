@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,15 @@ from qhcli.files.errors import FileError, blaming
 
 _unfinished: dict[Path, BinaryIO] = {}
 _lock = RLock()
+
+
+def file_identity(path: Path) -> object:
+    """Equal for all the names of one file, through links of either kind."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:
+            return status.st_dev, status.st_ino
+    name = os.path.realpath(path)
+    return name.casefold() if sys.platform in ("darwin", "win32") else name
 
 
 def check_writable(path: Path) -> None:

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 
 
 class FileError(ValueError):
-    """Reads as `name: cause`, ready to be shown."""
+    """A file cannot be read, used or written. Its text is one line: `name: cause`."""
 
-    def __init__(self, path: Path | str, cause: str) -> None:
-        super().__init__(f"{path}: {cause}")
+    def __init__(self, path: str | PathLike[str], cause: str) -> None:
+        super().__init__(path, cause)  # both, so that it can be pickled for another process
+
+    def __str__(self) -> str:
+        return "{}: {}".format(*self.args)
 
 
 class Unusable(ValueError):

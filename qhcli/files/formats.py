@@ -11,6 +11,8 @@ MOST_PAGES = 50_000  # in a file
 MOST_FRAMES = 5_000  # that make one picture
 DEFAULT_JPEG_QUALITY = 95
 SIGNATURE_LENGTH = 64
+DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
+"""The depths that a user may ask for, and their sample types."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,7 @@ _UNREADABLE = (
 )
 
 WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM, AVIF, JPEG_XL, EXR, FITS)
+ENDINGS = ", ".join(each.suffixes[0] for each in WRITABLE)
 # RAW can pass for TIFF, AVIF for HEIC, and all three for video.
 _ALL = (*_UNREADABLE, RAW, *WRITABLE, GIF, HEIC, JPEG_2000, VIDEO)
 

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qhcli.files.formats import Format
+from qhcli.colour.encoding import Encoding
+from qhcli.files.formats import TIFF, Format
 from qhcli.files.metadata.hyperstack import Position
 from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.record import Metadata
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, visible_in
 
 Warn = Callable[[str], None]
 
@@ -34,19 +35,48 @@ class Header:
     position: Position | None = None
     """Its place in a hyperstack."""
     warnings: tuple[str, ...] = ()
-    is_latent: bool = False
-    """For RAW: decode it to its latent picture."""
+    from_sensor: bool = False
+    """Whether it decodes to a sensor's linear floats, which become `dtype` once developed."""
     whole: bool = True
     """False if the file ends before its pixels do."""
 
 
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Pixels with their alpha, their metadata, and the encoding that says what they mean."""
+
+    pixels: Array
+    """Upright, (H, W) or (H, W, 3)."""
+    alpha: Array | None = None
+    """(H, W), on the pixels' scale and not multiplied into them."""
+    metadata: Metadata = field(default_factory=Metadata, repr=False)
+    encoding: Encoding = field(default=None, repr=False)  # type: ignore[assignment]
+    """By default that of the pixels' type: white is an integer type's largest value, or 1.0."""
+    unrounded: Array | None = field(default=None, repr=False, kw_only=True)
+    """For a result: the floats that `pixels` were rounded from, so that a file is rounded once."""
+
+    def __post_init__(self) -> None:
+        if self.encoding is None:
+            object.__setattr__(self, "encoding", Encoding.of(self.pixels, visible_in(self.alpha)))
+
+
 @dataclass(frozen=True)
 class Page:
-    """One image in a file, not yet decoded."""
+    """One image in a file, not yet decoded; or a `picture` that stands in for one."""
 
     path: Path
     format: Format
     header: Header
+    picture: Picture | None = None
+
+    @classmethod
+    def of(cls, picture: Picture, name: str) -> "Page":
+        pixels, encoding = picture.pixels, picture.encoding
+        kind = encoding.dtype.name, 1 if pixels.ndim == 2 else 3
+        header = Header(
+            pixels.shape[1], len(pixels), *kind, picture.metadata, from_sensor=bool(encoding.sensor)
+        )
+        return cls(Path(name), TIFF, header, picture)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -56,12 +86,3 @@ class Page:
     @property
     def area(self) -> int:
         return self.header.width * self.header.height
-
-
-@dataclass(frozen=True)
-class Picture:
-    pixels: Array
-    """Upright, (H, W) or (H, W, 3). White is an integer type's largest value, or 1.0."""
-    alpha: Array | None = None
-    """(H, W), in the pixels' type and not multiplied into them."""
-    metadata: Metadata = field(default_factory=Metadata)

@@ -9,6 +9,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.files import formats
 from qhcli.files.codecs import codec_of
 from qhcli.files.complaints import complain, listening, summary
@@ -49,15 +50,23 @@ def read_exif(path: Path) -> Exif | None:
 
 def read_page(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
     """Decode a page, and pass on the decoder's complaints. Threads may call this at once."""
+    if page.picture:
+        return page.picture
     header, metadata = page.header, upright(page.header.metadata)
     with listening() as heard, _decoding(page.path, page.format) as file:
-        samples = np.atleast_3d(codec_of(page.format).decode(file, header))
+        decoded = codec_of(page.format).decode(file, header)
+        samples, sensor = decoded if isinstance(decoded, tuple) else (decoded, None)
         if finite and not all_finite(samples):
             raise Unusable("the picture contains NaN or infinity")
     for text in summary(heard):
         if text not in header.warnings:
             warn(f"{page.path}: {text}")
-    samples = turned(samples, header.orientation)
+    if sensor:
+        sensor = sensor.rearranged(samples.shape, lambda each: turned(each, header.orientation))
+        values = np.ascontiguousarray(turned(samples, header.orientation))
+        values = values[..., 0] if values.shape[2:] == (1,) else values
+        return Picture(values, None, metadata, Encoding.of_sensor(sensor))
+    samples = turned(np.atleast_3d(samples), header.orientation)
     pixels = np.ascontiguousarray(samples[..., : header.channels])
     alpha = samples[..., header.channels].copy() if samples.shape[2] > header.channels else None
     if header.channels == 4:

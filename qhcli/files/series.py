@@ -8,8 +8,7 @@ import numpy as np
 
 from qhcli.files.depth import rescale
 from qhcli.files.errors import FileError
-from qhcli.files.formats import MOST_FRAMES, RAW
-from qhcli.files.latent import developed
+from qhcli.files.formats import MOST_FRAMES
 from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.orientation import turned
@@ -17,16 +16,16 @@ from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.runtime.pixels import Array, white_of
+from qhcli.runtime.pixels import Array
 
 _PAIRS_COMPARED, _THUMBNAIL_SIDE = 3, 32
 
 
 class Series:
-    """Reads any of its pages at the richest depth among them, and in colour if any has colour."""
+    """Pages of one size, with the richest depth among them, and with colour if any has it."""
 
     def __init__(self, pages: Sequence[Page], warn: Warn) -> None:
-        self.pages, self._warn = pages, warn
+        self.pages, self.warn = pages, warn
         if len(pages) > MOST_FRAMES:
             raise FileError(
                 pages[0].path, f"{len(pages):,} frames are over the limit of {MOST_FRAMES:,}"
@@ -36,39 +35,32 @@ class Series:
         self._in_colour = [page for page in pages if page.header.channels > 1]
         for index, page in enumerate(pages):
             if page.size != pages[0].size:
-                sizes = f"{_size(page)}, but {self.name(0)} is {_size(pages[0])}"
-                raise FileError(self.name(index), f"the sizes differ: it is {sizes}")
+                sizes = f"{_size(page)}, but {self.names()[0]} is {_size(pages[0])}"
+                raise FileError(self.names()[index], f"the sizes differ: it is {sizes}")
 
-    def for_denoising(self) -> "Series":
-        """The same, but that RAW files give their latent pictures, until they are `developed`."""
-        if any(page.format != RAW for page in self.pages):
-            return self
-        pages = [replace(x, header=replace(x.header, is_latent=True)) for x in self.pages]
-        return Series(pages, self._warn)
+    def names(self) -> list[str]:
+        """What a message calls each page."""
+        paged = {page.path for page in self.pages if page.header.index}
+        return [
+            f"{x.path} (page {x.header.index + 1})" if x.path in paged else str(x.path)
+            for x in self.pages
+        ]
 
-    @property
-    def is_latent(self) -> bool:
-        return self.pages[0].header.is_latent
-
-    def developed(self, pixels: Array) -> Array:
-        return developed(pixels) if self.is_latent else pixels
-
-    def name(self, index: int) -> str:
-        page = self.pages[index]
-        is_one_of_many = any(each.path == page.path and each.header.index for each in self.pages)
-        return f"{page.path} (page {page.header.index + 1})" if is_one_of_many else str(page.path)
-
-    def read(self, index: int) -> Picture:
-        picture = read_page(self.pages[index], self._warn)
-        white = white_of(picture.pixels.dtype)
+    def conformed(self, picture: Picture) -> Picture:
+        """One page's picture, at the depth and with the colour of them all."""
+        white = picture.encoding.white
         pixels = rescale(picture.pixels, white, self.dtype)
         if self._in_colour and pixels.ndim == 2:
             pixels = np.dstack([pixels] * 3)
         alpha = None if picture.alpha is None else rescale(picture.alpha, white, self.dtype)
-        return Picture(pixels, alpha, picture.metadata)
+        return (
+            picture
+            if pixels is picture.pixels and white > 1
+            else Picture(pixels, alpha, picture.metadata)
+        )
 
     def metadata(self, index: int) -> Metadata:
-        """That of one page, with a profile that suits the pixels that `read` gives."""
+        """That of one page, with a profile that suits the pixels that `conformed` gives."""
         page = self.pages[index]
         metadata = self.own_metadata(page)
         first = next(each for each in self.pages if each.path == page.path)
@@ -95,7 +87,7 @@ class Series:
     def own_metadata(self, page: Page) -> Metadata:
         """As `read_page` would give it."""
         if page.header.channels == 4:  # only the conversion can tell which profile its result is in
-            return read_page(page, self._warn).metadata
+            return read_page(page, self.warn).metadata
         return upright(page.header.metadata)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qhcli.files.atomic import check_writable, replacing
-from qhcli.files.codecs import Encoding, Pages, codec_of
+from qhcli.files.codecs import Packing, Pages, codec_of
 from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, rescale
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import Format
@@ -43,12 +43,14 @@ class Writer:
         if max(map(max, sizes)) > longest:
             raise FileError(self.path, f"{name} cannot hold a side of more than {longest} pixels")
 
-    def fit(self, pixels: Array, alpha: Array | None, metadata: Metadata, source: str) -> Picture:
-        """Round, once, a result that is in the units of the sample type `source`."""
+    def fit(self, picture: Picture) -> Picture:
+        """Round a developed picture, once, and keep the metadata that the format can hold."""
+        pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
+        source, white = picture.encoding.dtype.name, picture.encoding.white
         if not all_finite(pixels):
             raise FileError(self.path, "the result contains NaN or infinity, so it is not written")
         name, dtype = self.format.name, self._dtype_for(source)
-        if white_of(source) == 1 < white_of(dtype) and (top := pixels.max()) > FAR_PAST_WHITE:
+        if white == 1 < white_of(dtype) and (top := pixels.max()) > FAR_PAST_WHITE:
             self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
         if alpha is not None and not self.format.holds_alpha:
             self._warn(f"the alpha channel (transparency) is not written to {name}")
@@ -59,16 +61,16 @@ class Writer:
         metadata, lost = carried(metadata, self.format, Samples(width, height, dtype, channels))
         self._lost.extend(lost)
         if alpha is not None:
-            alpha = rescale(alpha, white_of(source), dtype)
-        return Picture(rescale(pixels, white_of(source), dtype), alpha, metadata)
+            alpha = rescale(alpha, white, dtype)
+        return Picture(rescale(pixels, white, dtype), alpha, metadata)
 
     def write(self, pictures: Iterable[Picture]) -> None:
         """Store fitted pictures, which may be made one by one as they are asked for."""
-        encoding = Encoding(self._lost.append, self.quality, self.sizes)
+        packing = Packing(self._lost.append, self.quality, self.sizes)
         pages = map(_interleaved, pictures)
         ready = [next(pages)]  # now, so that no temporary file lies about meanwhile
         with blaming(self.path, "be written"), replacing(self.path) as file:
-            codec_of(self.format).encode(file, _handed_over(ready, pages), encoding)
+            codec_of(self.format).encode(file, _handed_over(ready, pages), packing)
         if self._lost:
             self._warn(f"not carried over: {'; '.join(dict.fromkeys(self._lost))}")
 

@@ -27,7 +27,7 @@ class Flow(Protocol):
     def over(self, area: Area) -> Array: ...
 
 
-class Fractions(NamedTuple):
+class Remainders(NamedTuple):
     """What a few pixels have beyond their whole values: so a frame need not be held as floats."""
 
     rows: Array
@@ -55,7 +55,7 @@ def resampled(
     flow: Flow | None,
     area: Area,
     limits: tuple[float, float],
-    fractions: Fractions | None = None,
+    remainders: Remainders | None = None,
 ) -> Array:
     """The pixels (H, W, C) at the places where those of `area` go, as floats.
 
@@ -67,8 +67,8 @@ def resampled(
     offsets = flow.over(area) if flow else np.zeros((2, 1, size[1]), np.float32)
     extremes = [complex(*pick(offsets, axis=(1, 2))) for pick in (np.min, np.max)]
     source, origin = _surroundings(pixels, np.add.outer(to_frame.corners(size), extremes))
-    if fractions:
-        fractions.add_to(source, int(origin.imag), int(origin.real))
+    if remainders:
+        remainders.add_to(source, int(origin.imag), int(origin.real))
     matrix = to_frame.then(Motion(1, -origin)).matrix()
     table = _weights(pixels.shape[2], source.dtype)
     return _lanczos(source, matrix, offsets, table, limits, size[0]).reshape(*size, -1)

@@ -1,13 +1,11 @@
 """How a stack of frames streams past without being held, and what its frames cover."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qhcli.frames.view import Frame, Placement, View
 from qhcli.runtime.areas import Area
@@ -51,7 +49,7 @@ class Stack:
                 raise ValueError(f"the alpha of frame {index} must have shape {pixels.shape[:2]}")
             if count == 2:  # a pair is in memory anyway
                 held[index] = frame
-            return Frame(pixels, frame.alpha)
+            return replace(frame, pixels=pixels)
 
         height, width, channels = np.atleast_3d(model).shape
         placements = dict.fromkeys(range(count), Placement())
@@ -87,18 +85,6 @@ class Stack:
                 yield index, current.result() if current else load(index)
         finally:
             loader.shutdown(wait=False, cancel_futures=True)
-
-
-def as_frames(images: Iterable[ArrayLike], reference: int | None, job: str) -> list[Frame]:
-    """Check that there are two or more, and that `reference` is the index of one."""
-    frames = [Frame(np.asarray(image)) for image in images]
-    if (count := len(frames)) < 2:
-        raise ValueError(f"{job} needs at least two frames, not {count}")
-    if reference is not None and not (
-        isinstance(reference, Integral) and -count <= reference < count
-    ):
-        raise ValueError(f"reference must be the index of one of {count} frames, not {reference!r}")
-    return frames
 
 
 def coverage(stack: Stack) -> tuple[Array | None, Array]:

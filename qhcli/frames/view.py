@@ -1,14 +1,15 @@
 """A frame as it is given, and as the methods see it: in the reference's place and light."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import cv2
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.resampling import Flow, Fractions, places, resampled
+from qhcli.frames.resampling import Flow, Remainders, places, resampled
 from qhcli.frames.units import Units, float_type
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.pixels import Array, visible_in
@@ -20,8 +21,23 @@ class Frame:
 
     pixels: Array
     alpha: Array | None = None
-    fractions: Fractions | None = None
-    """Of whole `pixels` that were mended."""
+    known_encoding: Encoding | None = None
+    """None for a bare array. With a sensor, `pixels` are its variance-stabilised values."""
+    remainders: Remainders | None = None
+    """What rounding took from the integer `pixels` that dust removal changed."""
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        return self.known_encoding or Encoding.guessed(self.pixels)
+
+    @cached_property
+    def visible(self) -> Array | None:
+        """Where it is not wholly transparent; None if that is everywhere."""
+        return visible_in(self.alpha)
+
+    def with_pixels(self, pixels: Array, area: Area) -> "Frame":
+        """New pixels for an area of this frame, with that area's alpha and the same encoding."""
+        return Frame(pixels, None if self.alpha is None else self.alpha[area].copy(), self.encoding)
 
 
 @dataclass(frozen=True)
@@ -69,10 +85,10 @@ class View:
         pixels = np.atleast_3d(frame.pixels)
         if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
             pixels = pixels.astype(float_type(pixels), copy=False)
-        visible = visible_in(frame.alpha)
+        visible = frame.visible
         self.source = pixels if visible is None else painted_over(pixels, visible)
         """(H, W, C), before any correction."""
-        self.placement, self._fractions = placement, frame.fractions
+        self.placement, self._remainders = placement, frame.remainders
         if placement.motion:
             self._limits = (
                 (-np.inf, np.inf) if rings else (float(self.source.min()), float(self.source.max()))
@@ -90,10 +106,10 @@ class View:
         motion, flow, exposure = self.placement.motion, self.placement.flow, self.placement.exposure
         pixels = self.source[area]
         if motion:
-            pixels = resampled(self.source, motion, flow, area, self._limits, self._fractions)
-        elif self._fractions:
+            pixels = resampled(self.source, motion, flow, area, self._limits, self._remainders)
+        elif self._remainders:
             pixels = pixels.astype(float_type(pixels))
-            self._fractions.add_to(pixels, area[0].start, area[1].start)
+            self._remainders.add_to(pixels, area[0].start, area[1].start)
         return exposure.apply(pixels, area, self._reference) if exposure else pixels
 
 

@@ -24,7 +24,8 @@ class FuseOptions:
     reference: The index of the image whose framing and exposure the result has; by default the
         middle one, or a neighbour if that is oddly exposed.
     crop: Keep only the area that all the images cover.
-    denoise: Measure the result's noise and remove it, before rounding.
+    denoise: Measure the result's noise and remove it, before rounding. That uses the trained
+        networks, with either method, unless `classical` is set.
     classical: With `denoise`: use no trained network. Fusion itself never uses one.
     patch_size: For "paper": the side of a patch, 25 by default.
     overlap: For "paper": the pixels that neighbouring patches share, 6 by default.

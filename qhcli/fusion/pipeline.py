@@ -75,6 +75,7 @@ def fuse_stack(
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
+        encoding=model.encoding,
         depth=depths[area].clip(0, last) / last if depth else None,
         area=area,
         left_out=left_out,

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
@@ -41,6 +42,8 @@ class Fused:
     """Floats in the frames' units, not rounded."""
     alpha: Array | None
     """None if the reference has none, since the result is then opaque."""
+    encoding: Encoding
+    """The reference's."""
     depth: Array | None
     """From 0 where the first frame used is sharpest to 1 where the last is."""
     area: Area

@@ -1,30 +1,29 @@
 """Fusing one stack."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, starmap
+from itertools import chain
 from pathlib import Path
-from typing import Self
 
-from qhcli.api.fusion import UNFOLLOWED, fuse_frames
+from qhcli.api.frames import Frames
+from qhcli.api.fusion import Fusion, fuse_frames, shared_motion
+from qhcli.api.messages import Say
+from qhcli.api.pictures import developed
+from qhcli.api.scenes import Selection, frame_pages, index_of, scenes_of
 from qhcli.files.errors import FileError
 from qhcli.files.microscopy.stacks import flattened
 from qhcli.files.picture import Picture
 from qhcli.files.series import Series
 from qhcli.files.writing import Writer
-from qhcli.frames.corrections import find_motion
-from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import AlignmentError
 from qhcli.fusion.refined.focus import FocusVolume
-from qhcli.fusion.result import Fused
+from qhcli.jobs.depth_maps import DepthMaps
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
-from qhcli.jobs.messages import Level, Say, some_of
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.reports import write_page
-from qhcli.jobs.stacks import DepthMaps, Frames, Selection, index_of, open_scenes
-from qhcli.report.fusion import Fusion, fusion_page
+from qhcli.report.fusion import fusion_page
 from qhcli.runtime.progress import Progress, part_of
 
 _LARGE = 7_000_000  # pixels: above this a depth map is slow, and a report makes do with cells
@@ -43,18 +42,9 @@ class FuseJob(Job):
         extras = self.depth_map.path if self.depth_map else None, self.aligned
         return [*super().destinations, *filter(None, extras)]
 
-    def with_paths(self, change: Callable[[Path], Path]) -> Self:
-        return replace(
-            super().with_paths(change),
-            reference=self.reference and change(self.reference),
-            aligned=self.aligned and change(self.aligned),
-            depth_map=self.depth_map and replace(self.depth_map, path=change(self.depth_map.path)),
-        )
-
     def run(self, say: Say, progress: Progress) -> None:
-        scenes = open_scenes(
-            self.inputs, self.frames, self.reference, self.shared.max_pixels, "depth", say
-        )
+        files = frame_pages(self.inputs, self.shared.max_pixels, say)
+        scenes = scenes_of(files, self.frames, self.reference, "depth", say)
         if len(scenes) > 1 and self.options.crop:
             raise FileError(self.inputs[0], "--crop would give each of its times another size")
         stacks = [stack.pages for scene in scenes for stack in scene]
@@ -66,88 +56,67 @@ class FuseJob(Job):
         layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.shared)
         if layers:
             layers.prepare(self.inputs, self.destinations)
-        axes, first, focus, shown = None, scenes[0][0], FocusVolume(), list[Fused]()
+        axes, focus, shown = None, FocusVolume(), list[Fusion]()
 
-        def fitted(stack: Series, fused: Fused) -> Picture:
+        def fitted(fusion: Fusion) -> Picture:
             nonlocal axes
-            axes = axes or flattened(stacks, fused.reference, "depth")
-            metadata = replace(stack.metadata(fused.reference), hyperstack=axes)
-            if depth_maps and fused.depth is not None:
-                depth_maps.add(fused.depth, metadata)
-            if self.report and stack is first:
-                shown.append(fused)
-            picture = writer.fit(fused.pixels, fused.alpha, metadata, stack.dtype)
+            axes = axes or flattened(stacks, fusion.fused.reference, "depth")
+            metadata = replace(fusion.picture.metadata, hyperstack=axes)
+            if depth_maps and fusion.fused.depth is not None:
+                depth_maps.add(fusion.fused.depth, metadata)
+            if self.report and not shown:
+                shown.append(fusion)
+            picture = writer.fit(developed(replace(fusion.picture, metadata=metadata)))
             if layers:
-                layers.write(stack, fused, picture.pixels.dtype.name, writer.warn)
+                layers.write(fusion, picture.pixels.dtype.name, writer.warn)
             return picture
 
-        writer.write(starmap(fitted, self._fuse_scenes(scenes, focus, say, progress)))
+        writer.write(map(fitted, self._fuse_scenes(scenes, focus, say, progress)))
         if depth_maps:
             depth_maps.write()
         if self.report:
             progress("writing the report", 1)
             which = f"the first of {len(stacks)}, one for each channel and time"
             summary = {"Method": self.options.method, "Stack": which * (len(stacks) > 1)}
-            names = list(map(first.name, range(len(first.pages))))
-            profile = first.metadata(shown[0].reference).profile
-            fusion = Fusion(shown[0], names, Frames([first]).__getitem__, focus, profile)
-            write_page(self.report, fusion_page(fusion, f"Fusion: {self.output.path}", summary))
+            title = f"Fusion: {self.output.path}"
+            write_page(self.report, fusion_page(shown[0], focus, title, summary))
 
     def _fuse_scenes(
         self, scenes: list[list[Series]], focus: FocusVolume, say: Say, progress: Progress
-    ) -> Iterator[tuple[Series, Fused]]:
+    ) -> Iterator[Fusion]:
         """Each stack's result in turn. The channels of a scene are aligned once, together."""
         steps = sum(len(scene) + (self.options.aligns and len(scene) > 1) for scene in scenes)
         parts = (part_of(progress, step, steps) for step in range(steps))
         for scene in scenes:
-            options, motion = (
-                replace(self.options, reference=index_of(self.reference, scene[0].pages)),
-                None,
-            )
+            options = replace(self.options, reference=index_of(self.reference, scene[0].pages))
+            channels, motion = [Frames.of_series(stack, "depth") for stack in scene], None
             if options.aligns and len(scene) > 1:
-                motion = find_motion(Frames(scene), options.reference, next(parts))
-            for stack in scene:
-                shown = focus if self.report and stack is scenes[0][0] else None
+                motion = shared_motion(channels, options.reference, next(parts))
+            for stack, frames in zip(scene, channels, strict=True):
+                shown, part = focus if self.report and stack is scenes[0][0] else None, next(parts)
                 depth = bool(self.depth_map or (shown and stack.pages[0].area <= _LARGE))
-                source = stack.for_denoising() if options.denoise else stack
-                frames, part = Frames([source]), next(parts)
                 try:
-                    fused = fuse_frames(
-                        frames,
-                        options,
-                        part,
-                        is_raw=source.is_latent,
-                        depth=depth,
-                        focus=shown,
-                        motion=motion,
+                    fusion = fuse_frames(
+                        frames, options, part, depth=depth, focus=shown, motion=motion
                     )
                 except AlignmentError as error:
-                    names = ", ".join(map(stack.name, error.left_out))
+                    names = ", ".join(frames.names[index] for index in error.left_out)
                     cause = "which leaves one frame; --no-align fuses them as they are"
                     raise FileError(self.output.path, f"cannot align {names}, {cause}") from error
-                self._tell(stack, fused, say)
+                self._tell(fusion, say)
                 part("writing", 1)
-                yield stack, _developed(fused, source)
+                yield fusion
 
-    def _tell(self, stack: Series, fused: Fused, say: Say) -> None:
-        for index in fused.left_out:
-            say("warning", f"{stack.name(index)}: it cannot be aligned, and is left out")
+    def _tell(self, fusion: Fusion, say: Say) -> None:
+        fused, names = fusion.fused, fusion.frames.names
+        for text in fusion.warnings:
+            say("warning", text)
         if len(fused.left_out) > 1 and self.output.derived:
             hint = "if its frames are of several stacks, --gap or --every parts them"
             say("warning", f"{self.output.path}: {hint}")
-        if fused.ghosts:
-            say("warning", f"{some_of(list(map(stack.name, fused.ghosts.frames)))}: {UNFOLLOWED}")
         if flow := max(each.flow for each in fused.statistics.values()):
             say("note", f"{self.output.path}: followed local motion of up to {flow:.1f} pixels")
         if fused.dust:
             say("note", f"{self.output.path}: removed {fused.dust}")
-        is_expected = self.reference or fused.reference == len(stack.pages) // 2
-        level: Level = "detail" if is_expected else "note"
-        say(level, f"the reference frame is {stack.name(fused.reference)}")
-
-
-def _developed(fused: Fused, source: Series) -> Fused:
-    def aligned() -> Iterator[tuple[int, Frame]]:
-        return ((i, Frame(source.developed(x.pixels), x.alpha)) for i, x in fused.aligned())
-
-    return replace(fused, pixels=source.developed(fused.pixels), aligned=aligned)
+        is_expected = self.reference or fused.reference == len(names) // 2
+        say("detail" if is_expected else "note", f"the reference frame is {names[fused.reference]}")

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
+from qhcli.api.messages import Say, warner
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError
 from qhcli.files.writing import Writer
-from qhcli.jobs.messages import Say, explain, warner, without_repeats
+from qhcli.jobs.messages import explain, without_repeats
 from qhcli.jobs.outputs import Output
 from qhcli.jobs.settings import SharedOptions
 from qhcli.runtime.progress import Progress
@@ -55,9 +56,16 @@ class Job(ABC):
         return Outcome(time.perf_counter() - start, noise)
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:
-        output = replace(self.output, path=change(self.output.path))
-        report = self.report and change(self.report)
-        return replace(self, inputs=tuple(map(change, self.inputs)), output=output, report=report)
+        """The same job with each of its paths changed, as for a worker in another folder."""
+
+        def changed(value: Any) -> Any:
+            if isinstance(value, Output):
+                return replace(value, path=change(value.path))
+            if isinstance(value, tuple):
+                return tuple(map(changed, value))
+            return change(value) if isinstance(value, Path) else value
+
+        return replace(self, **{name: changed(value) for name, value in vars(self).items()})
 
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
         if self.report:

@@ -4,18 +4,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from qhcli.files.atomic import check_writable
+from qhcli.api.fusion import Fusion
+from qhcli.api.pictures import developed
+from qhcli.files.atomic import check_writable, file_identity
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import TIFF
 from qhcli.files.picture import Page, Warn
-from qhcli.files.series import Series
 from qhcli.files.writing import Writer
-from qhcli.fusion.result import Fused
-from qhcli.jobs.outputs import file_identity
 from qhcli.jobs.settings import SharedOptions
-from qhcli.runtime.pixels import white_of
 
 
 class Layers:
@@ -44,17 +40,16 @@ class Layers:
             self._folder.mkdir(parents=True, exist_ok=True)
         check_writable(self._paths[0])
 
-    def write(self, stack: Series, fused: Fused, dtype: str, warn: Warn) -> None:
+    def write(self, fusion: Fusion, dtype: str, warn: Warn) -> None:
         """The next stack's frames, as `dtype`. Each is transparent beyond its own edges."""
         paths = self._paths[self._done :]
-        self._done += len(stack.pages)
-        opaque = np.array(white_of(stack.dtype), stack.dtype)
+        self._done += len(fusion.frames)
 
         def warn_of_all(text: str) -> None:
             warn(text.replace(str(paths[index]), str(self._folder), 1))
 
-        for index, frame in fused.aligned():
+        for index, layer in fusion.layers():
             if not (self._options.skip_existing and paths[index].exists()):
-                writer = Writer(paths[index], TIFF, [stack.pages[index].size], warn_of_all, dtype)
-                alpha = None if frame.alpha is None else frame.alpha * opaque
-                writer.write([writer.fit(frame.pixels, alpha, stack.metadata(index), stack.dtype)])
+                size = layer.pixels.shape[1], len(layer.pixels)
+                writer = Writer(paths[index], TIFF, [size], warn_of_all, dtype)
+                writer.write([writer.fit(developed(layer))])

@@ -1,17 +1,11 @@
-"""How jobs speak to the user, without knowing who listens."""
+"""What a batch of jobs reports to, and how a failure becomes one line."""
 
-from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from pathlib import Path
 from threading import Lock
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
+from qhcli.api.messages import Level, Say
 from qhcli.files.errors import FileError, one_line
-
-Level = Literal["error", "warning", "note", "detail"]
-Say = Callable[[Level, str], None]
-
-_NAMED = 3
 
 
 class UsageError(ValueError):
@@ -32,10 +26,6 @@ class Reporter(Protocol):
     def advance(self, amount: float, stage: str) -> None: ...
 
 
-def warner(say: Say) -> Callable[[str], None]:
-    return lambda text: say("warning", text)
-
-
 def without_repeats(say: Say) -> Say:
     """A frame is decoded several times, and a file's pages share their faults."""
     said: set[str] = set()
@@ -49,11 +39,6 @@ def without_repeats(say: Say) -> Say:
             say(level, message)
 
     return say_once
-
-
-def some_of(paths: Sequence[Path | str]) -> str:
-    more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""
-    return ", ".join(map(str, paths[:_NAMED])) + more
 
 
 def explain(error: BaseException) -> str:

@@ -1,13 +1,11 @@
 """Naming outputs, and making sure that none of them destroys anything."""
 
-import os
-import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from qhcli.files import formats
+from qhcli.files.atomic import file_identity
 from qhcli.files.errors import FileError
 from qhcli.files.reading import identify
 from qhcli.jobs.messages import UsageError
@@ -25,8 +23,7 @@ def named_output(path: Path, suffix: str | None = None) -> Output:
     """An output that the user named. `suffix` is that of --format."""
     format = formats.format_to_write(path)
     if format is None:
-        endings = ", ".join(each.suffixes[0] for each in formats.WRITABLE)
-        raise UsageError(f"{path}: an output must be a file ending in one of {endings}")
+        raise UsageError(f"{path}: an output must be a file ending in one of {formats.ENDINGS}")
     if suffix and f".{suffix}" not in format.suffixes:
         raise UsageError(f"--format {suffix} contradicts the name {path}")
     return Output(path, format)
@@ -45,15 +42,6 @@ def derived_output(folder: Path, stem: str, source: Path, suffix: str | None) ->
         return Output(folder / f"{stem}{source.suffix}", format, derived=True)
     format = formats.PNG if format == formats.GIF else formats.TIFF
     return Output(folder / f"{stem}{format.suffixes[0]}", format, derived=True)
-
-
-def file_identity(path: Path) -> object:
-    """Equal for all the names of one file, through links of either kind."""
-    with suppress(OSError):
-        if (status := path.stat()).st_ino:
-            return status.st_dev, status.st_ino
-    name = os.path.realpath(path)
-    return name.casefold() if sys.platform in ("darwin", "win32") else name
 
 
 def refuse_collisions(claims: Iterable[tuple[Path, Path]]) -> None:

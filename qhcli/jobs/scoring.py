@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from qhcli import metrics
+from qhcli.api.inputs import open_input
+from qhcli.api.messages import Say, warner
+from qhcli.api.pictures import developed, read_picture
 from qhcli.files.errors import FileError
 from qhcli.files.series import Series, frames_among
-from qhcli.jobs.inputs import open_input
-from qhcli.jobs.messages import Say, warner
 
 
 def score_files(image: Path, others: list[Path], max_pixels: float, say: Say) -> dict[str, float]:
@@ -18,7 +19,7 @@ def score_files(image: Path, others: list[Path], max_pixels: float, say: Say) ->
             raise FileError(path, f"it has {len(more) + 1} pages, and a score takes one picture")
         pages.append(first)
     series = Series(pages, warner(say))
-    arrays = [series.read(index).pixels for index in range(len(pages))]
+    arrays = [series.conformed(developed(read_picture(x, series.warn))).pixels for x in pages]
     try:
         if len(others) == 1:
             return {"PSNR": metrics.psnr(*arrays), "SSIM": metrics.ssim(*arrays)}

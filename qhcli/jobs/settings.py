@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
+from qhcli.files.formats import DEPTHS
 from qhcli.jobs.messages import UsageError
-
-DTYPES = {"8": "uint8", "16": "uint16", "float": "float32"}
 
 
 @dataclass(frozen=True)
@@ -25,4 +24,4 @@ class SharedOptions:
 
     @property
     def dtype(self) -> str | None:
-        return DTYPES[self.depth] if self.depth else None
+        return DEPTHS[self.depth] if self.depth else None

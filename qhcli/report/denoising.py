@@ -1,14 +1,12 @@
 """The page about one denoised picture."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from qhcli.bursts.pipeline import Merged
-from qhcli.denoising.options import DenoiseOptions
-from qhcli.files.picture import Picture
+from qhcli.api.denoising import Denoised
+from qhcli.api.pictures import developed
 from qhcli.patches.transfer import CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
@@ -16,7 +14,7 @@ from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
 from qhcli.runtime.areas import Area, within
-from qhcli.runtime.pixels import Array, to_dtype, white_of
+from qhcli.runtime.pixels import Array, to_dtype
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
 _REMOVED_CONTRAST = 24  # in levels of 255: the standard deviation at which it is shown
@@ -25,29 +23,25 @@ _SAMPLES, _BINS, _FEWEST_IN_BIN = 250_000, 16, 50
 _Crops = dict[str, Area]
 
 
-@dataclass(frozen=True)
-class Denoising:
-    """What there is to tell."""
+class _Job:
+    """A result and its reference, developed, with what a user would type for another strength."""
 
-    before: Picture
-    after: Array
-    region: Area
-    """Where those two lie in the whole picture."""
-    merged: Merged
-    options: DenoiseOptions
-    redo: Callable[[float, Area], Array]
-    """Denoises a part of the whole again, at another strength."""
-    command: Callable[[float], str]
-    """What a user would type for that strength."""
+    def __init__(self, done: Denoised, command: Callable[[float], str]) -> None:
+        self.before, self.after = developed(done.before), developed(done.picture).pixels
+        self.region, self.merged, self.options = done.area, done.merged, done.options
+        self.redone, self.command = done.redone, command
 
 
-def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> str:
+def denoising_page(
+    done: Denoised, command: Callable[[float], str], title: str, summary: Mapping[str, str]
+) -> str:
+    job = _Job(done, command)
     pixels, (height, width) = job.before.pixels, job.after.shape[:2]
-    display = Display.of(pixels, pixels.dtype, job.before.metadata.profile)
+    display = Display.of(job.before)
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
-    noise = job.merged.noise.describe(255 / white_of(pixels.dtype))
+    noise = job.merged.noise.describe(255 / job.before.encoding.white)
     details = {
         "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
         "Before": f"frame {job.merged.reference + 1}, the reference"
@@ -69,7 +63,7 @@ def denoising_page(job: Denoising, title: str, summary: Mapping[str, str]) -> st
     )
 
 
-def _sample(job: Denoising) -> tuple[Array, Array, Array]:
+def _sample(job: _Job) -> tuple[Array, Array, Array]:
     """On a grid of pixels: the result's level, the root mean square of what was removed, and σ."""
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
@@ -78,7 +72,7 @@ def _sample(job: Denoising) -> tuple[Array, Array, Array]:
     return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
 
-def _before_and_after(job: Denoising, area: Area) -> tuple[Array, Array]:
+def _before_and_after(job: _Job, area: Area) -> tuple[Array, Array]:
     """As floats. The result is rounded and clipped, as it is in the file."""
     before = job.before.pixels[area]
     return before.astype(float), to_dtype(job.after[area], before.dtype).astype(float)
@@ -102,7 +96,7 @@ def _choose_crops(crops: Crops, shown: Array, removed: Array) -> _Crops:
     return {f"{n}. {kind}": area for n, (kind, area) in enumerate(areas.items(), start=1)}
 
 
-def _sliders(job: Denoising, crops: _Crops, display: Display) -> Content:
+def _sliders(job: _Job, crops: _Crops, display: Display) -> Content:
     def compared(name: str, area: Area) -> Html:
         before, after = (
             crop(display.part(pixels, job.before.alpha, area), f"{name}, {when}")
@@ -114,7 +108,7 @@ def _sliders(job: Denoising, crops: _Crops, display: Display) -> Content:
     return SLIDER_HINT, row(compared(*each) for each in crops.items())
 
 
-def _frames_used(job: Denoising) -> Content:
+def _frames_used(job: _Job) -> Content:
     if (counts := job.merged.counts) is None:
         return ""
     counts = counts[*(slice(side.start // CELL, -(-side.stop // CELL)) for side in job.region)]
@@ -130,7 +124,7 @@ def _frames_used(job: Denoising) -> Content:
     )
 
 
-def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Content]:
+def _strengths(job: _Job, crops: _Crops, display: Display) -> Iterator[Content]:
     if not job.merged.noise.sigma:
         yield tag("p", "There is no noise to remove, so no strength changes the picture.")
         return
@@ -149,7 +143,7 @@ def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Cont
             pixels = (
                 job.after[area]
                 if strength == job.options.strength
-                else job.redo(strength, within(area, job.region))
+                else developed(job.redone(strength, within(area, job.region))).pixels
             )
             alpha = None if job.before.alpha is None else job.before.alpha[area]
             shown = display.shown(pixels, opacity_of(alpha))
@@ -157,7 +151,7 @@ def _strengths(job: Denoising, crops: _Crops, display: Display) -> Iterator[Cont
         yield row(figures)
 
 
-def _removed(job: Denoising, crops: _Crops, display: Display) -> Content:
+def _removed(job: _Job, crops: _Crops, display: Display) -> Content:
     scale = 255 / (display.white - display.black)
     parts = [np.subtract(*_before_and_after(job, area)) * scale for area in crops.values()]
     gain = round(_REMOVED_CONTRAST / max(np.sqrt(np.mean(np.square(parts))), 0.5)) or 1
@@ -173,7 +167,7 @@ def _removed(job: Denoising, crops: _Crops, display: Display) -> Content:
     return tag("p", text), row(figures)
 
 
-def _plot(job: Denoising, levels: Array, deviations: tuple[Array, Array], display: Display) -> Html:
+def _plot(job: _Job, levels: Array, deviations: tuple[Array, Array], display: Display) -> Html:
     edges = np.linspace(display.black, display.white, _BINS + 1)
     counts = np.histogram(levels, edges)[0]
     squares = (np.histogram(levels, edges, weights=x**2)[0] for x in deviations)

@@ -1,12 +1,14 @@
 """The page about one fusion."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from qhcli.frames.view import Frame
+from qhcli.api.fusion import Fusion
+from qhcli.api.pictures import as_picture, developed
+from qhcli.files.picture import Picture
 from qhcli.fusion.refined.focus import FocusVolume
 from qhcli.fusion.result import FrameStatistics, Fused
 from qhcli.report.advice import advice, frames
@@ -27,22 +29,12 @@ _BLANK = 0.1  # of the reference's contrast
 _Crops = list[tuple[Area, str]]
 
 
-@dataclass(frozen=True)
-class Fusion:
-    """What there is to tell."""
-
-    fused: Fused
-    names: list[str]
-    read: Callable[[int], Frame]
-    focus: FocusVolume
-    profile: bytes | None
-
-
-def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
-    fused, names = fusion.fused, fusion.names
-    reference, (height, width) = fusion.read(fused.reference), fused.pixels.shape[:2]
-    display = Display.of(fused.pixels, reference.pixels.dtype, fusion.profile)
-    sharpness = Sharpness(fusion.focus.over(fused.area), list(fused.statistics))
+def fusion_page(fusion: Fusion, focus: FocusVolume, title: str, summary: Mapping[str, str]) -> str:
+    result, names = developed(fusion.picture), fusion.frames.names
+    fused = replace(fusion.fused, pixels=result.pixels)
+    reference, (height, width) = _frame(fusion, fused.reference), fused.pixels.shape[:2]
+    display = Display.of(result)
+    sharpness = Sharpness(focus.over(fused.area), list(fused.statistics))
     gaps = sharpness.gaps()
     faults = list(advice(fused, list(gaps), sharpness))
     crops = _choose_crops(fusion, reference, sharpness, gaps)
@@ -58,15 +50,20 @@ def fusion_page(fusion: Fusion, title: str, summary: Mapping[str, str]) -> str:
         {**summary, **details},
         section("The result and its depth", _result(fused, depth, crops, display)),
         section("Advice", tag("ul", faults) if faults else tag("p", _NO_FAULT)),
-        section("Against the reference, at 100%", _sliders(fusion, reference, crops, display)),
+        section("Against the reference, at 100%", _sliders(fused, reference, crops, display)),
         section("Each frame", _each_frame(fused, names)),
         section("Frames left out", _left_out(fusion, reference, display)),
         section("Dust", _dust(fused, reference, display)),
     )
 
 
+def _frame(fusion: Fusion, index: int) -> Picture:
+    """One of the frames as it was given, developed."""
+    return developed(as_picture(fusion.frames[index], fusion.picture.metadata))
+
+
 def _choose_crops(
-    fusion: Fusion, reference: Frame, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
+    fusion: Fusion, reference: Picture, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
 ) -> _Crops:
     """Where the widest gaps show, and where the stack gains most: each with a remark."""
     alpha = None if reference.alpha is None else reference.alpha[fusion.fused.area]
@@ -102,9 +99,9 @@ def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html
     )
 
 
-def _sliders(fusion: Fusion, reference: Frame, crops: _Crops, display: Display) -> Content:
+def _sliders(fused: Fused, reference: Picture, crops: _Crops, display: Display) -> Content:
     def compared(number: int, area: Area, remark: str) -> Html:
-        fused, name = fusion.fused, f"Crop {number}"
+        name = f"Crop {number}"
         before = display.part(reference.pixels, reference.alpha, within(area, fused.area))
         after = display.part(fused.pixels, fused.alpha, area)
         pictures = crop(before, f"{name} of the reference"), crop(after, f"{name} of the result")
@@ -145,7 +142,7 @@ def _each_frame(fused: Fused, names: list[str]) -> Iterator[Html]:
     yield table("The same as a table", headings, map(cells, range(len(names))))
 
 
-def _left_out(fusion: Fusion, reference: Frame, display: Display) -> Iterator[Html]:
+def _left_out(fusion: Fusion, reference: Picture, display: Display) -> Iterator[Html]:
     left_out = fusion.fused.left_out
     if not left_out:
         yield tag("p", "None.")
@@ -159,7 +156,7 @@ def _left_out(fusion: Fusion, reference: Frame, display: Display) -> Iterator[Ht
     )
 
     def explained(index: int) -> Html:
-        frame, name = fusion.read(index), f"Frame {index + 1}, {fusion.names[index]}"
+        frame, name = _frame(fusion, index), f"Frame {index + 1}, {fusion.frames.names[index]}"
         pixels = reduced(frame.pixels, _THUMBNAIL_SIDE)
         is_blank = pixels.std() < _BLANK * reduced(reference.pixels, _THUMBNAIL_SIDE).std()
         why = "it is all but blank" if is_blank else "it is too unlike the others, or too far off"
@@ -170,7 +167,7 @@ def _left_out(fusion: Fusion, reference: Frame, display: Display) -> Iterator[Ht
         yield tag("p", f"So too {frames(others)}: the table has their names.")
 
 
-def _dust(fused: Fused, reference: Frame, display: Display) -> Html:
+def _dust(fused: Fused, reference: Picture, display: Display) -> Html:
     dust = fused.dust
     if not dust:
         return tag("p", "None was removed. Dust can only be told from detail if the frames move.")

@@ -12,10 +12,10 @@ from typing import Self
 import cv2
 import imagecodecs
 import numpy as np
-from numpy.typing import DTypeLike
 
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.metadata.profiles import same_profile, to_srgb
+from qhcli.files.picture import Picture
 from qhcli.frames.units import Units
 from qhcli.report.markup import Html, tag
 from qhcli.runtime.areas import Area
@@ -37,13 +37,14 @@ class Display:
     is_stretched: bool = False
 
     @classmethod
-    def of(cls, pixels: Array, dtype: DTypeLike, profile: bytes | None) -> Self:
-        """For pixels in the units of `dtype`. What would be all black or white is stretched."""
-        white, used = white_of(dtype), Units.of(pixels)
+    def of(cls, picture: Picture) -> Self:
+        """For a developed picture. What would be all black or all white is stretched."""
+        pixels, white, profile = picture.pixels, picture.encoding.white, picture.metadata.profile
+        used = Units.of(pixels)
         top, profile = used.low + used.span, None if same_profile(profile, None) else profile
         is_dim = top < _DIM * white and not profile
         is_beyond = top > FAR_PAST_WHITE * white or used.low < -_DIM * white
-        if dtype != np.uint8 and (is_dim or is_beyond):
+        if picture.encoding.dtype != np.uint8 and (is_dim or is_beyond):
             # Up to a small, bright specimen, but not to a lone hot pixel.
             top = max(top, float(reduced(pixels, _STRETCH_SIDE).max()))
             return cls(used.low, top, profile, is_stretched=True)

@@ -43,17 +43,9 @@ def white_of(dtype: DTypeLike) -> int:
     return 1 if kind.kind == "f" else int(np.iinfo(kind.name).max)
 
 
-def likely_white(pixels: Array) -> float:
-    """Where values may not fill their type: the nearest customary white, as 4095 for 12 bits."""
-    if pixels.dtype.kind != "f":
-        return (1 << max(int(pixels.max()).bit_length(), 8)) - 1
-    peak = max(float(pixels.max()), -float(pixels.min()))
-    return next((white for white in (1, 255, 65535) if white / 8 <= peak <= 3 * white), peak or 1)
-
-
 def to_dtype(pixels: Array, dtype: DTypeLike) -> Array:
     """Round and clip floats to an integer type; floats are only cast."""
-    if np.dtype(dtype).kind == "f":
+    if np.dtype(dtype).kind == "f" or pixels.dtype == dtype:
         return pixels.astype(dtype, copy=False)
     limits = np.iinfo(np.dtype(dtype).name)
     # The largest value of a wide integer type rounds up, out of range, as a float.

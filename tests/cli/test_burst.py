@@ -36,8 +36,8 @@ def test_frames_left_out_are_named_and_the_report_tells_of_the_rest(qhosvd):
     save("night/5.png", frames[0])
     save("night/6.png", frames[0][::-1, ::-1])
     repeat, unlike = qhosvd("denoise --burst night -o o.png --report r.html").complaints
-    assert "5.png: it repeats" in repeat or "1.png: it repeats" in repeat
-    assert "6.png: it is too unlike" in unlike
+    assert "5.png was left out: it repeats" in repeat or "1.png was left out: it repeats" in repeat
+    assert "6.png was left out: it is too unlike" in unlike
     page = Page()
     assert page.pictures["The frames used"].mean() > 200 and "white for 4 frames" in page.text
     assert np.array_equal(page.pictures["1. Detailed, before"], page.crop(frames[3], 1))

@@ -7,6 +7,7 @@ import qhcli
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import remove_noise
+from qhcli.frames.view import Frame
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import METHODS, as_file, face, noisy, psnr
 
@@ -69,9 +70,11 @@ def test_sigma_zero_returns_a_copy(method):
 @pytest.mark.parametrize("sigma", [20, None])
 @pytest.mark.parametrize(("scale", "offset"), [(1e-100, 0), (1e100, 0), (1 / 255, -0.5), (1, 1e7)])
 def test_floats_have_no_assumed_range(scale, offset, sigma):
-    image = noisy(face(), 20)
+    image = np.rint(64 * noisy(face(), 20)) / 64  # so that adding the offset rounds nothing
     result = qhcli.denoise(image * scale + offset, sigma and sigma * scale)
-    assert psnr((result - offset) / scale, qhcli.denoise(image, sigma).clip(0, 255)) > 52
+    result, usual = (result - offset) / scale, qhcli.denoise(image, sigma)
+    np.testing.assert_allclose(result, usual, atol=2)
+    assert psnr(result, usual.clip(0, 255)) > 52
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -126,7 +129,7 @@ def test_progress_rises_in_small_steps_to_one(method):
     seen, image = [], noisy(np.tile(face(), (2, 2, 1)), 10)
     settings = {"iterations": 1, "group_size": 8} if method == "paper" else {}
     remove_noise(
-        image,
+        Frame(image),
         Noise.white(10, image.shape),
         DenoiseOptions(method=method, **settings),
         progress=lambda _, x: seen.append(x),
@@ -148,6 +151,9 @@ def test_progress_rises_in_small_steps_to_one(method):
         (np.zeros((8, 8)), {"sigma": np.ones((8, 7))}, "sigma"),
         (np.zeros((8, 8)), {"sigma": np.eye(8) - 0.5}, "sigma"),
         (np.zeros((8, 8)), {"sigma": np.eye(8), "method": "paper"}, "sigma"),
+        (np.zeros((8, 8)), {"region": (0, 0, 9, 8)}, "does not lie within"),
+        (np.zeros((8, 8)), {"region": (0, 0, 0, 8)}, "region"),
+        (np.zeros((8, 8)), {"region": 3}, "region"),
         (np.zeros((8, 8)), {"strength": -1}, "strength"),
         (np.zeros((8, 8)), {"method": "bm3d"}, "method"),
         (np.zeros((8, 8)), {"eta": 1}, "'paper' only"),

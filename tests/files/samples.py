@@ -10,8 +10,11 @@ import numpy as np
 import pytest
 import tifffile
 
+from qhcli.api.pictures import developed, read_picture
+from qhcli.files.depth import rescale
 from qhcli.files.formats import format_to_write
-from qhcli.files.reading import find_pages, read_page
+from qhcli.files.picture import Picture
+from qhcli.files.reading import find_pages
 from qhcli.files.writing import Writer
 
 
@@ -27,17 +30,26 @@ def read(path, warnings=None):
     warnings = [] if warnings is None else warnings
     (page,) = find_pages(path)
     warnings += page.header.warnings
-    picture = read_page(page, warnings.append)
+    picture = developed(read_picture(page, warnings.append))
+    if page.header.from_sensor:
+        picture = Picture(rescale(picture.pixels, 1, np.uint16), None, picture.metadata)
     assert picture.pixels.shape[1::-1] == page.size
     assert picture.pixels.dtype == page.header.dtype
     return picture
+
+
+def by_libraw(path, **settings):
+    """LibRaw's own development of a RAW file, on 0–255."""
+    plain = {"use_camera_wb": True, "no_auto_bright": True, "adjust_maximum_thr": 0}
+    with pytest.importorskip("rawpy").imread(str(path)) as raw:
+        return raw.postprocess(gamma=(2.4, 12.92), output_bps=16, **plain | settings) / 257
 
 
 def write(path, picture, **settings):
     """Returns the warnings."""
     warnings, pixels = [], picture.pixels
     writer = Writer(path, format_to_write(path), [pixels.shape[1::-1]], warnings.append, **settings)
-    writer.write([writer.fit(pixels, picture.alpha, picture.metadata, pixels.dtype.name)])
+    writer.write([writer.fit(Picture(pixels, picture.alpha, picture.metadata))])
     return warnings
 
 

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 
 from benchmarks.sensors import write_raw
+from qhcli.colour.demosaicing import REACH
 from qhcli.files.errors import FileError
 from tests.cli.scenes import sharp
 from tests.files.samples import read, rewrite_dng, write_dng
@@ -46,7 +47,7 @@ def test_a_sensor_that_saturates_early_gives_white_and_the_same_exposure(tmp_pat
     light[:20] = 5
     pixels = read(write_sensor(tmp_path / "b.dng", light, ceiling=3400)).pixels
     assert pixels[:14].min() > 65000
-    np.testing.assert_array_equal(pixels[30:], usual[30:])
+    np.testing.assert_array_equal(pixels[20 + REACH :], usual[20 + REACH :])
 
 
 def test_gain_maps_are_applied_and_other_corrections_named(tmp_path):

@@ -3,6 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from qhcli.api.frames import Frames
 from qhcli.files.errors import FileError
 from qhcli.files.metadata.profiles import srgb_profile
 from qhcli.files.reading import find_pages
@@ -20,8 +21,8 @@ def test_mixed_frames_come_at_the_richest(tmp_path):
     Image.fromarray(RGB).save(tmp_path / "a.png", icc_profile=srgb_profile())
     tifffile.imwrite(tmp_path / "b.tif", grey := random_samples((20, 30), "uint16"))
     stack = stack_of(tmp_path / "a.png", tmp_path / "b.tif")
-    assert np.array_equal(stack.read(0).pixels, RGB.astype(np.uint16) * 257)
-    assert np.array_equal(stack.read(1).pixels, np.dstack([grey] * 3))
+    assert np.array_equal(Frames.of_series(stack)[0].pixels, RGB.astype(np.uint16) * 257)
+    assert np.array_equal(Frames.of_series(stack)[1].pixels, np.dstack([grey] * 3))
     assert stack.metadata(1).profile[16:20] == b"RGB "
 
 
@@ -31,7 +32,9 @@ def test_sizes_are_compared_upright(tmp_path):
     Image.fromarray(RGB).save(tmp_path / "a.png")
     Image.fromarray(np.rot90(RGB)).save(tmp_path / "b.png", exif=exif)
     Image.fromarray(np.rot90(RGB)).save(tmp_path / "c.png")
-    assert np.array_equal(stack_of(tmp_path / "a.png", tmp_path / "b.png").read(1).pixels, RGB)
+    assert np.array_equal(
+        Frames.of_series(stack_of(tmp_path / "a.png", tmp_path / "b.png"))[1].pixels, RGB
+    )
     with pytest.raises(FileError, match=r"c\.png.*20x30.*a\.png is 30x20"):
         stack_of(tmp_path / "a.png", tmp_path / "c.png")
 
@@ -53,4 +56,4 @@ def test_an_unmarked_thumbnail_is_not_a_frame(tmp_path):
         for page in (RGB[::4, ::4], RGB, ~RGB):
             tiff.write(page)
     stack = stack_of(tmp_path / "a.tif")
-    assert [stack.name(index)[-8:] for index in range(len(stack.pages))] == ["(page 2)", "(page 3)"]
+    assert [name[-8:] for name in stack.names()] == ["(page 2)", "(page 3)"]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.denoising.noise.model import Noise, at_pixels, cell_means
 from qhcli.runtime.areas import Area, within
-from qhcli.runtime.pixels import Array, likely_white
+from qhcli.runtime.pixels import Array
 
 _HEIGHTS = np.linspace(0, 3, 61)  # of the true level above a limit, in σs
 
@@ -21,10 +22,10 @@ class Limits(NamedTuple):
     white: float = inf
 
     @classmethod
-    def of(cls, pixels: Array) -> "Limits":
-        if pixels.dtype.kind == "f" or pixels.min() < 0:
+    def of(cls, pixels: Array, encoding: Encoding) -> "Limits":
+        if not encoding.is_clipped or pixels.min() < 0:
             return cls()
-        white = likely_white(pixels)
+        white = encoding.ceiling
         return cls(0 if pixels.min() == 0 else -inf, white if pixels.max() == white else inf)
 
 

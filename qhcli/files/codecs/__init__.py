@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import BinaryIO, Protocol, cast
 
+from qhcli.colour.encoding import Sensor
 from qhcli.files.formats import Format
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
@@ -15,7 +16,9 @@ Pages = Iterator[tuple[Array, Metadata]]
 
 
 @dataclass(frozen=True)
-class Encoding:
+class Packing:
+    """What a codec needs, beside the pages, to write a file."""
+
     lose: Callable[[str], None]
     """Told the name of each piece of metadata that turns out not to fit."""
     quality: int | None
@@ -29,10 +32,10 @@ class Codec(Protocol):
 
     def read_headers(self, file: BinaryIO) -> list[Header]: ...
 
-    def decode(self, file: BinaryIO, header: Header) -> Array:
-        """The samples as stored, (H, W) or (H, W, C) with alpha last."""
+    def decode(self, file: BinaryIO, header: Header) -> Array | tuple[Array, Sensor]:
+        """The samples as stored, (H, W) or (H, W, C) with alpha last; a sensor's come with it."""
 
-    def encode(self, file: BinaryIO, pages: Pages, encoding: Encoding) -> None: ...
+    def encode(self, file: BinaryIO, pages: Pages, packing: Packing) -> None: ...
 
 
 def codec_of(format: Format) -> Codec:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import imagecodecs
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.colour_codes import check_colour_codes
 from qhcli.files.codecs.pillow import open_still, write_samples
 from qhcli.files.depth import rescale
@@ -37,17 +37,17 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return rescale(samples, 2 ** _bits(_boxes(file)) - 1, header.dtype)
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     profile, exif = metadata.profile or b"", with_resolution_in_exif(metadata)
     if samples.shape[2:] == (2,) and profile[16:20] == b"GRAY":
-        encoding.lose("the grey colour profile, since grey with alpha is stored as RGB")
+        packing.lose("the grey colour profile, since grey with alpha is stored as RGB")
         profile = b""
     write_samples(
         file,
         samples,
         ".avif",
-        quality=encoding.quality or DEFAULT_JPEG_QUALITY,
+        quality=packing.quality or DEFAULT_JPEG_QUALITY,
         subsampling="4:0:0" if samples.ndim == 2 else "4:4:4",
         max_threads=2,  # any more give the same bytes, but one does not
         icc_profile=profile,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from io import SEEK_END
 from typing import BinaryIO
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
 from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_per_metre
 from qhcli.files.picture import Header
@@ -36,7 +36,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return read_samples(_contents(file), ("L" if header.channels == 1 else "RGB") + alpha)
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     resolution = metadata.resolution
     dpi = resolution.per_inch() if resolution and resolution.unit != NO_UNIT else (0, 0)

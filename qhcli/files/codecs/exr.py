@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.complaints import overhearing_c, overhearing_prints
 from qhcli.files.depth import divide_by_alpha
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
@@ -52,7 +52,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return samples
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     planes = np.moveaxis(np.atleast_3d(samples), 2, 0).copy()
     names = ("Y", "YA", "RGB", "RGBA")[len(planes) - 1]
@@ -67,7 +67,7 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
         attributes |= dict(zip(_WINDOWS, map(tuple, windows), strict=True))
     linear = linear_profile(len(names.strip("A")), attributes.get("chromaticities"))
     if not same_profile(metadata.profile, linear):
-        encoding.lose("the tone curve or colour profile, so viewers will take it for linear light")
+        packing.lose("the tone curve or colour profile, so viewers will take it for linear light")
     OpenEXR.File(attributes, dict(zip(names, planes, strict=True))).write(file)
 
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.errors import MissingExtra, Unusable
 from qhcli.files.formats import check_page_count
 from qhcli.files.metadata.record import Block, Metadata
@@ -75,7 +75,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return samples
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     cards = fits.Header.fromstring(metadata.joined("FITS"))
     samples = samples if _is_top_down(cards) else samples[::-1]

@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.depth import rescale
 from qhcli.files.errors import Truncated
 from qhcli.files.metadata.record import Metadata
@@ -57,7 +57,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return rescale(samples, layout.white, header.dtype)
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, _ = next(pages)
     height, width = samples.shape[:2]
     kind = 5 if samples.ndim == 2 else 6

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import imagecodecs
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Animated, Truncated
 from qhcli.files.metadata.directories import parse_exif
@@ -63,7 +63,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return imagecodecs.png_decode(file.read())
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     # On photographs this is as small as libpng's default, in a quarter of the time.
     png = memoryview(imagecodecs.png_encode(samples, level=3, filter=imagecodecs.PNG.FILTER.UP))

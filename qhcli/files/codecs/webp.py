@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
 from qhcli.files.metadata.directories import parse_exif
 from qhcli.files.metadata.record import Block, Metadata, with_resolution_in_exif
@@ -28,18 +28,18 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return read_samples(file.read())
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     profile, exif = metadata.profile or b"", with_resolution_in_exif(metadata)
     if np.atleast_3d(samples).shape[2] < 3 and profile[16:20] == b"GRAY":
-        encoding.lose("the grey colour profile, since WebP stores grey as RGB")
+        packing.lose("the grey colour profile, since WebP stores grey as RGB")
         profile = b""
     write_samples(
         file,
         samples,
         ".webp",
-        lossless=encoding.quality is None,
-        quality=encoding.quality or 25,  # without loss, this is the effort
+        lossless=packing.quality is None,
+        quality=packing.quality or 25,  # without loss, this is the effort
         exact=True,  # keep the colour under transparent pixels
         icc_profile=profile,
         exif=exif.to_bytes() if exif else b"",

@@ -1,12 +1,12 @@
 """Spots (N, 2) on the sensor: what lies around them, and taking them out of a frame."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from qhcli.frames.motion import Motion
-from qhcli.frames.resampling import Fractions
+from qhcli.frames.resampling import Remainders
 from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, to_dtype
@@ -54,7 +54,7 @@ class Dust:
         return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for count, kind in counts if count)
 
     def removed(self, frame: Frame) -> Frame:
-        """Nothing is lost to rounding: the frame carries its fractions."""
+        """Nothing is lost to rounding: the frame carries its remainders."""
         pixels, (rows, columns, gains) = np.atleast_3d(frame.pixels).copy(), self._spots
         y, x = around(self.hot_pixels, _NEAR, pixels.shape)
         is_hot = np.isin(y + 1j * x, self.hot_pixels @ [1, 1j])
@@ -64,8 +64,8 @@ class Dust:
         values[hot] = (weights * pixels[y, x]).sum(1) / weights.sum(1)
         values *= gains[:, None]
         pixels[rows, columns] = to_dtype(values, pixels.dtype)
-        fractions = Fractions(rows, columns, (values - pixels[rows, columns]).clip(-0.5, 0.5))
-        return Frame(pixels.reshape(frame.pixels.shape), frame.alpha, fractions)
+        remainders = Remainders(rows, columns, (values - pixels[rows, columns]).clip(-0.5, 0.5))
+        return replace(frame, pixels=pixels.reshape(frame.pixels.shape), remainders=remainders)
 
     @cached_property
     def _spots(self) -> tuple[Array, Array, Array]:

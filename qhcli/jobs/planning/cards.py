@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from qhcli.api.messages import Say, some_of
 from qhcli.files.errors import FileError
 from qhcli.files.reading import read_exif
-from qhcli.jobs.messages import Say, some_of
 
 _CAMERA_FOLDER = re.compile(r"\d{3}\w{5}")  # as 100CANON, in DCIM
 

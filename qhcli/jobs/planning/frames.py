@@ -6,8 +6,8 @@ from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 
+from qhcli.api.messages import Say, some_of
 from qhcli.files.formats import PNG, RAW, TIFF
-from qhcli.jobs.messages import Say, some_of
 from qhcli.jobs.planning.folders import natural_key, pattern_of
 
 DENOISED, INPAINTED = "_denoised", "_inpainted"

@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from qhcli.api.inputs import pages_of
+from qhcli.api.messages import Say
+from qhcli.files.atomic import file_identity
 from qhcli.files.errors import FileError
 from qhcli.files.formats import TIFF, has_image_name
 from qhcli.files.reading import identify
 from qhcli.files.series import frames_among
-from qhcli.jobs.inputs import pages_of
-from qhcli.jobs.messages import Say, UsageError
-from qhcli.jobs.outputs import Output, derived_output, file_identity, named_output
+from qhcli.jobs.messages import UsageError
+from qhcli.jobs.outputs import Output, derived_output, named_output
 from qhcli.jobs.planning import frames as choosing
 from qhcli.jobs.planning.cards import Parting, stacks_in_runs
 from qhcli.jobs.planning.folders import (

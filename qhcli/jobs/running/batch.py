@@ -6,12 +6,12 @@ from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
-from qhcli.files.atomic import check_writable
+from qhcli.api.inputs import pages_of
+from qhcli.files.atomic import check_writable, file_identity
 from qhcli.files.errors import FileError, blaming
-from qhcli.jobs.inputs import pages_of
 from qhcli.jobs.job import Job, Outcome
 from qhcli.jobs.messages import Reporter
-from qhcli.jobs.outputs import file_identity, refuse_collisions
+from qhcli.jobs.outputs import refuse_collisions
 from qhcli.jobs.running.warmup import running_kernels, share_cores
 from qhcli.jobs.settings import SharedOptions
 from qhcli.runtime.threads import parallel_map, thread_count

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from qhcli.api.messages import Level
 from qhcli.files.errors import MissingExtra, one_line
 from qhcli.jobs.job import Job, Outcome
-from qhcli.jobs.messages import Level, Reporter
+from qhcli.jobs.messages import Reporter
 from qhcli.jobs.running.warmup import share_cores
 from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import chosen_thread_count, set_thread_count

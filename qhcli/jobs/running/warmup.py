@@ -8,7 +8,7 @@ from importlib import import_module
 
 import cv2
 
-from qhcli.jobs.messages import Say
+from qhcli.api.messages import Say
 from qhcli.runtime.jit import on_first_compile
 from qhcli.runtime.threads import thread_count
 

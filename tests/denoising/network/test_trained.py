@@ -11,6 +11,7 @@ from benchmarks.cameras import CAMERAS, shoot
 from qhcli.denoising.network import corrector, estimator
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.frames.view import Frame
 from qhcli.runtime import networks
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count
@@ -106,10 +107,10 @@ def test_no_tile_is_corrected_before_its_neighbours_have_seen_it(monkeypatch):
 
 def test_the_estimators_tiles_agree_with_the_whole(monkeypatch):
     image = np.tile(shot()[0], (3, 3, 1))
-    whole = measure_noise(image, DenoiseOptions())
+    whole = measure_noise(Frame(image), DenoiseOptions())
     monkeypatch.setattr(estimator, "_TILE", 24)
     monkeypatch.setattr(estimator, "_BAND", 1)
-    tiled = measure_noise(image, DenoiseOptions())
+    tiled = measure_noise(Frame(image), DenoiseOptions())
     assert np.abs(np.log(tiled.levels / whole.levels)).mean() < 0.03
 
 
@@ -136,9 +137,9 @@ def test_these_use_no_network(monkeypatch, options):
 @pytest.mark.parametrize("classical", [False, True])
 def test_a_region_looks_as_it_does_in_the_whole(classical):
     image, region = from_camera(photograph("coffee"), 300), np.s_[260:330, 401:600]
-    noise = measure_noise(image, options := DenoiseOptions(classical=classical))
+    noise = measure_noise(Frame(image), options := DenoiseOptions(classical=classical))
     whole, part = (
-        remove_noise(image, noise, options)[region],
-        remove_noise(image, noise, options, region=region),
+        remove_noise(Frame(image), noise, options)[region],
+        remove_noise(Frame(image), noise, options, region=region),
     )
     assert np.std(part - whole) < 0.12 * np.std(image[region] - whole)

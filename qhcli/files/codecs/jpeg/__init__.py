@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 import simplejpeg
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.jpeg import damage
 from qhcli.files.codecs.jpeg.metadata import metadata_segments, read_metadata
 from qhcli.files.codecs.jpeg.segments import END, START, read_segments
@@ -51,10 +51,10 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return 255 - samples if header.channels == 4 else np.asarray(samples)  # inks are inverted
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
-    quality = encoding.quality or DEFAULT_JPEG_QUALITY
+    quality = packing.quality or DEFAULT_JPEG_QUALITY
     # Not by simplejpeg, whose encoder takes the inexact DCT whatever it is asked.
     jpeg = imagecodecs.jpeg8_encode(samples, level=quality, subsampling="444")
     end_of_jfif = 4 + int.from_bytes(jpeg[4:6])
-    file.writelines([START, *metadata_segments(metadata, encoding.lose), jpeg[end_of_jfif:]])
+    file.writelines([START, *metadata_segments(metadata, packing.lose), jpeg[end_of_jfif:]])

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.jpegxl import libjxl
 from qhcli.files.codecs.jpegxl.libjxl import BasicInfo, Coder, PixelFormat, call
 from qhcli.files.errors import Animated, Truncated
@@ -96,9 +96,9 @@ def decode(file: BinaryIO, header: Header) -> Array:
     return samples
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
-    info, channels = _info_for(samples, encoding.quality), np.atleast_3d(samples).shape[2]
+    info, channels = _info_for(samples, packing.quality), np.atleast_3d(samples).shape[2]
     exif = with_resolution_in_exif(metadata)
     with libjxl.coder("Encoder", thread_count()) as encoder:
         encoder.UseBoxes()
@@ -113,8 +113,8 @@ def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
                 encoder.AddBox(kind, data, c_size_t(len(data)), 0)
         handle = call("EncoderFrameSettingsCreate", encoder.handle, None, returns=c_void_p)
         frame = Coder("Encoder", c_void_p(handle))
-        if encoding.quality:
-            quality = c_float(encoding.quality)
+        if packing.quality:
+            quality = c_float(packing.quality)
             frame.SetFrameDistance(
                 c_float(call("EncoderDistanceFromQuality", quality, returns=c_float))
             )

@@ -1,18 +1,18 @@
-"""Camera RAW, unpacked by LibRaw and developed to 16-bit sRGB."""
+"""Camera RAW, unpacked by LibRaw to the sensor's linear values. Developing them is for `colour`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from io import BytesIO
+from io import SEEK_END, BytesIO
+from operator import add
 from typing import Any, BinaryIO
 
-import numpy as np
-
+from qhcli.colour.encoding import Sensor
 from qhcli.files.codecs.jpeg.metadata import read_metadata
 from qhcli.files.codecs.jpeg.segments import read_segments
 from qhcli.files.codecs.raw import dng
-from qhcli.files.codecs.raw.development import develop
 from qhcli.files.codecs.raw.metadata import own_metadata
+from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
 from qhcli.files.complaints import listening, overhearing_c
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.metadata.carrying import developed
@@ -28,6 +28,8 @@ try:
 except ImportError as error:
     raise MissingExtra("camera RAW", "raw") from error
 
+from qhcli.files.codecs.raw.unpacking import sensor_values
+
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 
 
@@ -35,6 +37,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
     with _open(file) as raw:
         sizes, channels = raw.sizes, 1 if raw.num_colors == 1 else 3
         metadata = own_metadata(file) or _metadata_of_preview(raw)
+    _check_whole(file)
     rendering = dng.rendering_of(file)
     metadata = replace(metadata, profile=srgb_profile() if channels == 3 else None)
     metadata = developed(metadata).losing(*rendering.ignored)
@@ -48,6 +51,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
             channels,
             metadata,
             orientation,
+            from_sensor=True,
         )
     ]
 
@@ -59,15 +63,14 @@ def read_exif(file: BinaryIO) -> Exif | None:
     return (own or read_headers(file)[0].metadata).exif
 
 
-def decode(file: BinaryIO, header: Header) -> Array:
+def decode(file: BinaryIO, header: Header) -> tuple[Array, Sensor]:
     rendering = dng.rendering_of(file)
     with _open(file) as raw:
         area = _shown(raw.sizes, rendering)
         with overhearing_c():
             raw.unpack()
-        if not rendering.is_dng:
-            _check_whole(file, raw.raw_image)
-        return develop(raw, rendering, header.is_latent)[area]
+        values, sensor = sensor_values(raw, rendering)
+    return values[area], sensor.rearranged(values.shape, lambda each: each[area])
 
 
 def _shown(sizes: Any, rendering: dng.Rendering) -> Area:
@@ -81,13 +84,20 @@ def _shown(sizes: Any, rendering: dng.Rendering) -> Area:
     return rows, stretched(rendering.columns, sizes.width, max(sizes.pixel_aspect, 1))
 
 
-def _check_whole(file: BinaryIO, values: Array) -> None:
-    """Some of LibRaw's decoders read on past the end in silence. Then what lies there matters."""
-    file.seek(0)
-    with _open(BytesIO(file.read() + bytes(range(256)) * 256)) as longer, listening():
-        longer.unpack()
-        if not np.array_equal(longer.raw_image, values):
-            raise Truncated
+def _check_whole(file: BinaryIO) -> None:
+    """Some of LibRaw's decoders read on past the end in silence, so see that the data is there."""
+    ends = []
+    with listening(), suppress(Truncated):  # which here means only that it is no TIFF
+        tiff = open_tiff(file)
+        tags = {tag.code: tag.value for tag in tiff.pages.first.tags}
+        if page := sensor_page(tiff):
+            ends = list(map(add, page.dataoffsets, page.databytecounts))
+        elif tags.keys() >= {2, 3, 280} and tags.get(45) in range(4, 8):
+            # Panasonic gives a width, a height, an offset, and a packing of 16 bytes for 14 pixels
+            # or fewer.
+            ends = [tags[280] + tags[2] * tags[3] * 16 // 14]
+    if max(ends, default=0) > file.seek(0, SEEK_END):
+        raise Truncated
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import EXTRASAMPLE, TIFF, TiffWriter
 
-from qhcli.files.codecs import Encoding, Pages
+from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.tiff import tags
 from qhcli.files.codecs.tiff.pages import BUFFER_BYTES
 from qhcli.files.metadata import exif, photoshop
@@ -28,32 +28,32 @@ _DEFLATE = {"compression": "zlib", "compressionargs": {"level": 1}, "buffersize"
 _LZW_GROWTH = 1.5  # at worst
 
 
-def encode(file: BinaryIO, pages: Pages, encoding: Encoding) -> None:
+def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
-    area = sum(width * height for width, height in encoding.sizes)
+    area = sum(width * height for width, height in packing.sizes)
     big = (
         area * samples[0, 0].nbytes * (_LZW_GROWTH if samples.itemsize == 1 else 1)
         > _LARGEST_CLASSIC_FILE
     )
     with TiffWriter(file, byteorder="<", bigtiff=big, ome=False) as writer:
-        own, shared = _own_tags(metadata), _hyperstack_tags(samples, metadata, encoding)
+        own, shared = _own_tags(metadata), _hyperstack_tags(samples, metadata, packing)
         # ImageJ takes a stack for its own, with labels, only if the planes lie raw and end to end.
         is_raw, storage = False, dict[str, Any]()
         if shared and isinstance(metadata.hyperstack, ImageJ):
             is_raw, storage = True, {"contiguous": True, **metadata.hyperstack.palette(samples)}
         if shared and exif.DESCRIPTION in own:
             del own[exif.DESCRIPTION]
-            encoding.lose("a second description")
-        directories = _write_directories(writer, metadata.exif, encoding)
+            packing.lose("a second description")
+        directories = _write_directories(writer, metadata.exif, packing)
         _write_page(writer, samples, metadata, [*own.values(), *shared, *directories], storage)
-        for _ in encoding.sizes[1:]:
+        for _ in packing.sizes[1:]:
             del samples  # no page may stay in memory while the next is made
             samples, metadata = next(pages)
             later, directories = _own_tags(metadata), []
             if not is_raw:
-                directories = _write_directories(writer, metadata.exif, encoding)
+                directories = _write_directories(writer, metadata.exif, packing)
             elif any(own.get(code) != tag for code, tag in later.items()):
-                encoding.lose("the tags of pages after the first")
+                packing.lose("the tags of pages after the first")
             _write_page(writer, samples, metadata, [*later.values(), *directories], storage)
 
 
@@ -82,25 +82,23 @@ def _own_tags(metadata: Metadata) -> dict[int, Tag]:
     return {tag[0]: tag for tag in [*described, *_block_tags(metadata)]}
 
 
-def _hyperstack_tags(samples: Array, metadata: Metadata, encoding: Encoding) -> list[Tag]:
+def _hyperstack_tags(samples: Array, metadata: Metadata, packing: Packing) -> list[Tag]:
     hyperstack = metadata.hyperstack
     if not hyperstack or not metadata.samples:
         return []
-    if len(hyperstack.planes) != len(encoding.sizes):
-        encoding.lose(hyperstack.name)
+    if len(hyperstack.planes) != len(packing.sizes):
+        packing.lose(hyperstack.name)
         return []
     return hyperstack.tags(metadata.samples, np.atleast_3d(samples).shape[2] % 2 == 0)
 
 
-def _write_directories(
-    writer: TiffWriter, record: exif.Exif | None, encoding: Encoding
-) -> list[Tag]:
+def _write_directories(writer: TiffWriter, record: exif.Exif | None, packing: Packing) -> list[Tag]:
     """Write EXIF's own directories, which tifffile cannot, and give the tags that point to them."""
     children = {tag: x for tag, x in record.main.items() if isinstance(x, dict)} if record else {}
     if not record or not children:
         return []
     if writer.tiff.is_bigtiff:
-        encoding.lose("camera settings and GPS, in a TIFF this large")
+        packing.lose("camera settings and GPS, in a TIFF this large")
         return []
     handle = writer.filehandle
     handle.seek(0, SEEK_END)

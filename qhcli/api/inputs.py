@@ -1,15 +1,15 @@
-"""The headers of a job's inputs, which planning, weighing and running all need."""
+"""Opening files: their pages' headers, with a warning for whatever is odd about them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
+from qhcli.api.messages import Say, some_of
 from qhcli.files.depth import describe_depth
 from qhcli.files.errors import blaming
 from qhcli.files.picture import Page
 from qhcli.files.reading import find_pages
-from qhcli.jobs.messages import Say, some_of
 
 
 def pages_of(path: Path, max_pixels: float) -> list[Page]:

@@ -1,0 +1,82 @@
+"""`qhcli.read` and `qhcli.write`."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from qhcli.api.inputs import open_input
+from qhcli.api.messages import python_warnings, warner
+from qhcli.api.pictures import developed, read_picture, with_all_digits
+from qhcli.files.errors import FileError
+from qhcli.files.formats import DEFAULT_MAX_PIXELS, DEPTHS, ENDINGS, format_to_write
+from qhcli.files.picture import Picture
+from qhcli.files.series import Series, frames_among
+from qhcli.files.writing import Writer
+from qhcli.runtime.pixels import as_image
+
+
+def read(
+    path: str | PathLike[str], *, page: int | None = None, max_pixels: float = DEFAULT_MAX_PIXELS
+) -> Picture:
+    """Read an image file, upright and at its own depth, with its alpha and its metadata.
+
+    A RAW file gives its sensor's linear values as floats, demosaiced; `write` develops them.
+
+    Args:
+        path: A file in any format that the commands read.
+        page: For a multi-page TIFF or a clip: which page or frame, counted from 0.
+        max_pixels: A larger image is refused before it is decoded.
+
+    Raises:
+        FileError: If the file is missing, damaged or unsupported, or if it has several pages and
+            none is chosen. Its text names the file and the cause.
+    """
+    with python_warnings() as say:
+        pages = open_input(Path(path), max_pixels, say)
+        if page is None:
+            pages = frames_among(pages)
+            if len(pages) > 1:
+                raise FileError(path, f"it has {len(pages)} pages; choose one with page=")
+        elif not -len(pages) <= page < len(pages):
+            raise FileError(path, f"it has no page {page}: its last is {len(pages) - 1}")
+        picture = read_picture(chosen := pages[page or 0], warner(say), finite=False)
+        if len(pages) == 1:
+            return picture
+        ends = [pages[0], chosen] if pages[0].size == chosen.size else [chosen]
+        return replace(picture, metadata=Series(ends, warner(say)).metadata(-1))
+
+
+def write(
+    picture: Picture | ArrayLike,
+    path: str | PathLike[str],
+    *,
+    depth: int | str | None = None,
+    quality: int | None = None,
+) -> None:
+    """Write a picture, whole or not at all, in the format that the name's ending asks for.
+
+    An existing file is replaced. Whatever the format cannot hold is named in a warning.
+
+    Args:
+        picture: A `Picture`, or an array (H, W, 3) or (H, W). White is an integer type's largest
+            value, and 1 for floats.
+        path: Its ending sets the format.
+        depth: 8, 16 or "float"; by default that of the picture's source.
+        quality: From 1 to 100, for JPEG and AVIF. It also makes WebP and JPEG XL lossy.
+
+    Raises:
+        FileError: If the file cannot be written.
+    """
+    if depth is not None and str(depth) not in DEPTHS:
+        raise ValueError(f"depth must be one of {', '.join(DEPTHS)}, not {depth!r}")
+    if quality is not None and quality not in range(1, 101):
+        raise ValueError(f"quality must be a whole number from 1 to 100, not {quality!r}")
+    if not (format := format_to_write(Path(path))):
+        raise FileError(path, f"an output must be a file ending in one of {ENDINGS}")
+    whole = with_all_digits(picture if isinstance(picture, Picture) else Picture(as_image(picture)))
+    with python_warnings() as say:
+        size = whole.pixels.shape[1], len(whole.pixels)
+        writer = Writer(Path(path), format, [size], warner(say), DEPTHS.get(str(depth)), quality)
+        writer.write([writer.fit(developed(whole))])

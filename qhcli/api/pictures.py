@@ -1,0 +1,81 @@
+"""A picture's one trip: as it is read, as the methods see it, and as it is written or returned."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qhcli.colour import demosaicing, development
+from qhcli.colour.encoding import Encoding
+from qhcli.colour.stabilising import stabilised, unstabilise
+from qhcli.files.metadata.record import Metadata
+from qhcli.files.picture import Page, Picture, Warn
+from qhcli.files.reading import read_page
+from qhcli.frames.view import Frame
+from qhcli.runtime.pixels import as_image, to_dtype
+
+
+def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
+    """Decode a page, and demosaic it if it is a mosaic."""
+    picture = read_page(page, warn, finite=finite)
+    if not (sensor := picture.encoding.sensor) or sensor.pattern is None:
+        return picture
+    pixels = demosaicing.demosaiced(picture.pixels, sensor.pattern, sensor.balance)
+    return replace(
+        picture, pixels=pixels, encoding=Encoding.of_sensor(replace(sensor, pattern=None))
+    )
+
+
+def as_frame(picture: Picture) -> Frame:
+    """What the methods work on: the pixels as they are, or a sensor's once stabilised."""
+    sensor = picture.encoding.sensor
+    pixels = stabilised(picture.pixels, sensor) if sensor else picture.pixels
+    return Frame(pixels, picture.alpha, picture.encoding)
+
+
+def as_picture(frame: Frame, metadata: Metadata) -> Picture:
+    """Undo `as_frame`. To spare memory, a sensor's values are changed in place."""
+    if frame.encoding.sensor:
+        unstabilise(frame.pixels, frame.encoding.sensor)
+    return Picture(frame.pixels, frame.alpha, metadata, frame.encoding)
+
+
+def developed(picture: Picture) -> Picture:
+    """A sensor's values in sRGB, not rounded. Any other picture is developed already."""
+    if not (sensor := picture.encoding.sensor):
+        return picture
+    pixels, encoding = (
+        development.developed(picture.pixels, sensor),
+        replace(picture.encoding, sensor=None),
+    )
+    return replace(picture, pixels=pixels, encoding=encoding)
+
+
+def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool = True) -> Picture:
+    """Check a caller's picture, which may have been edited; or guess a bare array's white."""
+    if not isinstance(image, Picture):
+        pixels = as_image(image, name, finite=finite)
+        return Picture(pixels, encoding=Encoding.guessed(pixels))
+    pixels, alpha = as_image(image.pixels, name, finite=finite), image.alpha
+    if image.encoding.sensor and pixels.dtype.kind != "f":
+        raise ValueError(f"the pixels of {name} come from a sensor, and must stay floats")
+    if alpha is not None and (alpha.shape, alpha.dtype) != (pixels.shape[:2], pixels.dtype):
+        raise ValueError(f"the alpha of {name} must have its pixels' dtype and size")
+    return image if image.encoding.sensor else Picture(pixels, alpha, image.metadata)
+
+
+def to_caller(result: Picture) -> Picture:
+    """A result in its source's type. It keeps the floats, from which `write` rounds just once."""
+    if result.encoding.sensor or result.pixels.dtype == result.encoding.dtype:
+        return result
+    pixels = to_dtype(result.pixels, result.encoding.dtype)
+    return replace(result, pixels=pixels, unrounded=result.pixels)
+
+
+def with_all_digits(picture: Picture) -> Picture:
+    """A caller's picture to be written: from its floats, unless its pixels have been edited."""
+    checked, floats = from_caller(picture, "the picture"), picture.unrounded
+    is_current = floats is not None and np.array_equal(
+        to_dtype(floats, checked.pixels.dtype), checked.pixels
+    )
+    return replace(checked, pixels=floats) if is_current and floats is not None else checked

@@ -1,0 +1,87 @@
+"""From a Bayer mosaic to colour, with less false colour and fewer mazes in noise than LibRaw's AHD.
+
+Green follows Pekkucuksen and Altunbasak (2010), and red and blue Kiku and others (2013).
+"""
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qhcli.colour.development import transformed
+from qhcli.colour.stabilising import inverse_root, root
+from qhcli.runtime.areas import Area, in_tiles, relative_to, widened
+from qhcli.runtime.pixels import Array
+
+GREEN = 1
+REACH = 16  # no pixel depends on a sample that is further away
+
+_MISSING_LESS_OWN = np.array([-1, 2, -2, 2, -1]) / 4  # Hamilton and Adams's estimate, along a line
+_TENT = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
+_WINDOW = 9, 9
+_FLAT_CHANGE, _FLAT_VARIANCE = 1e-4, 3e-4  # what counts as no edge, and as no detail
+
+
+def demosaiced(mosaic: Array, pattern: Array, balance: Array) -> Array:
+    """Float32 (H, W, 3), in the camera's own colours, from a sensor's linear samples (H, W).
+
+    `pattern` has the channels of the top left 2 × 2 samples: 0, 1 and 2 for red, green and blue.
+    `balance` has the gains that make white neutral, since the channels must agree along edges.
+
+    >>> mosaic, pattern = np.tile([[0.2, 0.5], [0.5, 0.3]], (4, 4)), np.array([[0, 1], [1, 2]])
+    >>> np.allclose(demosaiced(mosaic, pattern, np.ones(3)), [0.2, 0.5, 0.3])
+    True
+    """
+    result = np.empty((*mosaic.shape, 3), np.float32)
+
+    def demosaic(tile: Area) -> None:
+        area = widened(tile, REACH, mosaic.shape)
+        colours = pattern[np.ix_(*(np.arange(side.start, side.stop) % 2 for side in area))]
+        # Under a root, an edge in the shadows counts too.
+        values = root((mosaic[area] * balance.astype(np.float32)[colours]).astype(np.float32))
+        values = interpolated(values, colours)[relative_to(tile, area)]
+        result[tile] = transformed(inverse_root(values), np.diag(1 / balance))
+
+    in_tiles(demosaic, mosaic.shape)
+    return result
+
+
+def interpolated(mosaic: Array, colours: Array) -> Array:
+    """(H, W, 3), from float32 samples (H, W) on about 0–1 and the channel of each."""
+    green = _green(mosaic, colours == GREEN)
+    red, blue = (_guided_by(green, mosaic, colours == each) for each in (0, 2))
+    return np.asarray(cv2.merge([red, green, blue]))
+
+
+def _green(mosaic: Array, is_green: Array) -> Array:
+    """Green everywhere. Its difference from red or blue comes from the sides where it is steady."""
+    sign = np.where(is_green, np.float32(-1), np.float32(1))
+    total, weights = np.zeros_like(mosaic), np.zeros_like(mosaic)
+    for axis in 0, 1:
+        difference = sign * _along(axis, mosaic, _MISSING_LESS_OWN)
+        # Summed over any more lines, a hot pixel would disturb all sides, and leave a ring.
+        change = _along(1 - axis, np.abs(_along(axis, difference, [-1, 0, 1])), np.ones(3))
+        for side in 1, -1:
+            variation = _along(axis, change, [0, 0, 0, 0, 1, 1, 1, 1, 1][::side]) + _FLAT_CHANGE
+            weight = 1 / (variation * variation * variation)
+            total += weight * _along(axis, difference, np.array([0, 0, 1, 1, 1])[::side] / 3)
+            weights += weight
+    return np.where(is_green, mosaic, mosaic + total / weights)
+
+
+def _guided_by(green: Array, mosaic: Array, sites: Array) -> Array:
+    """A colour is fitted, nearby, as a line in green. Only what that misses is interpolated."""
+    share = cv2.blur(sites.astype(np.float32), _WINDOW)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(cv2.blur(sites * values, _WINDOW) / share)
+
+    guide, colour = mean(green), mean(mosaic)
+    covariance, variance = mean(green * mosaic) - guide * colour, mean(green**2) - guide**2
+    slope = (covariance + _FLAT_VARIANCE) / (variance + _FLAT_VARIANCE)  # 1 where all is flat
+    fitted = cv2.blur(slope, _WINDOW) * green + cv2.blur(colour - slope * guide, _WINDOW)
+    return np.asarray(fitted + cv2.filter2D(sites * (mosaic - fitted), -1, _TENT))
+
+
+def _along(axis: int, values: Array, taps: ArrayLike) -> Array:
+    kernel = np.expand_dims(np.array(taps, np.float32), 1 - axis)
+    return np.asarray(cv2.filter2D(values, -1, kernel))

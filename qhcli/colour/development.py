@@ -1,0 +1,36 @@
+"""From a camera's own linear colours to sRGB."""
+
+import cv2
+import numpy as np
+
+from qhcli.colour.encoding import Sensor
+from qhcli.runtime.areas import in_bands
+from qhcli.runtime.pixels import Array
+
+
+def developed(pixels: Array, sensor: Sensor) -> Array:
+    """Float32 sRGB on 0–1, from a sensor's demosaiced values, (H, W, 3) or (H, W).
+
+    No brightness is taken from the picture, so that the frames of a stack develop alike.
+
+    >>> grey = Sensor(balance=np.ones(1), matrix=np.eye(1))
+    >>> (255 * developed(np.array([[-0.1, 0.18, 1.5]], "f4"), grey)).round().tolist()
+    [[0.0, 118.0, 255.0]]
+    """
+    result = np.empty(pixels.shape, np.float32)
+
+    def develop(rows: slice) -> None:
+        # Balanced channels saturate at different levels. Cut at the lowest, they give white.
+        balanced = np.minimum(transformed(pixels[rows], np.diag(sensor.balance)), 1)
+        light = transformed(balanced, sensor.exposure * sensor.matrix).clip(0, 1)
+        result[rows] = np.where(
+            light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055
+        )
+
+    in_bands(develop, pixels.shape)
+    return result
+
+
+def transformed(pixels: Array, matrix: Array) -> Array:
+    """Each pixel times a matrix, in float32."""
+    return cv2.transform(pixels.astype(np.float32, copy=False), matrix)

@@ -1,0 +1,41 @@
+"""Two steps of each network's training, through to inference. `make train` runs this first."""
+
+import numpy as np
+import pytest
+
+from qhcli.runtime import networks
+from tests.denoising.pictures import photograph
+from training import examples, faults
+from training.store import as_records
+
+torch = pytest.importorskip("torch")
+pytest.importorskip("onnx")
+from training.recipe import RECIPE  # noqa: E402
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::torch.jit.TracerWarning")
+@pytest.mark.parametrize("network", RECIPE, ids=lambda each: each.name)
+def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch):
+    for module in examples, faults:
+        monkeypatch.setattr(module, "photographs", lambda: [photograph(), photograph("coffee")])
+    records = list(as_records(filter(None, map(network.teacher, network.numbers[:6]))))
+    model = network.fit(records, 2, tmp_path, tmp_path)
+
+    assert all(torch.isfinite(each).all() for each in model.parameters())
+    silent = {}
+    for name, module in model.named_modules():
+        if name.endswith("bend"):
+            module.register_forward_hook(
+                lambda _, __, x, name=name: silent.update(
+                    {name: (x <= 0).all((0, 2, 3)).float().mean()}
+                )
+            )
+    names = [name for name in records[0].dtype.names if name.startswith("input")]
+    with torch.no_grad():
+        expected = model(*(torch.tensor(np.stack([x[n] for x in records])).float() for n in names))
+    assert max(silent.values(), default=0) < 0.5, silent
+    assert expected.std(dim=1).max() > 0, "the head has not left its zeros"
+
+    monkeypatch.setattr(networks, "WEIGHTS", tmp_path)
+    output = networks.infer(network.name, *(records[0][name] for name in names))
+    np.testing.assert_allclose(output, expected[0], atol=1e-3)
