@@ -11,7 +11,7 @@ from torch.nn import functional
 from tqdm import trange
 
 from qhcli.denoising.network.estimator import LEVEL, OCTAVES, ODDS
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
 from training.models import Corrector, Estimator, Perceptron, export
@@ -138,7 +138,7 @@ def _turned(rng: Generator, crops: list[list[Array]]) -> list[Tensor]:
 
 def _crop(rng: Generator, planes: list[Array]) -> list[Array]:
     """The same random part of each, whatever its resolution."""
-    cells, size = len(planes[0]) // CELL, _CROP // CELL
+    cells, size = len(planes[0]) // NOISE_CELL, _CROP // NOISE_CELL
     top, left = rng.integers(cells - size + 1, size=2)
     steps = [len(each) // cells for each in planes]
     return [

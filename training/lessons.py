@@ -15,7 +15,7 @@ from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector
 from qhcli.denoising.scales import halve
 from qhcli.frames.units import Units
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.networks import infer
@@ -40,13 +40,13 @@ def _seen(number: int) -> tuple[Shot, Units, list[Array]]:
         low = min(units.low, 0.0) if rng.random() < 0.7 else units.low
         high = max(units.low + units.span, 1.0) * (1 if rng.random() < 0.85 else rng.uniform(1, 12))
         units = Units(low, high - low)
-    return shot, units, estimator.describe(opponent.as_parts(shot.noisy, units.low, units.span))
+    return shot, units, estimator.describe(opponent.to_opponent(shot.noisy, units.low, units.span))
 
 
 def for_estimator(number: int) -> Lesson:
     shot, units, inputs = _seen(number)
     noisy = shot.noisy if shot.unclipped is None else shot.unclipped
-    levels, octaves = true_noise(opponent.as_parts(noisy - shot.truth, 0, 1))
+    levels, octaves = true_noise(opponent.to_opponent(noisy - shot.truth, 0, 1))
     answers = [
         levels > _LEAST_NOISE,
         np.log(levels / units.span + estimator.FAINTEST),
@@ -61,7 +61,7 @@ def for_estimator(number: int) -> Lesson:
 
 def true_noise(noise: Array) -> tuple[Array, Array]:
     """From the noise itself, as parts: each cell's level, and its octaves (h, w, 15)."""
-    variance = reduced(np.square(noise).mean(axis=2), CELL)
+    variance = reduced(np.square(noise).mean(axis=2), NOISE_CELL)
     levels = np.sqrt(smoothed(variance, 0.55))
     noise = noise / at_pixels(levels + 1e-5, whole(noise.shape))
     rings, weight = [], smoothed(np.float32(levels > _LEAST_NOISE), 3)[..., None] + 0.01
@@ -90,7 +90,7 @@ def for_corrector(number: int) -> Lesson | None:
     noise = replace(
         noise, sigma=noise.sigma * np.exp(rng.normal(0, 0.04 if noise.is_white else 0.1))
     )
-    noisy, truth = (opponent.as_parts(each, units.low, noise.sigma) for each in shot[:2])
+    noisy, truth = (opponent.to_opponent(each, units.low, noise.sigma) for each in shot[:2])
     method = rng.choice(["fast", "standard"], p=[0.3, 0.7])
     passes = passes_before_corrector(method, channels, noise.is_white)
     estimate = denoise_constrained(noisy.copy(), noise, passes, lambda _: None)

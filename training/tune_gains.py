@@ -55,8 +55,8 @@ def main(rule: str, grey: bool) -> None:
         for index, clean in enumerate(crops):
             sigma = SIGMAS[index % len(SIGMAS)]
             noisy = data.with_noise(clean, sigma, str(index))
-            noise, parts = Noise.white(sigma, noisy.shape), opponent.as_parts(noisy, 0, sigma)
-            result = sigma * opponent.as_channels(
+            noise, parts = Noise.white(sigma, noisy.shape), opponent.to_opponent(noisy, 0, sigma)
+            result = sigma * opponent.from_opponent(
                 denoise_constrained(parts, noise, passes, lambda _: None)
             )
             found.append((result - clean).ravel())

@@ -8,7 +8,7 @@ that its median lies above its mean. Values that are linear show no such skew, a
 import numpy as np
 
 from qhcli.bursts.settings import BURSTS
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import in_bands, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
@@ -22,7 +22,7 @@ def undo_darkening(mean: Array, reference: Array, counts: Array) -> None:
     step = 1 + int(np.sqrt(mean[..., 0].size / _SAMPLES))
     y, x = np.ix_(*(np.arange(0, side, step) for side in mean.shape[:2]))
     seen, noise = tones[y // 2, x // 2], reference[y, x] - mean[y, x]
-    averaged = enlarged(np.clip(counts - 1, 0, 1), CELL // 2, whole(tones.shape))
+    averaged = enlarged(np.clip(counts - 1, 0, 1), NOISE_CELL // 2, whole(tones.shape))
     for channel in range(mean.shape[2]):
         curve = _lifts(seen[..., channel].ravel(), noise[..., channel].ravel())
         tones[..., channel] = np.interp(tones[..., channel], *curve) * averaged

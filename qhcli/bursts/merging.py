@@ -15,7 +15,7 @@ from qhcli.bursts.settings import BURSTS
 from qhcli.denoising.noise.model import Noise
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, in_tiles, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
@@ -55,7 +55,9 @@ class RobustMean:
     def weigh(self, difference: Array, visible: Array | None, noise: Noise) -> Array:
         channels = difference.shape[2]
         sigmas = (noise.sigma / self._span * noise.levels).astype(np.float32)
-        variance = 2 * enlarged(sigmas**2, CELL // 2, whole(self._weights.shape)) + _FAINTEST**2
+        variance = (
+            2 * enlarged(sigmas**2, NOISE_CELL // 2, whole(self._weights.shape)) + _FAINTEST**2
+        )
         broad = np.atleast_3d(smoothed(reduced(difference, 2), _BLUR))
         fine, broad = (
             smoothed(energy, window) / variance
@@ -95,7 +97,7 @@ class RobustMean:
             mean[rows] += self._reference[rows]
 
         in_bands(divide, mean.shape)
-        return mean, 1 / reduced(self._squares / self._weights**2, CELL // 2)
+        return mean, 1 / reduced(self._squares / self._weights**2, NOISE_CELL // 2)
 
     def _usual(self, squares: Array) -> Array:
         """The median among squares of like brightness, which changes within a cell."""

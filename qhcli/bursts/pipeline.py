@@ -189,7 +189,7 @@ def _noise_between(
     if not noise.sigma:
         return alone
     most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
-    return replace(noise.undoubted(), levels=np.minimum(noise.levels, most), banding=alone.banding)
+    return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)
 
 
 def _digest(frame: Frame) -> bytes:

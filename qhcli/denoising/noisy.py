@@ -22,7 +22,7 @@ class Noisy:
     def parts(self, area: Area) -> Array:
         """Grey and colour in units of σ, as float32, without banding or hot pixels."""
         sigma = self.noise.sigma
-        parts = opponent.as_parts(self.image[area], self.black, sigma)
+        parts = opponent.to_opponent(self.image[area], self.black, sigma)
         remove_banding(parts, self.noise.over(area).banding, sigma)
         ys, xs, excess = self.hot_pixels.inside(area)
         parts[ys, xs] -= excess @ opponent.axes(parts.shape[2]).T / sigma

@@ -24,7 +24,7 @@ def with_channels(pixels: Array) -> Array:
     return pixels[..., :1] if is_grey else pixels
 
 
-def as_parts(image: Array, black: float, unit: float, matrix: Array | None = None) -> Array:
+def to_opponent(image: Array, black: float, unit: float, matrix: Array | None = None) -> Array:
     """(image − black) / unit as float32 (H, W, C), along the `axes` or the rows of `matrix`."""
     matrix = axes(image.shape[2]) if matrix is None else matrix
     parts = np.empty(image.shape, np.float32)
@@ -41,6 +41,6 @@ def as_parts(image: Array, black: float, unit: float, matrix: Array | None = Non
     return parts
 
 
-def as_channels(parts: Array) -> Array:
+def from_opponent(parts: Array) -> Array:
     """Undo the rotation, in float32."""
     return np.atleast_3d(cv2.transform(parts, axes(parts.shape[2]).T))

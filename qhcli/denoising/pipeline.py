@@ -45,7 +45,7 @@ def measure_noise(frame: Frame, options: DenoiseOptions) -> Noise:
         return read_flattest()
     mapped = estimate_noise_map(image, frame.visible)
     noise = (mapped.sigma and as_plain(mapped, image, read_flattest)) or mapped
-    return noise.undoubted() if frame.encoding.sensor else noise  # no sensor is free of noise
+    return noise.certain() if frame.encoding.sensor else noise  # no sensor is free of noise
 
 
 def _read_flattest(image: Array, encoding: Encoding, options: DenoiseOptions) -> Noise:
@@ -166,7 +166,7 @@ def _as_pixels(parts: Array, noisy: Noisy) -> Array:
 
     def convert(rows: slice) -> None:
         band, area = result[rows], (rows, slice(0, parts.shape[1]))
-        np.multiply(opponent.as_channels(parts[rows]), sigma, out=band, dtype=band.dtype)
+        np.multiply(opponent.from_opponent(parts[rows]), sigma, out=band, dtype=band.dtype)
         band += noisy.black
         if (share := at_pixels(trust, area)).min() < 1:
             pixels = noisy.pixels(area, band.dtype)

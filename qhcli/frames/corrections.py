@@ -18,7 +18,7 @@ from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
 from qhcli.frames.view import Frame, Placement, View
 from qhcli.runtime.progress import Progress
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map
 
 _LONGEST_SIDE_IN_OPENCV_4 = 32_766  # it warps by 16-bit coordinates
@@ -109,7 +109,7 @@ def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
 def _look(stack: Stack, wanted: Wanted, relief: Relief | None = None) -> _Pass:
     order, sensor = list(stack.placements), Sensor()
     chain = Chain(order, stack.reference, stack.shape, relief) if wanted.motion else None
-    thumbnails = Shelf[Thumbnail]()
+    thumbnails = Spool[Thumbnail]()
 
     def load(index: int) -> tuple[View, Summary]:
         view = View(stack.read(index), Placement())

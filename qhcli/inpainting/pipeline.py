@@ -62,7 +62,7 @@ def fill_holes(pixels: Array, missing: Array, progress: Progress = no_progress) 
     if low == high or not len(holes):
         return np.full(shape, low)
     units = Units.of(known, ~missing)
-    parts = opponent.as_parts(opponent.with_channels(known), units.low, units.span)
+    parts = opponent.to_opponent(opponent.with_channels(known), units.low, units.span)
     del known
     fill_smoothly(parts, missing)
     _refine(parts, missing, holes, progress)

@@ -63,7 +63,7 @@ def filter_groups(
 
     Rows that have been yielded are not read again, so the caller may overwrite them in any image.
     `make_shrinker` is given the shape (K, h, w, C) of a group, once for each tile.
-    `variances` is the noise's, as (h, w, C) in cells of `CELL` pixels.
+    `variances` is the noise's, as (h, w, C) in cells of `NOISE_CELL` pixels.
     """
     shape = images[0].shape
     grouping = grouping.fitted_to(shape)

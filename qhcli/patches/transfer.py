@@ -11,7 +11,7 @@ from qhcli.runtime.jit import kernel
 from qhcli.runtime.lanes import lane_count, load, splat, store, transpose, width
 from qhcli.runtime.pixels import Array
 
-CELL = 8  # the side of the squares for which the noise is known
+NOISE_CELL = 8  # the side of the squares for which the noise is known
 
 
 def canvas(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
@@ -57,8 +57,11 @@ def group_variances(
     for pack, lane in np.ndindex(packs, lanes):
         out = variances[pack, :, lane]
         for k in range(size - 1, -1, -1):
-            y = min((origin[0] + corners[pack, k, lane, 0] + patch[0] // 2) // CELL, len(cells) - 1)
-            x = (origin[1] + corners[pack, k, lane, 1] + patch[1] // 2) // CELL
+            y = min(
+                (origin[0] + corners[pack, k, lane, 0] + patch[0] // 2) // NOISE_CELL,
+                len(cells) - 1,
+            )
+            x = (origin[1] + corners[pack, k, lane, 1] + patch[1] // 2) // NOISE_CELL
             for c in range(len(out)):
                 own = cells[y, min(x, cells.shape[1] - 1), c]
                 out[c] = max(out[c] + own / size, 0 if k else own)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qhcli.api.denoising import Denoised
 from qhcli.api.pictures import developed
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
@@ -67,7 +67,7 @@ def _sample(job: _Job) -> tuple[Array, Array, Array]:
     """On a grid of pixels: the result's level, the root mean square of what was removed, and σ."""
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
-    cells = np.ix_(*(np.arange(side.start, side.stop, step) // CELL for side in job.region))
+    cells = np.ix_(*(np.arange(side.start, side.stop, step) // NOISE_CELL for side in job.region))
     sigmas = job.merged.noise.sigma * (job.merged.noise.levels * job.merged.noise.trust)[cells]
     return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
@@ -111,7 +111,9 @@ def _sliders(job: _Job, crops: _Crops, display: Display) -> Content:
 def _frames_used(job: _Job) -> Content:
     if (counts := job.merged.counts) is None:
         return ""
-    counts = counts[*(slice(side.start // CELL, -(-side.stop // CELL)) for side in job.region)]
+    counts = counts[
+        *(slice(side.start // NOISE_CELL, -(-side.stop // NOISE_CELL)) for side in job.region)
+    ]
     most, size = max(round(float(counts.max())), 2), reduced(job.after).shape[1::-1]
     shown = to_dtype(255 * cv2.resize((counts - 1) / (most - 1), size), np.uint8)
     caption = f"From black for the reference alone to white for {most} frames; "

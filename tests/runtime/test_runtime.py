@@ -10,7 +10,7 @@ from qhcli.runtime import jit, lanes
 from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
 from qhcli.runtime.networks import windows
 from qhcli.runtime.pixels import to_dtype
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map, set_thread_count
 
 
@@ -73,9 +73,9 @@ def test_windows_cover_each_pixel_once(height, width, cells, margin):
 @pytest.mark.parametrize("has_room", [True, False])
 def test_a_shelf_gives_back_what_was_put_on_it(monkeypatch, has_room):
     if not has_room:
-        monkeypatch.setattr("qhcli.runtime.shelf.TemporaryFile", Mock(side_effect=OSError))
+        monkeypatch.setattr("qhcli.runtime.spool.TemporaryFile", Mock(side_effect=OSError))
     items = [np.full(n, n) for n in range(100)]
-    shelf = Shelf(items)
-    shelf[3] = items[3] = shelf[70] = items[70] = np.ones(200)
-    assert [x.tolist() for x in shelf] == [x.tolist() for x in items]
-    assert (shelf[99] is items[99]) != has_room
+    spool = Spool(items)
+    spool[3] = items[3] = spool[70] = items[70] = np.ones(200)
+    assert [x.tolist() for x in spool] == [x.tolist() for x in items]
+    assert (spool[99] is items[99]) != has_room

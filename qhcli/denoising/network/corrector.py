@@ -9,7 +9,7 @@ from qhcli.denoising import opponent
 from qhcli.denoising.noise.model import Noise, at_pixels
 from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.scales import halve
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.jit import inlined, kernel
@@ -31,7 +31,7 @@ def correct(estimate: Array, noisy: Noisy, white: float, method: str, advance: A
     The network would undo a mere change of σ, so a strength s over 1 keeps 1/s² of its change.
     """
     (name, views), channels, noise = _NETWORKS[method], estimate.shape[2], noisy.noise
-    tiles = windows(estimate.shape, _TILE, _MARGIN, CELL)
+    tiles = windows(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
     across = sum(not window.tile[0].start for window in tiles)
 
     def change_in(window: Window) -> Array | float:
@@ -61,7 +61,9 @@ def _needless_shift(change: Array, levels: Array) -> Array:
     So faint noise gets no cast, and a microscope's intensities stay true.
     """
     share = np.interp(levels, _BIASING, [1, 0 if change.shape[2] == 3 else 1])
-    means = np.atleast_3d(smoothed(reduced(change, CELL), 1)) * share[..., None].astype(np.float32)
+    means = np.atleast_3d(smoothed(reduced(change, NOISE_CELL), 1)) * share[..., None].astype(
+        np.float32
+    )
     return np.atleast_3d(cv2.resize(means, change.shape[1::-1]))
 
 
@@ -74,8 +76,8 @@ def describe(
     estimate is to clipping; and all that the estimator found.
     """
     height, width, channels = noisy.shape
-    if height % CELL or width % CELL:
-        padding = [(0, -height % CELL), (0, -width % CELL), (0, 0)]
+    if height % NOISE_CELL or width % NOISE_CELL:
+        padding = [(0, -height % NOISE_CELL), (0, -width % NOISE_CELL), (0, 0)]
         noisy, estimate = (np.pad(each, padding, "symmetric") for each in (noisy, estimate))
     pyramid, sigmas = [estimate], [at_pixels(noise.levels, whole(noisy.shape))]
     for _ in range(3):
@@ -91,14 +93,14 @@ def describe(
         _compress(pyramid[scale], np.atleast_3d(smooth[scale]), sigmas[scale], 1.0, out, 0)
 
     def nearness(scale: int, limit: float) -> Array:
-        colour = np.broadcast_to(opponent.as_channels(pyramid[scale]), inputs[scale].shape)
+        colour = np.broadcast_to(opponent.from_opponent(pyramid[scale]), inputs[scale].shape)
         return np.asarray(2 / (2 + np.abs(colour - np.float32(limit)) / sigmas[scale]))
 
     octaves = np.zeros((*noise.octaves.shape[:3], 3), np.float32)
     octaves[..., :channels] = np.log(noise.octaves)
     found = [
         nearness(3, white),
-        np.broadcast_to(opponent.as_channels(pyramid[3]) / white, inputs[3].shape).clip(-1, 2),
+        np.broadcast_to(opponent.from_opponent(pyramid[3]) / white, inputs[3].shape).clip(-1, 2),
         octaves.reshape(*octaves.shape[:2], -1),
         np.log(np.clip(sigmas[3] / white, 1e-3, 0.3)) / 2 + 2,
         2 * (1 - noise.chance),

@@ -10,7 +10,7 @@ from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.noise.reconciling import reconciled
 from qhcli.denoising.scales import halve
 from qhcli.frames.units import Units
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.networks import Window, infer, windows
 from qhcli.runtime.pixels import Array
@@ -18,7 +18,7 @@ from qhcli.runtime.threads import parallel_map
 
 # The outputs: the log odds of noise, the log of its level over the range, and that of each octave.
 ODDS, LEVEL, OCTAVES = 0, 1, slice(2, 2 + 3 * (SCALES + 2))
-STRIDE = CELL << (SCALES - 1)  # pixels, of the coarsest cells
+STRIDE = NOISE_CELL << (SCALES - 1)  # pixels, of the coarsest cells
 FAINTEST = 2e-5  # of the picture's range
 _TILE, _MARGIN = 192, 24  # cells
 _BAND = 2**17  # pixels at a time
@@ -27,7 +27,7 @@ _DETAIL = 21  # the input over which those before it are taken
 _UNLIKELY = 0.08  # a cell with less chance of being noisy is left alone
 _LEAST_SHARE = 0.05  # of the cells: noise in fewer counts for less in the picture's σ
 
-_DOWN, _ACROSS = np.indices((CELL, CELL)).reshape(2, -1)
+_DOWN, _ACROSS = np.indices((NOISE_CELL, NOISE_CELL)).reshape(2, -1)
 _RING = np.digitize(np.hypot(_DOWN, _ACROSS), [0.5, 1.9, 3.5, 5.5, 7.5]) - 1
 _LINES = [(a == 0) & (b > 1) for a, b in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
 BANDS = np.array([*(ring == _RING for ring in range(5)), *_LINES], np.float32).T
@@ -37,19 +37,26 @@ BANDS = np.array([*(ring == _RING for ring in range(5)), *_LINES], np.float32).T
 def estimate_noise_map(image: Array, visible: Array | None) -> Noise:
     """The noise in each cell of (H, W, C). Only what is `visible` counts towards its σ."""
     height, width, channels = image.shape
-    if height * width < _FEWEST_PIXELS or min(height, width) < CELL or _is_bilevel(image):
+    if height * width < _FEWEST_PIXELS or min(height, width) < NOISE_CELL or _is_bilevel(image):
         return Noise.white(0, image.shape)
     units = Units.of(image)
     banding, step = find_banding(image, units), max(_BAND // width // STRIDE, 1) * STRIDE
 
     def describe_band(top: int) -> list[Array]:
-        parts = opponent.as_parts(image[top : top + step], units.low, units.span)
+        parts = opponent.to_opponent(image[top : top + step], units.low, units.span)
         remove_banding(parts, banding, units.span, top)
         return describe(parts)
 
     bands = zip(*parallel_map(describe_band, range(0, height, step)), strict=True)
-    inputs, cells = list(map(np.vstack, bands)), np.s_[: -(-height // CELL), : -(-width // CELL)]
-    shown = 1.0 if visible is None else reduced(visible.view(np.uint8) * np.uint8(255), CELL) / 255
+    inputs, cells = (
+        list(map(np.vstack, bands)),
+        np.s_[: -(-height // NOISE_CELL), : -(-width // NOISE_CELL)],
+    )
+    shown = (
+        1.0
+        if visible is None
+        else reduced(visible.view(np.uint8) * np.uint8(255), NOISE_CELL) / 255
+    )
     noise = interpret(_run(inputs)[cells], units.span, channels, shown, banding)
     if not noise.sigma:
         return noise
@@ -72,7 +79,7 @@ def describe(parts: Array) -> list[Array]:
         shape = np.log((amplitudes + np.float32(FAINTEST)) / detail[..., None] + np.float32(0.01))
         grey = blocks[0] / (blocks[0].std(axis=-1, keepdims=True) + np.float32(FAINTEST))
         square = grey * grey
-        colour = opponent.as_channels(np.dstack(list(means))) * np.ones(3, np.float32)
+        colour = opponent.from_opponent(np.dstack(list(means))) * np.ones(3, np.float32)
         planes = [
             *shape / 2,
             np.log(detail) / 2 + 2,
@@ -89,16 +96,16 @@ def describe(parts: Array) -> list[Array]:
 
 def cells_of(parts: Array) -> tuple[Array, Array]:
     """Each cell's pixels less their mean, (C, h, w, 64), and that mean."""
-    height, width = (side // CELL for side in parts.shape[:2])
-    planes = np.array(cv2.split(parts)).reshape(-1, height, CELL, width, CELL)
-    blocks = planes.swapaxes(2, 3).reshape(-1, height, width, CELL**2)
-    means = blocks @ np.full(CELL**2, CELL**-2, np.float32)
+    height, width = (side // NOISE_CELL for side in parts.shape[:2])
+    planes = np.array(cv2.split(parts)).reshape(-1, height, NOISE_CELL, width, NOISE_CELL)
+    blocks = planes.swapaxes(2, 3).reshape(-1, height, width, NOISE_CELL**2)
+    means = blocks @ np.full(NOISE_CELL**2, NOISE_CELL**-2, np.float32)
     return blocks - means[..., None], means
 
 
 def band_energies(blocks: Array) -> Array:
     """The mean square of each of the `BANDS`: for white noise, its variance."""
-    squares = np.square(blocks.reshape(-1, CELL**2) @ COSINES)
+    squares = np.square(blocks.reshape(-1, NOISE_CELL**2) @ COSINES)
     return np.asarray(squares @ (BANDS / BANDS.sum(axis=0))).reshape(*blocks.shape[:-1], -1)
 
 
@@ -110,7 +117,7 @@ def interpret(
     chance = (values[..., ODDS] / (1 + values[..., ODDS]) - _UNLIKELY).clip(0) / (1 - _UNLIKELY)
     weights, levels = chance * shown, values[..., LEVEL]
     if not weights.any():
-        return Noise.white(0, (CELL * len(chance), CELL * chance.shape[1]))
+        return Noise.white(0, (NOISE_CELL * len(chance), NOISE_CELL * chance.shape[1]))
     octaves = values[..., OCTAVES].reshape(*chance.shape, -1, 3)[..., :channels]
     share = min(weights.mean() / np.mean(shown) / _LEAST_SHARE, 1)
     sigma = float(np.sqrt(np.average(levels**2, weights=weights)) * max(share, 1e-3))
@@ -133,7 +140,7 @@ def _run(inputs: list[Array]) -> Array:
         return infer("estimator", *seen)[window.inner]
 
     outputs = np.empty((*inputs[0].shape[:2], OCTAVES.stop), np.float32)
-    tiles = windows(outputs.shape, _TILE, _MARGIN, STRIDE // CELL)
+    tiles = windows(outputs.shape, _TILE, _MARGIN, STRIDE // NOISE_CELL)
     for window, part in zip(tiles, parallel_map(run, tiles), strict=True):
         outputs[window.tile] = part
     return outputs

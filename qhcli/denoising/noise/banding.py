@@ -38,7 +38,7 @@ def remove_banding(parts: Array, banding: tuple[Array, ...], unit: float, top: i
 def _row_offsets(image: Array, units: Units) -> Array:
     count = min(image.shape[1] // _STRIPS, _SAMPLES)
     columns = np.linspace(0, image.shape[1] - 1, _STRIPS * count).astype(int)
-    parts = opponent.as_parts(image[:, columns], units.low, units.span)
+    parts = opponent.to_opponent(image[:, columns], units.low, units.span)
     offsets = np.zeros((len(image), image.shape[2]))
     for part, plane in enumerate(cv2.split(parts)):
         steps = np.sort(np.diff(plane, axis=0).reshape(-1, _STRIPS, count), axis=2)

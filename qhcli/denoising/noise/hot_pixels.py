@@ -54,7 +54,7 @@ def find_hot_pixels(image: Array, detector: Detector) -> Faults:
 
     def faults_in(top: int) -> Faults:
         rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + step + 2 * REACH]
-        band = opponent.as_parts(image[rows], darkest, span, np.eye(image.shape[2]))
+        band = opponent.to_opponent(image[rows], darkest, span, np.eye(image.shape[2]))
         band = np.pad(band, [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
         spots = band[ys, xs]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from qhcli.patches.transfer import CELL
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, cells_of
 from qhcli.runtime.grids import enlarged, reduced
 from qhcli.runtime.pixels import Array
@@ -49,9 +49,9 @@ class Noise:
     def white(cls, sigma: float | Array, shape: tuple[int, ...]) -> Self:
         """Gaussian noise that is independent between pixels and channels: one σ, or (H, W)."""
         if not np.ndim(sigma) or not (most := float(np.max(sigma))):
-            cells = [-(-side // CELL) for side in shape[:2]]
+            cells = [-(-side // NOISE_CELL) for side in shape[:2]]
             return cls.of(float(np.max(sigma)), np.broadcast_to(1.0, cells), np.ones((1, 1)))
-        variances = reduced(np.square(np.divide(sigma, most), dtype=np.float32), CELL)
+        variances = reduced(np.square(np.divide(sigma, most), dtype=np.float32), NOISE_CELL)
         typical = float(np.sqrt(variances.mean()))
         return cls.of(most * typical, np.sqrt(variances) / typical, np.ones((1, 1)))
 
@@ -61,7 +61,7 @@ class Noise:
         sureness = np.interp(self.chance, _DOUBT, (0, 1))
         return np.asarray(self.exactness * sureness * (self.levels > 0), np.float32)
 
-    def undoubted(self) -> Self:
+    def certain(self) -> Self:
         """For noise that is known to be there."""
         return replace(self, chance=np.ones_like(self.chance), exactness=1.0)
 
@@ -79,7 +79,7 @@ class Noise:
 
     def over(self, area: Area) -> Self:
         """For a part of the image that starts where a cell does."""
-        cells = cells_of(area, CELL)
+        cells = cells_of(area, NOISE_CELL)
         maps = {name: getattr(self, name)[cells] for name in ("levels", "octaves", "chance")}
         banding = tuple(offsets[side] for offsets, side in zip(self.banding, area, strict=False))
         return replace(self, banding=banding, **maps)
@@ -106,7 +106,7 @@ def coarseness(octaves: Array) -> Array:
 
 def at_pixels(cells: Array, area: Area) -> Array:
     """A map's values over part of the image, as float32 (rows, columns, 1)."""
-    return enlarged(cells.astype(np.float32, copy=False), CELL, area)[..., None]
+    return enlarged(cells.astype(np.float32, copy=False), NOISE_CELL, area)[..., None]
 
 
 def by_scale(octaves: Array) -> Array:
@@ -121,5 +121,8 @@ def by_scale(octaves: Array) -> Array:
 
 def cell_means(image: Array) -> Array:
     """Of (H, W, C) of any type, as float64 (h, w, C)."""
-    bands = (image[top : top + 4 * CELL].astype(float) for top in range(0, len(image), 4 * CELL))
-    return np.vstack([np.atleast_3d(reduced(band, CELL)) for band in bands])
+    bands = (
+        image[top : top + 4 * NOISE_CELL].astype(float)
+        for top in range(0, len(image), 4 * NOISE_CELL)
+    )
+    return np.vstack([np.atleast_3d(reduced(band, NOISE_CELL)) for band in bands])

@@ -16,7 +16,7 @@ from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
 from qhcli.frames.view import Placement
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Chain:
         self._anchor: tuple[int, GaussianPyramid]
         self._last: tuple[int, GaussianPyramid]
         self._links: dict[int, _Link] = {}
-        self._fits = Shelf[Link]()
+        self._fits = Spool[Link]()
         """How the parts of each frame fit its neighbour's, at their places in the reference."""
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:

@@ -11,7 +11,7 @@ from qhcli.frames.alignment.relief import Survey
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import sampled
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 
 class Link(NamedTuple):
@@ -32,7 +32,7 @@ class Ghosts:
         return bool(self.frames)
 
 
-def find_ghosts(links: Shelf[Link], survey: Survey) -> Ghosts:
+def find_ghosts(links: Spool[Link], survey: Survey) -> Ghosts:
     """From the reference outwards. A ghost differs outright between neighbours, or slips steadily.
 
     A slip counts only while the part is fairly sharp: spreading blur moves its edges too.

@@ -14,7 +14,7 @@ from qhcli.frames.motion import Motion, sampled
 from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 _CELL = 8  # pixels of the finest level
 
@@ -64,7 +64,7 @@ class Survey:
     def __init__(self, order: list[int]) -> None:
         self.depths = dict(zip(order, np.linspace(-0.5, 0.5, len(order)).tolist(), strict=True))
         """By index."""
-        self._details = Shelf[Array]()
+        self._details = Spool[Array]()
 
     def add(self, index: int, frame: GaussianPyramid, motion: Motion) -> None:
         self.scale, self.spacing = frame.scale, _CELL * frame.scale

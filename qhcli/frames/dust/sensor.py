@@ -9,7 +9,7 @@ from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains, unexpla
 from qhcli.frames.dust.spots import Dust, around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 _HOT_RING = 2  # the radius at which a hot pixel's surroundings are taken
 _DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
@@ -20,7 +20,7 @@ class Sensor:
 
     def __init__(self) -> None:
         self._motions: list[Motion] = []
-        self._halves = Shelf[Array]()
+        self._halves = Spool[Array]()
 
     def add(self, pixels: Array, summary: Summary, motion: Motion) -> None:
         units = summary.pyramid.units

@@ -6,7 +6,7 @@ import numpy as np
 from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
-from qhcli.fusion.refined.settings import CELL
+from qhcli.fusion.refined.settings import FOCUS_CELL
 from qhcli.runtime.areas import Area, in_tiles, marked, whole
 from qhcli.runtime.grids import enlarged
 
@@ -21,7 +21,7 @@ class Composite:
         shape = reference.source.shape[:2]
         self.pixels = reference[whole(shape)].astype(float_type(reference.source), order="C")
         self.positions = np.full(shape, position, np.float32)
-        self._scores = enlarged(curves.score(position), CELL, whole(shape))
+        self._scores = enlarged(curves.score(position), FOCUS_CELL, whole(shape))
         self._has_gaps = reference.visible is not None
         if reference.visible is not None:
             self._scores[~reference.visible] = _UNFILLED
@@ -39,9 +39,9 @@ class Composite:
 
         def offer_tile(tile: Area) -> None:
             is_open = self._has_gaps and self._scores[tile].min() == _UNFILLED
-            if not (area := tile if is_open else marked(near, CELL, tile)):
+            if not (area := tile if is_open else marked(near, FOCUS_CELL, tile)):
                 return
-            scores = enlarged(score, CELL, area)
+            scores = enlarged(score, FOCUS_CELL, area)
             wins = scores > self._scores[area]
             if view.visible is not None:
                 wins &= view.visible[area]

@@ -5,7 +5,7 @@ import numpy as np
 from qhcli.frames.units import Units
 from qhcli.frames.view import spread_into_gaps
 from qhcli.fusion.refined.focus import FocusCurves
-from qhcli.fusion.refined.settings import CELL, REFINED
+from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.jit import inlined, kernel
@@ -17,7 +17,7 @@ _BISECTIONS = 12
 def depth_map(curves: FocusCurves, pixels: Array, units: Units) -> Array:
     """The depth in frames of each pixel (H, W, C) of the fused picture."""
     guide = Units(units.low, units.span * REFINED.depth_edge).planes(pixels)
-    colours = np.array([reduced(plane, CELL) for plane in guide])
+    colours = np.array([reduced(plane, FOCUS_CELL) for plane in guide])
     # Under a confidence of a quarter a peak counts for nothing, and over three quarters for all.
     peaks = spread_into_gaps(curves.peaks(), np.clip(2 * curves.confidence - 0.5, 1e-6, 1))
     medians = weighted_median(peaks, colours, REFINED.depth_radius)
@@ -86,13 +86,17 @@ def _medians(values: Array, colours: Array, radius: int, top: int, out: Array) -
 @kernel
 def _upsample(cells: Array, colours: Array, guide: Array, top: int, out: Array) -> None:
     for y in range(top, top + len(out)):
-        above, down = divmod(2 * y + 1 + CELL, 2 * CELL)  # in half pixels, from a padded centre
+        above, down = divmod(
+            2 * y + 1 + FOCUS_CELL, 2 * FOCUS_CELL
+        )  # in half pixels, from a padded centre
         for x in range(out.shape[1]):
-            left, across = divmod(2 * x + 1 + CELL, 2 * CELL)
+            left, across = divmod(2 * x + 1 + FOCUS_CELL, 2 * FOCUS_CELL)
             total = weights = np.float32(0)
             for i in range(2):
                 for j in range(2):
-                    area = (down if i else 2 * CELL - down) * (across if j else 2 * CELL - across)
+                    area = (down if i else 2 * FOCUS_CELL - down) * (
+                        across if j else 2 * FOCUS_CELL - across
+                    )
                     weight = np.float32(area) * _likeness(guide, y, x, colours, above + i, left + j)
                     total, weights = total + weight * cells[above + i, left + j], weights + weight
             out[y - top, x] = total / weights

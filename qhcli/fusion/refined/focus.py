@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 
 from qhcli.fusion.refined.activity import activity
-from qhcli.fusion.refined.settings import CELL, REFINED
+from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import Area, cells_of, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 _TINY = 1e-20
 _REPORTED_CELLS = 100_000
@@ -28,7 +28,7 @@ def sharpness(levels: list[Array], visible: Array | None, gain: float) -> tuple[
     cells += coarse
     cells = np.minimum(cells / gain, np.finfo(np.float16).max)
     if visible is not None:
-        cells[reduced(visible.view(np.uint8) * np.uint8(255), CELL) == 0] = -0.0
+        cells[reduced(visible.view(np.uint8) * np.uint8(255), FOCUS_CELL) == 0] = -0.0
     return np.asarray(cells, np.float16), coarse / gain
 
 
@@ -36,19 +36,19 @@ class FocusVolume:
     """The squares of what `sharpness` gave for each frame, on a coarser grid, for a report."""
 
     def __init__(self) -> None:
-        self._slices = Shelf[Array]()
+        self._slices = Spool[Array]()
 
     def add(self, cells: Array, coarse: Array, visible: Array | None) -> None:
         self._factor = max(2, round(np.sqrt(cells.size / _REPORTED_CELLS)))
         energy = reduced(np.square(np.dstack([cells, coarse])), self._factor)
         if visible is not None:
-            shown = reduced(visible.view(np.uint8) * np.uint8(255), CELL * self._factor)
+            shown = reduced(visible.view(np.uint8) * np.uint8(255), FOCUS_CELL * self._factor)
             energy[shown < 255] = np.nan
         self._slices.append(energy)
 
     def over(self, area: Area) -> Array:
         """(frames, h, w, 2), and NaN in cells that a frame does not wholly show."""
-        side = CELL * self._factor
+        side = FOCUS_CELL * self._factor
         cells = cells_of(area, side)
         return np.array([smoothed(energy[cells], 0.5) for energy in self._slices])
 
@@ -64,7 +64,7 @@ class FocusCurves:
     curve of its surroundings. The second lets a bold edge keep its frame, however thin it is.
     """
 
-    def __init__(self, volume: Shelf[Array]) -> None:
+    def __init__(self, volume: Spool[Array]) -> None:
         """Uses up the volume."""
         greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
@@ -73,7 +73,7 @@ class FocusCurves:
         self.width = _width(volume)
         """For each cell, about how many frames are as sharp as the sharpest."""
 
-        curves = Shelf(
+        curves = Spool(
             cv2.pyrDown(np.where(np.signbit(cells), 0, (energy - mean) / ceiling)).astype("f2")
             for cells, energy in zip(volume, _energies(volume), strict=True)
         )
@@ -114,14 +114,14 @@ def _floor(greatest: Array, mean: Array) -> Array:
     return np.asarray(glow + (noise + REFINED.faintest**2 * greatest.mean() + _TINY))
 
 
-def _pool(curves: Shelf[Array], least_peak: float, level: int = 0) -> Array:
+def _pool(curves: Spool[Array], least_peak: float, level: int = 0) -> Array:
     """Scale each curve to a peak of 1, or where it has no clear peak, take a coarser scale's.
 
     Works in place, and returns the share of each curve that came from afar. Pooling steadies a
     curve, so at each scale a lower peak counts as clear.
     """
     peak = np.maximum(reduce(np.maximum, (x.astype(np.float32) for x in curves)), 1e-4)
-    coarser = Shelf(cv2.pyrDown(cells.astype(np.float32)) for cells in curves)
+    coarser = Spool(cv2.pyrDown(cells.astype(np.float32)) for cells in curves)
     plainness = 1 / (1 + (peak / least_peak) ** 4)
     afar = np.ones_like(coarser[0])
     if peak.size > 1:
@@ -132,7 +132,7 @@ def _pool(curves: Shelf[Array], least_peak: float, level: int = 0) -> Array:
     return plainness * _doubled(afar, peak) if level < REFINED.near_scales else np.ones_like(peak)
 
 
-def _width(volume: Shelf[Array]) -> Array:
+def _width(volume: Spool[Array]) -> Array:
     """Σ (e / max e)² over the frames."""
     greatest, total = np.zeros((2, *volume[0].shape))
     for energy in _energies(volume):
@@ -142,7 +142,7 @@ def _width(volume: Shelf[Array]) -> Array:
     return np.asarray(total / greatest**2, np.float32)
 
 
-def _energies(volume: Shelf[Array]) -> Iterator[Array]:
+def _energies(volume: Spool[Array]) -> Iterator[Array]:
     return (np.square(cells, dtype=np.float32) for cells in volume)
 
 

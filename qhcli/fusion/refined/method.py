@@ -18,11 +18,11 @@ from qhcli.fusion.refined.composite import Composite
 from qhcli.fusion.refined.depth import depth_map
 from qhcli.fusion.refined.focus import FocusCurves, FocusVolume, sharpness
 from qhcli.fusion.refined.pyramid import Blend, collapse, empty_pyramid, noise_energy, split
-from qhcli.fusion.refined.settings import CELL, REFINED
+from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.grids import enlarged
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.shelf import Shelf
+from qhcli.runtime.spool import Spool
 
 
 class Refined(NamedTuple):
@@ -83,12 +83,12 @@ def measure(
     envelope: _Envelope | None,
     focus: FocusVolume | None,
     floor: float = 1,
-) -> tuple[Shelf[Array], Array | None]:
+) -> tuple[Spool[Array], Array | None]:
     """Measure each frame's sharpness. Given an envelope to fill, also blend the frames' planes."""
     units = Units.of(reference.source, reference.visible)
     height, width, channels = stack.shape
     levels, blend = empty_pyramid(channels, height, width), None
-    volume = Shelf[Array]()
+    volume = Spool[Array]()
 
     def take_in(view: View, area: Area) -> None:
         pixels = view[area]
@@ -144,7 +144,7 @@ def _blend_share(squares: Array, peak_width: Array) -> Array:
     equals = np.minimum(peak_width - REFINED.widest_peak, 1.5)  # so that it fades over a cell
 
     def fade(rows: slice) -> None:
-        wide = enlarged(equals, CELL, (rows, slice(0, share.shape[1])))
+        wide = enlarged(equals, FOCUS_CELL, (rows, slice(0, share.shape[1])))
         np.clip(np.maximum(share[rows] / tolerance - 1, wide), 0, 1, out=share[rows])
 
     in_bands(fade, share.shape)

@@ -5,7 +5,7 @@ Brightness is in units of the picture's own range, and lengths are in pixels.
 
 from dataclasses import dataclass
 
-CELL = 4  # the side of the squares in which focus is compared
+FOCUS_CELL = 4  # the side of the squares in which focus is compared
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 _HELD = 32
 
 
-class Shelf(Generic[Item]):
+class Spool(Generic[Item]):
     """Numbered items, in the order in which they came. All but the first few lie in a nameless
     temporary file, if there is room; so an item that is changed must be put back."""
 
@@ -58,6 +58,6 @@ class Shelf(Generic[Item]):
 
     @cached_property
     def _file(self) -> BinaryIO:
-        file = TemporaryFile(buffering=0)  # noqa: SIM115 (closed with the shelf)
+        file = TemporaryFile(buffering=0)  # noqa: SIM115 (closed with the spool)
         finalize(self, file.close)
         return file
