@@ -75,7 +75,7 @@ class Fusion:
     """A result, with the frames that it was made from and what became of each."""
 
     picture: Picture
-    """Not rounded."""
+    """The fused picture, in floats that are not yet rounded."""
     frames: Frames
     fused: Fused
 
@@ -99,7 +99,7 @@ class Fusion:
 
 
 def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extras: Any) -> Fusion:
-    """`fuse_stack`, which takes the `extras`, and then any denoising."""
+    """Fuse the frames, passing `extras` on to `fuse_stack`, and denoise the result if asked."""
     fused = fuse_stack(frames, options, part_of(progress, 0, 1 + options.denoise), **extras)
     frame = Frame(fused.pixels, fused.alpha, fused.encoding)
     if options.denoise:
@@ -118,7 +118,7 @@ def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extr
 def shared_motion(
     channels: Sequence[Frames], reference: int | None, progress: Progress
 ) -> Corrected:
-    """The one alignment of a microscope's channels, which is found in their mean."""
+    """One alignment for all of a microscope's channels, measured on their mean."""
 
     def mean(index: int) -> Frame:
         first = channels[0][index]

@@ -1,4 +1,4 @@
-"""How the work speaks to the user, without knowing whether a terminal or Python listens."""
+"""Notes and warnings for the user, whether that is a terminal or a Python caller."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,7 @@ def some_of(paths: Sequence[Path | str]) -> str:
 
 @contextmanager
 def python_warnings() -> Iterator[Say]:
-    """For a public function: each warning goes to its caller once, in the caller's thread."""
+    """Collect a public function's warnings, and raise each once in the caller's thread."""
     said: list[tuple[Level, str]] = []
     try:
         yield lambda level, text: said.append((level, text))

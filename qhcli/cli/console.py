@@ -14,7 +14,7 @@ _BAR_FORMAT = "{percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left  {d
 
 
 class Console:
-    """Threads may share one."""
+    """Prints messages and results without garbling the bar. It is safe to use from any thread."""
 
     def __init__(self) -> None:
         self.quiet = False
@@ -43,7 +43,7 @@ class Console:
             return
         from tqdm import tqdm
 
-        tqdm.set_lock(self._lock)  # its own is a semaphore, which an abrupt exit would leak
+        tqdm.set_lock(self._lock)  # tqdm's own lock is a semaphore, which `os._exit` would leak
         settings = {"leave": False, "dynamic_ncols": True, "smoothing": 0, "miniters": 0}
         with tqdm(total=total, bar_format=_BAR_FORMAT, **settings) as self._bar:
             try:

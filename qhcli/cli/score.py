@@ -52,7 +52,7 @@ def score(
     scores = score_files(image, [truth] if truth else list(sources), max_pixels, console.say)
     if scores.get("PSNR") == math.inf:
         console.say("note", "the pictures are identical, so PSNR is infinite")
-    if as_json:  # which has no infinity
+    if as_json:  # JSON has no infinity
         console.result_json({name: None if math.isinf(x) else x for name, x in scores.items()})
         return
     for name, value in scores.items():

@@ -29,7 +29,7 @@ _TIE = 1e-7  # activities closer than this, relatively, are equal
 @dataclass(frozen=True)
 class Paper:
     largest_patch: int = 600
-    """Once cut down to the picture. Time grows with the cube of this."""
+    """The longest side allowed, after cutting to the picture's size. Time grows with its cube."""
     tile: tuple[int, int] = (4, 16)
     """Rows and columns of patches in one thread's share of the work."""
     slab_bytes: int = 1 << 30

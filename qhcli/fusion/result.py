@@ -22,18 +22,18 @@ class FrameStatistics:
     """What became of one frame."""
 
     share: float
-    """Of the result's pixels for which it is the sharpest."""
+    """The share of the result's pixels in which this frame is the sharpest."""
     reach: float
     """How far its corners moved, in pixels."""
     shift: complex
-    """How far right (real) and down (imaginary) it has the reference's centre, in pixels."""
+    """Where the reference's centre lies in this frame: pixels right (real) and down (imaginary)."""
     turn: float
     """Clockwise, in degrees."""
     zoom: float
     flow: float
     """The furthest that local motion takes any part of it beyond those, in pixels."""
     brightening: float
-    """By which its mean value was multiplied."""
+    """The factor by which exposure matching multiplied its mean value."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Fused:
     alpha: Array | None
     """None if the reference has none, since the result is then opaque."""
     encoding: Encoding
-    """The reference's."""
+    """The reference frame's encoding."""
     depth: Array | None
     """From 0 where the first frame used is sharpest to 1 where the last is."""
     area: Area
@@ -54,7 +54,7 @@ class Fused:
     ghosts: Ghosts
     dust: Dust
     statistics: dict[int, FrameStatistics]
-    """By index, for the frames that were used."""
+    """What became of each frame that was used, by its index."""
     aligned: Callable[[], Iterator[tuple[int, Frame]]] = field(repr=False)
     """Reads those frames again, one by one, and gives each as floats in the result's place."""
 

@@ -20,7 +20,7 @@ class DepthMaps:
         self._spool = SpooledTemporaryFile(_SPOOLED_IN_MEMORY)  # noqa: SIM115 (`write` closes it)
 
     def add(self, depth: Array, fused: Metadata) -> None:
-        """It takes the scale and the axes of the fused page, and nothing else."""
+        """Keep one map, with the resolution and axes of its fused page but no other metadata."""
         axes = fused.hyperstack if "hyperstack" in self._writer.format.holds else None
         plain = Metadata(resolution=fused.resolution, hyperstack=axes and axes.bare())
         picture = self._writer.fit(Picture(depth, None, plain))

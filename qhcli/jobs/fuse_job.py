@@ -26,7 +26,7 @@ from qhcli.jobs.reports import write_page
 from qhcli.report.fusion import fusion_page
 from qhcli.runtime.progress import Progress, part_of
 
-_LARGE = 7_000_000  # pixels: above this a depth map is slow, and a report makes do with cells
+_LARGE = 7_000_000  # pixels: above this, a report shows a coarse depth map, which is quicker
 
 
 @dataclass(frozen=True)

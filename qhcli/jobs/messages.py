@@ -9,7 +9,7 @@ from qhcli.files.errors import FileError, one_line
 
 
 class UsageError(ValueError):
-    """The call is wrong, not a file."""
+    """The command line is at fault, and not a file."""
 
 
 class Reporter(Protocol):
@@ -27,7 +27,7 @@ class Reporter(Protocol):
 
 
 def without_repeats(say: Say) -> Say:
-    """A frame is decoded several times, and a file's pages share their faults."""
+    """Pass each message on only once: a frame is decoded several times, with the same warnings."""
     said: set[str] = set()
     lock = Lock()
 
@@ -42,7 +42,7 @@ def without_repeats(say: Say) -> Say:
 
 
 def explain(error: BaseException) -> str:
-    """One line for any failure. Ours are ValueErrors, already in plain words."""
+    """One line of text for any exception. Our own are ValueErrors, already in plain words."""
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     if isinstance(error, OSError) and error.filename:

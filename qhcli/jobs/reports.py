@@ -26,7 +26,7 @@ def flags(settings: Mapping[str, object]) -> list[str]:
 
 
 def command_line(*words: str | Path) -> str:
-    """Quoted for this system's shell."""
+    """Join these words into a command, quoted for this system's shell."""
     texts = [
         f".{os.sep}{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word)
         for word in words
@@ -37,5 +37,5 @@ def command_line(*words: str | Path) -> str:
 def _quoted(word: str) -> str:
     if printable(word) == word:
         return shlex.quote(word)
-    # What a page cannot show as it is, the shell takes by its bytes.
+    # Characters that a page cannot show are written as byte escapes, which the shell understands.
     return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"

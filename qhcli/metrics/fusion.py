@@ -47,7 +47,7 @@ def _grey(image: Array) -> Array:
 
 
 def _stretched(plane: Array) -> Array:
-    """From 0 to 255; a flat plane becomes black."""
+    """The plane scaled to run from 0 to 255. A flat plane becomes black."""
     return _rounded((plane - plane.min()) / max(np.ptp(plane), 1) * 255)
 
 
@@ -60,16 +60,14 @@ def _ratio(top: Array, bottom: Array, undefined: float) -> Array:
 
 
 def _weighted_mean(values: Array, weights: Array, axis: int | None = None) -> Array:
-    """Where nothing has weight, everything has the same."""
+    """The weighted mean, or the plain mean where all the weights are 0."""
     weights = weights + (weights.sum(axis, keepdims=True) == 0)
     return np.asarray(np.average(values, axis, weights))
 
 
 def _entropy(shares: Array) -> float:
-    """In bits."""
-    from scipy.special import entr
-
-    return float(entr(shares).sum() / np.log(2))
+    """The entropy of a distribution, in bits."""
+    return float(-shares[shares > 0] @ np.log2(shares[shares > 0]))
 
 
 def _mutual_information(planes: list[Array]) -> Array:

@@ -61,7 +61,7 @@ class Windows:
 
 
 def _covariance(products: Array, means: Array, radius: int) -> Array:
-    """Exactly 0 in flat windows, where rounding errors would outweigh Q_Y's tiny constants."""
+    """Each window's covariance; exactly 0 if flat, or rounding would swamp Q_Y's constants."""
     covariance = _window_mean(products, radius) - means
     return np.where(np.abs(covariance) > 1e-13 * np.abs(means), covariance, 0)
 

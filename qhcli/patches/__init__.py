@@ -1,1 +1,1 @@
-"""Patches of an image: where they lie, which are alike, and how they go out and come back."""
+"""Patches of an image: their grid, block matching, extraction and aggregation."""

@@ -16,7 +16,7 @@ def corners(rows: Array, columns: Array) -> Array:
 
 
 def sparse_first(rows: int, columns: int) -> Array:
-    """An order for a grid's places in which each stretch from the start is spread evenly."""
+    """An order of a grid's points in which the first n, for any n, are spread evenly."""
     y, x = np.indices((rows, columns)).reshape(2, -1)
     return np.lexsort(((y // 2) % 2, (y // 2 + x // 2) % 2, y % 2, (y + x) % 2))
 

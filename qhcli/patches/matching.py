@@ -4,20 +4,10 @@ import numpy as np
 
 from qhcli.patches.transfer import canvas, on_canvas
 from qhcli.runtime.jit import inlined, kernel
-from qhcli.runtime.lanes import (
-    bits,
-    count,
-    largest,
-    load,
-    splat,
-    store,
-    trailing_zeros,
-    where,
-    width,
-)
+from qhcli.runtime.lanes import bits, count, largest, load, lowest_bit, splat, store, where, width
 from qhcli.runtime.pixels import Array
 
-_MAX_BISECTIONS = 48  # distances that this cannot part count as equal
+_MAX_BISECTIONS = 48  # distances that so many steps cannot separate count as equal
 
 
 def match(
@@ -159,7 +149,7 @@ def _pick_nearest(distances: Array, farthest: float, origin: tuple[int, int], ou
                 hits = bits((distance > above) & (distance <= limit))
                 while hits and found < wanted:
                     out[found, 0] = origin[0] + row
-                    out[found, 1] = origin[1] + column + trailing_zeros(hits)
+                    out[found, 1] = origin[1] + column + lowest_bit(hits)
                     found += 1
                     hits &= hits - 1
         if found == wanted:

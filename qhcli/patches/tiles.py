@@ -33,7 +33,7 @@ class Grouping:
     window: int  # side of the square of corners that is searched
     step: int  # between reference patches
     taper: float = 0.0  # β of the Kaiser window that patches are put back with
-    enough: float = np.inf  # estimates of each pixel, after which a reference patch is passed over
+    enough: float = np.inf  # skip a reference patch whose pixels all have so many estimates
     matched: int | None = None  # how many of the channels matching compares; all by default
     tile: int = 16  # reference patches along a tile's side
 

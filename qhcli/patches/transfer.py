@@ -1,4 +1,4 @@
-"""Patches out of an image into a pack of groups, and back.
+"""Copying patches from an image into a pack of groups, and adding them back.
 
 An image is (H, W, C) and comes from `canvas`. A pack is (K, h, w, C, lanes): one group of K patches
 in each vector lane, with their top left corners in `corners`, (K, lanes, 2).
@@ -50,7 +50,7 @@ def group_variances(
 ) -> Array:
     """(packs, C, lanes): the mean of `cells` at a group's patches, or the reference's if greater.
 
-    Matching favours patches with less noise, which must not shield the reference's.
+    Matching favours less noisy patches, so the mean alone would understate the reference's noise.
     """
     packs, size, lanes, _ = corners.shape
     variances = np.zeros((packs, cells.shape[2], lanes), np.float32)

@@ -13,7 +13,7 @@ _NAMED = 8
 
 
 def advice(fused: Fused, gaps: Sequence[tuple[int, int]], sharpness: Sharpness) -> Iterator[Html]:
-    """An item of a list for each fault."""
+    """Yield one HTML list item for each fault that the stack shows."""
     if gaps:
         pairs = _some([f"{near + 1} and {far + 1}" for near, far in gaps], "; ")
         yield _item(
@@ -57,7 +57,7 @@ def frames(indices: Sequence[int]) -> str:
 
 
 def numbers(indices: Sequence[int]) -> str:
-    """Counted from 1, and in runs, as in "1–3, 7"."""
+    """Frame indices as text, counted from 1 and joined into runs, as in "1–3, 7"."""
     runs = groupby(enumerate(indices), lambda item: item[1] - item[0])
     spans = ([index + 1 for _, index in run] for _, run in runs)
     return _some([f"{x[0]}–{x[-1]}" if len(x) > 1 else str(x[0]) for x in spans], ", ")

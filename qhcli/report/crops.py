@@ -11,7 +11,7 @@ _STEP = 16  # between the corners that are tried
 
 
 class Crops:
-    """Hands out squares that lie well apart, each the best by some score.
+    """Chooses square crops that lie well apart, each where some score is highest.
 
     A map of scores covers the whole picture, at any resolution.
     """
@@ -30,7 +30,7 @@ class Crops:
         return cv2.blur(cells, self._window[::-1], anchor=(0, 0))[:rows, :columns]
 
     def take(self, means: Array) -> Area | None:
-        """The free square of the greatest mean, if any is free."""
+        """The square of greatest mean that is clear of earlier crops; None if there is none."""
         if not self._is_free.any():
             return None
         y, x = np.unravel_index(np.where(self._is_free, means, -np.inf).argmax(), means.shape)

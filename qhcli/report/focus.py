@@ -1,4 +1,4 @@
-"""The faults of focus that a fusion's measure of sharpness shows."""
+"""Finding faults in a stack from its sharpness: gaps in focus, and needless frames."""
 
 import cv2
 import numpy as np
@@ -6,19 +6,19 @@ import numpy as np
 from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.pixels import Array
 
-_OVER_NOISE, _FAINTEST = 3, 0.03  # detail outdoes the plainest cells, and this share of the mean
+_OVER_NOISE, _FAINTEST = 3, 0.03  # detail exceeds 3 × the noise, and 3% of the mean energy
 
-_SHARPER, _CLEARLY = 1.2, 2  # times the energy
-_GLOW = 0.1  # of the greatest energy nearby
+_SHARPER, _CLEARLY = 1.2, 2  # ratios of energy: one frame is sharper, or clearly so
+_GLOW = 0.1  # under this share of the greatest energy nearby, detail may be only its blur
 _JUMP = 1.2  # a step at which each frame keeps 0.3 of the other's energy
 _ALIKE = 0.35  # what lies between two frames has at least this share of its energy in both
 _SOFT = 0.6  # of the picture's usual ratio of fine to coarse energy
-_FEWEST_CELLS, _LEAST_SHARE = 8, 0.12  # of the cells of the two frames
+_FEWEST_CELLS, _LEAST_SHARE = 8, 0.12  # a gap covers this much of the two frames' cells
 _MOST_WEIGHT = 5
 
 
 class Sharpness:
-    """The frames that were used, side by side. A frame has no energy beyond its edges."""
+    """Compares the sharpness of the frames that were used. Beyond a frame's edges it is 0."""
 
     def __init__(self, volume: Array, indices: list[int]) -> None:
         """`volume` is as `FocusVolume.over` gives it, for the frames of these `indices`."""
@@ -51,7 +51,7 @@ class Sharpness:
         return [gain * (thirds == third) for third in range(3)]
 
     def idle_ends(self) -> list[int]:
-        """The first and the last frames, as far as nothing is sharper in them than in the rest."""
+        """The frames at either end of the stack in which nothing is sharper than in the rest."""
         if self._has_detail.sum() < _FEWEST_CELLS:
             return []
         is_enough = _SHARPER * self._fine[:, self._has_detail] >= self._best[self._has_detail]

@@ -24,7 +24,7 @@ from qhcli.runtime.pixels import Array, to_dtype
 _MOST_GAPS, _MOST_THUMBNAILS, _MOST_RINGS = 3, 6, 2000
 _THUMBNAIL_SIDE = 256
 _NO_FAULT = "No gap in focus was found, and no frame that is needless or oddly exposed."
-_BLANK = 0.1  # of the reference's contrast
+_BLANK = 0.1  # a frame with under this share of the reference's contrast is called blank
 
 _Crops = list[tuple[Area, str]]
 
@@ -65,7 +65,7 @@ def _frame(fusion: Fusion, index: int) -> Picture:
 def _choose_crops(
     fusion: Fusion, reference: Picture, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
 ) -> _Crops:
-    """Where the widest gaps show, and where the stack gains most: each with a remark."""
+    """Crops, with captions, of the widest gaps in focus and of where the stack gains most."""
     alpha = None if reference.alpha is None else reference.alpha[fusion.fused.area]
     crops = Crops(fusion.fused.pixels.shape, opacity_of(alpha))
     widest = sorted(gaps, key=lambda pair: gaps[pair].sum(), reverse=True)[:_MOST_GAPS]
@@ -73,7 +73,7 @@ def _choose_crops(
         (crops.means(gaps[a, b]), f": the gap between {a + 1} and {b + 1}") for a, b in widest
     ]
     thirds = list(map(crops.means, sharpness.gains_over(fusion.fused.reference)))
-    # A little of the others' too, since the reference's own third may have nothing to show.
+    # Each third also counts the others a little, since the reference's own may show no gain.
     wanted += [(each + 0.2 * sum(thirds), "") for each in sorted(thirds, key=np.max, reverse=True)]
     return [(area, remark) for means, remark in wanted if (area := crops.take(means))]
 

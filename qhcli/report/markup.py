@@ -16,7 +16,7 @@ Content = str | Iterable["Content"]
 
 
 def tag(name: str, /, *content: Content, **attributes: object) -> Html:
-    """An attribute's `_` stands for `-`, or is dropped if it comes last, as in `class_`."""
+    """An element. In an attribute's name `_` stands for `-`; a last one, as in `class_`, goes."""
     settings = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{html.escape(printable(str(value)))}"'
         for key, value in attributes.items()
@@ -34,12 +34,12 @@ def figure(content: Content, *caption: Content) -> Html:
 
 
 def row(*figures: Content) -> Html:
-    """Side by side, as far as the window allows."""
+    """Figures side by side, wrapping when the window is too narrow."""
     return tag("div", figures, class_="row")
 
 
 def table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
-    """Folded away until it is asked for. In a narrow window it scrolls by itself."""
+    """A table that is folded away until it is clicked. In a narrow window it scrolls."""
     head = tag("tr", (tag("th", heading, scope="col") for heading in headings))
     body = (tag("tr", (tag("td", cell) for cell in cells)) for cells in rows)
     whole = tag("table", tag("thead", head), tag("tbody", body))

@@ -20,7 +20,7 @@ for (const input of document.querySelectorAll(".slider input")) {
 
 
 def page(title: str, summary: Mapping[str, str], *sections: Content) -> str:
-    """The browser is told to fetch nothing, and to run no script but ours."""
+    """A whole HTML page. Its policy lets the browser fetch nothing, and run only our script."""
     digest = b64encode(sha256(_SCRIPT.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"

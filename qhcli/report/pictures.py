@@ -22,7 +22,7 @@ from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 _OVERVIEW_SIDE, _OVERVIEW_QUALITY = 900, 85
-_DIM = 0.25  # of white: deep data that stays under this is a sensor's counts
+_DIM = 0.25  # 16-bit or float data under this share of white is stretched to be seen
 _STRETCH_SIDE = 200
 _BACKDROP = 0.25  # shows through what is transparent
 
@@ -38,14 +38,14 @@ class Display:
 
     @classmethod
     def of(cls, picture: Picture) -> Self:
-        """For a developed picture. What would be all black or all white is stretched."""
+        """How to show a developed picture. One that would look all black or white is stretched."""
         pixels, white, profile = picture.pixels, picture.encoding.white, picture.metadata.profile
         used = Units.of(pixels)
         top, profile = used.low + used.span, None if same_profile(profile, None) else profile
         is_dim = top < _DIM * white and not profile
         is_beyond = top > FAR_PAST_WHITE * white or used.low < -_DIM * white
         if picture.encoding.dtype != np.uint8 and (is_dim or is_beyond):
-            # Up to a small, bright specimen, but not to a lone hot pixel.
+            # White rises to cover a small, bright specimen, but not a lone hot pixel.
             top = max(top, float(reduced(pixels, _STRETCH_SIDE).max()))
             return cls(used.low, top, profile, is_stretched=True)
         return cls(0, white, profile)
@@ -55,10 +55,10 @@ class Display:
         return stretch if self.is_stretched else ""
 
     def shown(self, pixels: Array, opacity: Array | None = None) -> Array:
-        """As 8-bit sRGB or grey."""
+        """The pixels as 8-bit sRGB or grey, over a dark backdrop where they are transparent."""
         values = np.clip((pixels - np.float64(self.black)) / (self.white - self.black), 0, 1)
         if self.profile:
-            with suppress(imagecodecs.CmsError, ValueError):  # viewers pass over a bad one too
+            with suppress(imagecodecs.CmsError, ValueError):  # viewers ignore a bad profile too
                 values = to_srgb(to_dtype(65535 * values, np.uint16), self.profile) / 65535
         if opacity is not None:
             opacity = opacity if values.ndim == 2 else opacity[..., None]
@@ -70,7 +70,7 @@ class Display:
 
 
 def reduced(pixels: Array, side: int = _OVERVIEW_SIDE) -> Array:
-    """As floats, with no side longer than this."""
+    """The picture as floats, reduced so that no side is longer than `side`."""
     height, width = pixels.shape[:2]
     if (factor := -(-max(height, width) // side)) > 1:
         # By a whole factor, which OpenCV does several times as fast; the odd rows and columns go.
@@ -81,12 +81,12 @@ def reduced(pixels: Array, side: int = _OVERVIEW_SIDE) -> Array:
 
 
 def opacity_of(alpha: Array | None) -> Array | None:
-    """From 0 to 1, at the size that `reduced` gives."""
+    """Alpha from 0 to 1, at the size that `reduced` gives."""
     return None if alpha is None else (reduced(alpha) / white_of(alpha.dtype)).clip(0, 1)
 
 
 def crop(shown: Array, description: str) -> Html:
-    """Without loss, and with one pixel to each of the page's."""
+    """A lossless image, shown at one image pixel to each pixel of the page."""
     return _image(shown, description, ".png", (), class_="crop")
 
 

@@ -1,4 +1,4 @@
-"""Rectangles of a picture, and work on it in pieces that stay in the cache."""
+"""Rectangles of a picture, and work on it in pieces that fit the processor's cache."""
 
 from collections.abc import Callable
 from itertools import pairwise, product
@@ -11,11 +11,11 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 Area = tuple[slice, slice]
-"""Rows and columns, with both ends given."""
+"""A rectangle: slices of rows and of columns, each with an explicit start and stop."""
 Piece = TypeVar("Piece")
 
 _BAND_PIXELS = 1 << 17
-_TILE = 128, 768  # the source of a tile stays small however it is turned
+_TILE = 128, 768  # rows, columns: resampling a tile reads few pixels, even from a turned frame
 _GRAIN = 16  # pieces start at multiples of this, so they never cut a cell
 
 
@@ -50,13 +50,13 @@ def widened(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
 
 
 def cells_of(area: Area, side: int) -> Area:
-    """The cells of this side that an area touches."""
+    """The cells, of `side` pixels each, that an area touches."""
     rows, columns = (slice(each.start // side, -(-each.stop // side)) for each in area)
     return rows, columns
 
 
 def marked(cells: Array, side: int, tile: Area) -> Area | None:
-    """The least part of a tile that holds all its marked cells, if it has any."""
+    """The smallest part of a tile that holds all its true `cells`; None if it has none."""
     left, top, width, height = cv2.boundingRect(cells[cells_of(tile, side)].view(np.uint8))
     rows, columns = (
         slice(each.start + side * first, min(each.start + side * (first + count), each.stop))
@@ -76,7 +76,7 @@ def in_tiles(work: Callable[[Area], None], shape: tuple[int, ...]) -> None:
 
 
 def _cut(length: int, usual: int) -> list[slice]:
-    """Nearly equal pieces, of about the usual length."""
+    """Divide `length` into nearly equal pieces of about the `usual` length."""
     count = max(round(length / usual), 1)
     starts = [length * piece // count // _GRAIN * _GRAIN for piece in range(count)]
     return [slice(start, stop) for start, stop in pairwise([*starts, length])]

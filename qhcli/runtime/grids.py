@@ -15,7 +15,7 @@ def reduced(plane: Array, factor: int) -> Array:
 
 
 def enlarged(cells: Array, factor: int, area: Area) -> Array:
-    """Part of `cells` interpolated `factor` times as finely."""
+    """Interpolate `cells` to a grid `factor` times as fine, and return that grid's `area`."""
     rows, columns = area
     top, left = (max(side.start // factor - 1, 0) for side in area)
     part = cells[top : rows.stop // factor + 2, left : columns.stop // factor + 2]

@@ -37,7 +37,7 @@ def inlined(function: Function) -> Function:
 
 
 def as_records(*settings: NamedTuple) -> NDArray[Any]:
-    """For a kernel that is called often: Numba takes long to find the type of a named tuple."""
+    """Settings as a record array, which a kernel receives faster than a named tuple."""
     return np.array(list(settings), [(name, np.float32) for name in settings[0]._fields])
 
 

@@ -200,8 +200,8 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 @_intrinsic
-def trailing_zeros(_: Any, number: Any) -> Any:
-    """The first lane that is set in what `bits` gave."""
+def lowest_bit(_: Any, number: Any) -> Any:
+    """The index of the lowest set bit: for the result of `bits`, the first true lane."""
     return number(number), lambda _, to, __, values: to.cttz(values[0], ir.IntType(1)(0))
 
 

@@ -13,7 +13,7 @@ WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
 class Window(NamedTuple):
-    """A tile, with as much around it as the network is shown."""
+    """A tile of the picture, and the larger area that the network sees to compute it."""
 
     tile: Area
     seen: Area
@@ -38,7 +38,7 @@ def windows(shape: tuple[int, ...], side: int, margin: int, stride: int) -> list
 
 
 def infer(network: str, *inputs: Array) -> Array:
-    """The output for one example, on the calling thread alone: more would change the rounding."""
+    """Run a network on one example. It uses one thread, since more would change the rounding."""
     session = _session(WEIGHTS / f"{network}.onnx")
     batch = (x.astype("float32", order="C", copy=False)[None] for x in inputs)
     names = (each.name for each in session.get_inputs())
@@ -48,7 +48,7 @@ def infer(network: str, *inputs: Array) -> Array:
 
 @cache
 def _session(path: Path) -> Any:
-    # Or onnxruntime would report to its makers. Each switch serves some of its versions.
+    # Turn off onnxruntime's telemetry. Different versions obey different switches.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
@@ -56,6 +56,6 @@ def _session(path: Path) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3  # errors only
-    # Or each network would keep, for each thread, all the memory that it had ever needed.
+    # With these on, each network keeps its peak memory for good, once for each thread.
     options.enable_mem_pattern = options.enable_cpu_mem_arena = False
     return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])

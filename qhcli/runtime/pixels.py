@@ -21,12 +21,12 @@ def as_image(image: ArrayLike, name: str = "image", *, finite: bool = True) -> A
 
 
 def all_finite(samples: Array) -> bool:
-    """Without a mask as large as the picture: one NaN or infinity shows in the extremes."""
+    """Whether there is no NaN or infinity. Either shows in the extremes, so no mask is made."""
     return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
 
 
 def nan_pixels(pixels: Array) -> Array:
-    """(H, W): where any channel is NaN."""
+    """A mask (H, W) of the pixels that have NaN in any channel."""
     if all_finite(pixels):
         return np.zeros(pixels.shape[:2], bool)
     return np.asarray(np.isnan(np.atleast_3d(pixels)).any(axis=2))

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Progress = Callable[[str, float], None]
-"""Told the current stage in a few words, and the fraction of the whole job that is done."""
+"""A callback that takes the current stage in a few words, and the fraction that is done."""
 
 Advance = Callable[[float], None]
-"""Told each further fraction of the work that is done."""
+"""A callback that takes the fraction of the work done since its last call."""
 
 
 def no_progress(stage: str, fraction: float) -> None:
-    """The progress callback of those who do not care."""
+    """A progress callback that does nothing."""
 
 
 def part_of(progress: Progress, step: int, steps: int) -> Progress:
@@ -20,7 +20,7 @@ def part_of(progress: Progress, step: int, steps: int) -> Progress:
 
 @contextmanager
 def reporting_to(callback: Progress | None) -> Iterator[Progress]:
-    """What a user's callback is promised: fractions that never fall, and one last "done" at 1."""
+    """Wrap a user's callback, so that its fractions never fall and end with "done" at 1."""
     if callback is not None and not callable(callback):
         raise ValueError(f"progress must be a function of a stage and a fraction, not {callback!r}")
     tell, reached = no_progress if callback is None else callback, 0.0
@@ -28,7 +28,7 @@ def reporting_to(callback: Progress | None) -> Iterator[Progress]:
     def progress(stage: str, fraction: float) -> None:
         nonlocal reached
         reached = max(reached, float(fraction))
-        if stage != "done":  # which a step may say of itself
+        if stage != "done":  # a single step may report "done" before the whole job is
             tell(stage, reached)
 
     yield progress

@@ -1,4 +1,4 @@
-"""Where a stage keeps a little of each frame, so that a long stack takes no more memory."""
+"""A list that overflows to the disk, so that a long stack takes no more memory."""
 
 import pickle
 from collections.abc import Iterable, Iterator

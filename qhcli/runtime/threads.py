@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # A quota and its period, in the second version of Linux's control groups and in the first.
 _QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 
 _chosen_count: int | None = None
 _this_thread = local()
@@ -36,7 +36,7 @@ def set_thread_count(count: int | None) -> None:
 
 
 def chosen_thread_count() -> int | None:
-    """The count that was set, if any."""
+    """The count given to `set_thread_count`, if any."""
     return _chosen_count
 
 
@@ -72,12 +72,18 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
 
 
 def share_memory() -> None:
-    """Before any thread starts: glibc would give each a heap, and none could use another's gaps."""
+    """Make all threads share one heap, so each can reuse what another freed. Call it early."""
     _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
+def keep_memory() -> None:
+    """Keep freed memory for the next small job, which would otherwise fault it in again."""
+    for setting, megabytes in (_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 16), (_M_MMAP_THRESHOLD, 16):
+        _call_glibc("mallopt", setting, megabytes << 20)
+
+
 def release_memory() -> None:
-    """Between stages: glibc keeps what has been freed, and the next stage adds to it."""
+    """Return freed memory to the system, so that one stage's peak does not add to the next's."""
     _call_glibc("malloc_trim", 0)
 
 
@@ -88,7 +94,7 @@ def _call_glibc(name: str, *arguments: int) -> None:
 
 
 def usable_cores() -> int:
-    """Those that we may run on, or fewer if a container allows less time than they have."""
+    """How many cores we may run on, or fewer if a container limits our processor time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *_quotas()])
 
@@ -106,7 +112,7 @@ def _quotas() -> list[int]:
 
 
 def _own_groups() -> Iterator[Path]:
-    """Ours and those above it: any may set a limit, and a container sees its own as the top."""
+    """Our Linux control groups and their parents, any of which may limit processor time."""
     with suppress(OSError, ValueError):
         for line in _MEMBERSHIPS.read_text().splitlines():
             _, controllers, name = line.split(":", 2)

@@ -54,9 +54,5 @@ def _gather(detail: Array, top: int, blocks: Array) -> None:
 
 @inlined
 def _entry(blocks: Array, entry: int, x: int) -> Quaternion:
-    return Quaternion(
-        load(blocks, (entry, 0, x)),
-        load(blocks, (entry, 1, x)),
-        load(blocks, (entry, 2, x)),
-        load(blocks, (entry, 3, x)),
-    )
+    real, i = load(blocks, (entry, 0, x)), load(blocks, (entry, 1, x))
+    return Quaternion(real, i, load(blocks, (entry, 2, x)), load(blocks, (entry, 3, x)))

@@ -17,7 +17,7 @@ class Composite:
     """Each pixel from the visible frame with the best score so far, in the frames' own units."""
 
     def __init__(self, reference: View, position: int, curves: FocusCurves) -> None:
-        """Starts as the reference, which is at this position in the stack."""
+        """Start as a copy of the reference frame, which has this `position` in the stack."""
         shape = reference.source.shape[:2]
         self.pixels = reference[whole(shape)].astype(float_type(reference.source), order="C")
         self.positions = np.full(shape, position, np.float32)

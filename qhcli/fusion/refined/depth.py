@@ -1,4 +1,4 @@
-"""The depth map: from the cells' peaks to a continuous surface with the picture's edges."""
+"""The depth map: where each cell's focus peaks, refined to follow the picture's edges."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def depth_map(curves: FocusCurves, pixels: Array, units: Units) -> Array:
 def weighted_median(values: Array, colours: Array, radius: int) -> Array:
     """The median around each cell, weighted by the likeness of its `colours` (C, h, w).
 
-    A sharp edge lends its depth to both of its sides; this gives each side that of its own kind.
+    Cells on both sides of a sharp edge get its depth. This gives each the depth of its own colour.
     """
     result, padded = np.empty_like(values), _padded(values, colours, radius)
     in_bands(lambda rows: _medians(*padded, radius, rows.start, result[rows]), values.shape)
@@ -37,7 +37,7 @@ def weighted_median(values: Array, colours: Array, radius: int) -> Array:
 
 
 def joint_upsample(cells: Array, colours: Array, guide: Array) -> Array:
-    """For each pixel of `guide` (C, H, W), its four cells' mean: bilinear, times their likeness."""
+    """Enlarge `cells` to the size of `guide` (C, H, W), favouring cells of each pixel's colour."""
     result, padded = np.empty(guide.shape[1:], np.float32), _padded(cells, colours, 1)
     in_bands(lambda rows: _upsample(*padded, guide, rows.start, result[rows]), result.shape)
     return result
@@ -59,7 +59,7 @@ def _likeness(a: Array, y: int, x: int, b: Array, row: int, column: int) -> np.f
 
 @kernel
 def _medians(values: Array, colours: Array, radius: int, top: int, out: Array) -> None:
-    """By bisection, a row at a time, which vectorises where sorting would not."""
+    """Weighted medians by bisection, a row at a time: that vectorises, and sorting does not."""
     side, width = 2 * radius + 1, out.shape[1]
     weights = np.empty((side, side, width), np.float32)
     for y in range(top, top + len(out)):
@@ -69,10 +69,8 @@ def _medians(values: Array, colours: Array, radius: int, top: int, out: Array) -
         for i, j in np.ndindex(side, side):
             for x in range(width):
                 weights[i, j, x] = _likeness(colours, y + radius, x + radius, colours, y + i, x + j)
-                low[x], high[x] = (
-                    min(low[x], values[y + i, x + j]),
-                    max(high[x], values[y + i, x + j]),
-                )
+                low[x] = min(low[x], values[y + i, x + j])
+                high[x] = max(high[x], values[y + i, x + j])
         for _ in range(_BISECTIONS):
             middle, balance = (low + high) / np.float32(2), np.zeros(width, np.float32)
             for i, j in np.ndindex(side, side):
@@ -85,18 +83,15 @@ def _medians(values: Array, colours: Array, radius: int, top: int, out: Array) -
 
 @kernel
 def _upsample(cells: Array, colours: Array, guide: Array, top: int, out: Array) -> None:
+    side = 2 * FOCUS_CELL  # places are in half pixels, from the centre of the padding's cell
     for y in range(top, top + len(out)):
-        above, down = divmod(
-            2 * y + 1 + FOCUS_CELL, 2 * FOCUS_CELL
-        )  # in half pixels, from a padded centre
+        above, down = divmod(2 * y + 1 + FOCUS_CELL, side)
         for x in range(out.shape[1]):
-            left, across = divmod(2 * x + 1 + FOCUS_CELL, 2 * FOCUS_CELL)
+            left, across = divmod(2 * x + 1 + FOCUS_CELL, side)
             total = weights = np.float32(0)
             for i in range(2):
                 for j in range(2):
-                    area = (down if i else 2 * FOCUS_CELL - down) * (
-                        across if j else 2 * FOCUS_CELL - across
-                    )
+                    area = (down if i else side - down) * (across if j else side - across)
                     weight = np.float32(area) * _likeness(guide, y, x, colours, above + i, left + j)
                     total, weights = total + weight * cells[above + i, left + j], weights + weight
             out[y - top, x] = total / weights

@@ -18,10 +18,10 @@ _REPORTED_CELLS = 100_000
 
 
 def sharpness(levels: list[Array], visible: Array | None, gain: float) -> tuple[Array, Array]:
-    """From a frame's pyramid: each cell's sharpness, -0 if it is not shown; and its coarse part.
+    """Each cell's sharpness, from a frame's pyramid, and the part due to the third level.
 
-    A `gain` that brightened the frame is taken out, or its noise would win. Sharpness is in half
-    precision, and so takes one bit for each pixel.
+    Cells that the frame does not show get -0. A `gain` that brightened the frame is divided out,
+    or its amplified noise would win. Sharpness is float16, which is one bit for each pixel.
     """
     cells = reduced(activity(levels[0]), 2) + activity(levels[1])
     coarse = 0.25 * enlarged(activity(levels[2]), 2, whole(cells.shape))
@@ -54,7 +54,7 @@ class FocusVolume:
 
 
 class FocusCurves:
-    """The focus volume, pooled around each cell as widely as it takes for a peak to stand out.
+    """Each frame's score in each cell: its sharpness, pooled until one frame stands out.
 
     With e a cell's squared sharpness in a frame, that frame's score there is
 
@@ -65,7 +65,7 @@ class FocusCurves:
     """
 
     def __init__(self, volume: Spool[Array]) -> None:
-        """Uses up the volume."""
+        """`volume` holds each frame's `sharpness`, and is overwritten with the scores."""
         greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
         floor = _floor(greatest, mean)
@@ -79,7 +79,7 @@ class FocusCurves:
         )
         plainness = _pool(curves, REFINED.least_peak)
         self.confidence = 1 - _doubled(plainness, mean)
-        """From 0, where a cell's curve is only that of far surroundings, to 1."""
+        """From 1 where a cell has its own peak, to 0 where it borrows that of distant cells."""
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
@@ -117,8 +117,8 @@ def _floor(greatest: Array, mean: Array) -> Array:
 def _pool(curves: Spool[Array], least_peak: float, level: int = 0) -> Array:
     """Scale each curve to a peak of 1, or where it has no clear peak, take a coarser scale's.
 
-    Works in place, and returns the share of each curve that came from afar. Pooling steadies a
-    curve, so at each scale a lower peak counts as clear.
+    Works in place, and returns the share of each curve that came from distant cells. Pooling
+    averages out noise, so at each coarser scale a lower peak counts as clear.
     """
     peak = np.maximum(reduce(np.maximum, (x.astype(np.float32) for x in curves)), 1e-4)
     coarser = Spool(cv2.pyrDown(cells.astype(np.float32)) for cells in curves)
@@ -133,7 +133,7 @@ def _pool(curves: Spool[Array], least_peak: float, level: int = 0) -> Array:
 
 
 def _width(volume: Spool[Array]) -> Array:
-    """Σ (e / max e)² over the frames."""
+    """The width of each cell's focus peak, in frames: Σ (e / max e)² for its energies e."""
     greatest, total = np.zeros((2, *volume[0].shape))
     for energy in _energies(volume):
         energy = smoothed(energy, REFINED.width_window).astype(np.float64) + _TINY

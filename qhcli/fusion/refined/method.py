@@ -5,7 +5,6 @@ the second copies each pixel from the frame that was chosen for it.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -25,18 +24,10 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Spool
 
 
-class Refined(NamedTuple):
-    pixels: Array
-    """The fused picture, (H, W, C)."""
-    positions: Array
-    """In the stack, of each pixel's sharpest frame."""
-    depth: Array | None
-    """Between the frames, if it was asked for and the blend allows."""
-
-
 def fuse_refined(
     stack: Stack, options: FuseOptions, depth: bool = False, focus: FocusVolume | None = None
-) -> Refined:
+) -> tuple[Array, Array, Array | None]:
+    """The fused pixels (H, W, C), the position of each one's sharpest frame, and any depth map."""
     reference, middle = stack.view(stack.reference), list(stack.placements).index(stack.reference)
     units = Units.of(reference.source, reference.visible)
     envelope = None if options.blend == "none" else _Envelope(reference.source)
@@ -49,7 +40,7 @@ def fuse_refined(
         composite.offer(view, position)
     pixels, positions = composite.pixels, composite.positions
     if envelope is None or blended is None:
-        return Refined(pixels, positions, None)
+        return pixels, positions, None
     stack.progress("blending", 0.97)
     del composite, view
     squares = _to_change(blended, pixels, envelope, units)
@@ -57,7 +48,7 @@ def fuse_refined(
     share = _blend_share(squares, curves.width) if options.blend == "auto" else None
     in_bands(partial(_add, pixels, blended, share, units), stack.shape)
     del blended, squares, share
-    return Refined(pixels, positions, depth_map(curves, pixels, units) if depth else None)
+    return pixels, positions, depth_map(curves, pixels, units) if depth else None
 
 
 class _Envelope:
@@ -97,7 +88,7 @@ def measure(
             envelope.widen(area, pixels, view.visible)
 
     for view in stack.views("measuring"):
-        if envelope and not blend:  # one of the two may be sharp all over, but hardly both
+        if envelope and not blend:  # noise is measured in two frames, as one may be all detail
             greens = (
                 units.planes(x.source[..., channels // 2, None])[0] for x in (view, reference)
             )
@@ -136,7 +127,7 @@ def _to_change(blended: Array, copy: Array, envelope: _Envelope, units: Units) -
 def _blend_share(squares: Array, peak_width: Array) -> Array:
     """How far each pixel goes from the copy, 0, to the blend, 1.
 
-    The copy stands where one frame is right: it agrees with the blend, and has few equals.
+    The copy is kept where it agrees with the blend, and few other frames are as sharp.
     """
     share = np.sqrt(cv2.GaussianBlur(squares, (7, 7), REFINED.difference_window))
     # Noise makes copy and blend differ everywhere; only what exceeds it counts.

@@ -25,7 +25,7 @@ _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
 def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
-    """Blur that is the same share of a picture is wider in a larger one, which gets more levels."""
+    """A pyramid of zeros. A larger picture gets more levels, as its blur spans more pixels."""
     count = max(round(log2(sqrt(height * width) / REFINED.coarsest_side)), REFINED.fewest_levels)
     sizes = ((-(-height >> level), -(-width >> level)) for level in range(count + 1))
     return [np.zeros((channels, *size), np.float32) for size in sizes]
@@ -68,7 +68,7 @@ def noise_energy(planes: Iterable[Array]) -> Array:
     """The noise's mean square in the finest level, by pixel, from a plane (H, W) of a few frames.
 
     Noise grows with brightness, so it is taken place by place, from the frame with least detail
-    there. Where all have detail, only so much more than the picture's least can be noise.
+    there. Where every frame has detail, it is capped at a multiple of the picture's lowest.
     """
     energies = []
     for plane in planes:

@@ -1,1 +1,1 @@
-"""Seeing a list of jobs through, on this machine or on a cluster."""
+"""Running a list of jobs, on this machine or on a cluster."""

@@ -1,4 +1,4 @@
-"""Running jobs, one or thousands: refusals first, then the work under one bar, then a summary."""
+"""Running jobs: refuse those that would overwrite files, run the rest, and sum up."""
 
 import os
 from collections.abc import Iterator, Sequence

@@ -48,7 +48,7 @@ def run_on_cluster(
 
 
 def _connect(address: str) -> Any:
-    for name in ("distributed", "tornado"):  # which print their own logs, with tracebacks
+    for name in ("distributed", "tornado"):  # these would print their own tracebacks
         logging.getLogger(name).handlers = [logging.NullHandler()]
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

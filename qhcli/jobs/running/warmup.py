@@ -1,6 +1,5 @@
 """Getting Numba and the other libraries ready, which is most of the time that small jobs take."""
 
-import ctypes
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,10 +9,9 @@ import cv2
 
 from qhcli.api.messages import Say
 from qhcli.runtime.jit import on_first_compile
-from qhcli.runtime.threads import thread_count
+from qhcli.runtime.threads import keep_memory, thread_count
 
 _BLAS = "scipy.linalg.cython_blas"
-_MALLOC_SETTINGS = {-1: 64 << 20, -2: 16 << 20, -3: 16 << 20}  # trim threshold, top pad, mmap
 _NOTICE = "compiling for this processor, which takes up to a minute; later runs start at once"
 
 
@@ -37,11 +35,8 @@ def running_kernels(say: Say) -> Iterator[None]:
 def share_cores(side_by_side: bool) -> None:
     """Set the libraries up for one job at a time, or for small ones that each have a thread."""
     cv2.setNumThreads(1 if side_by_side else thread_count())
-    if side_by_side and sys.platform == "linux":
-        # glibc would hand each picture's memory back, and then fault it in again for the next.
-        with suppress(AttributeError):
-            for setting, size in _MALLOC_SETTINGS.items():
-                ctypes.CDLL(None).mallopt(setting, size)
+    if side_by_side:
+        keep_memory()
 
 
 def _spare_the_search_for_blas() -> None:
