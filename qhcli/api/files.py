@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from qhcli.api.inputs import open_input
 from qhcli.api.messages import python_warnings, warner
-from qhcli.api.pictures import developed, read_picture, with_all_digits
+from qhcli.api.pictures import Exporter, read_picture, with_all_digits
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS, DEPTHS, ENDINGS, format_to_write
 from qhcli.files.picture import Picture
 from qhcli.files.series import Series, frames_among
-from qhcli.files.writing import Writer
 from qhcli.runtime.pixels import as_image
 
 
@@ -63,7 +62,8 @@ def write(
         picture: A `Picture`, or an array (H, W, 3) or (H, W). White is an integer type's largest
             value, and 1 for floats.
         path: Its ending sets the format.
-        depth: 8, 16 or "float"; by default that of the picture's source.
+        depth: 8, 16, "float" (white is 1) or "counts" (floats in the source's own units); by
+            default that of the picture's source.
         quality: From 1 to 100, for JPEG and AVIF. It also makes WebP and JPEG XL lossy.
 
     Raises:
@@ -75,8 +75,10 @@ def write(
         raise ValueError(f"quality must be a whole number from 1 to 100, not {quality!r}")
     if not (format := format_to_write(Path(path))):
         raise FileError(path, f"an output must be a file ending in one of {ENDINGS}")
-    whole = with_all_digits(picture if isinstance(picture, Picture) else Picture(as_image(picture)))
+    if not isinstance(picture, Picture):
+        picture = Picture(as_image(picture, finite=False))
+    whole = with_all_digits(picture)
     with python_warnings() as say:
         size = whole.pixels.shape[1], len(whole.pixels)
-        writer = Writer(Path(path), format, [size], warner(say), DEPTHS.get(str(depth)), quality)
-        writer.write([writer.fit(developed(whole))])
+        writer = Exporter(Path(path), format, [size], warner(say), DEPTHS.get(str(depth)), quality)
+        writer.write([writer.fit(whole)])

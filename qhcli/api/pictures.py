@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from qhcli.colour import demosaicing, development
 from qhcli.colour.encoding import Encoding
 from qhcli.colour.stabilising import stabilised, unstabilise
+from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
+from qhcli.files.writing import Writer
 from qhcli.frames.view import Frame
 from qhcli.runtime.pixels import as_image, to_dtype
 
@@ -51,6 +53,13 @@ def developed(picture: Picture) -> Picture:
     return replace(picture, pixels=pixels, encoding=encoding)
 
 
+class Exporter(Writer):
+    """A `Writer` that takes any picture, and develops a sensor's values as its format needs."""
+
+    def fit(self, picture: Picture) -> Picture:
+        return super().fit(developed(picture))
+
+
 def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool = True) -> Picture:
     """Check a caller's picture, which may have been edited; or guess a bare array's white."""
     if not isinstance(image, Picture):
@@ -61,12 +70,17 @@ def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool
         raise ValueError(f"the pixels of {name} come from a sensor, and must stay floats")
     if alpha is not None and (alpha.shape, alpha.dtype) != (pixels.shape[:2], pixels.dtype):
         raise ValueError(f"the alpha of {name} must have its pixels' dtype and size")
-    return image if image.encoding.sensor else Picture(pixels, alpha, image.metadata)
+    if image.encoding.sensor or (image.encoding.has_blanks and pixels.dtype.kind == "f"):
+        return image
+    return Picture(pixels, alpha, image.metadata)
 
 
 def to_caller(result: Picture) -> Picture:
     """A result in its source's type. It keeps the floats, from which `write` rounds just once."""
-    if result.encoding.sensor or result.pixels.dtype == result.encoding.dtype:
+    height, width = result.pixels.shape[:2]
+    result = replace(result, metadata=placed(result.metadata, width, height))
+    encoding = result.encoding
+    if encoding.sensor or encoding.has_blanks or result.pixels.dtype == encoding.dtype:
         return result
     pixels = to_dtype(result.pixels, result.encoding.dtype)
     return replace(result, pixels=pixels, unrounded=result.pixels)
@@ -74,8 +88,8 @@ def to_caller(result: Picture) -> Picture:
 
 def with_all_digits(picture: Picture) -> Picture:
     """A caller's picture to be written: from its floats, unless its pixels have been edited."""
-    checked, floats = from_caller(picture, "the picture"), picture.unrounded
+    checked, floats = from_caller(picture, "the picture", finite=False), picture.unrounded
     is_current = floats is not None and np.array_equal(
-        to_dtype(floats, checked.pixels.dtype), checked.pixels
+        to_dtype(floats, checked.pixels.dtype), checked.pixels, equal_nan=True
     )
     return replace(checked, pixels=floats) if is_current and floats is not None else checked

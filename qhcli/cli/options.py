@@ -197,7 +197,8 @@ job_options = _together(
     click.option(
         "--depth",
         type=click.Choice(list(DEPTHS), case_sensitive=False),
-        help="Bits of each output sample; the input's by default.",
+        help="Bits of each output sample; the input's by default. float has white at 1, and counts "
+        "is floats in the input's own units.",
     ),
     click.option(
         "--quality",

@@ -47,6 +47,8 @@ class Encoding:
     """The highest value that the source could record: 4095 for 12 bits in a 16-bit file."""
     sensor: Sensor | None = None
     """Set if the values are linear light, straight from a camera's sensor."""
+    has_blanks: bool = False
+    """Whether a file's integers are held as floats, so that NaN can mark its blank pixels."""
 
     @classmethod
     def of(cls, pixels: Array, visible: Array | None = None) -> Self:
@@ -58,6 +60,11 @@ class Encoding:
         return cls(pixels.dtype, white, max(ceiling, 255 * (white > 1)))
 
     @classmethod
+    def with_blanks(cls, pixels: Array, dtype: str) -> Self:
+        """The encoding of a file's integers, which are held as floats with NaN for its blanks."""
+        return replace(cls.of(np.nan_to_num(pixels).astype(dtype)), has_blanks=True)
+
+    @classmethod
     def of_sensor(cls, sensor: Sensor) -> Self:
         """Floats on which the sensor saturates at 1. A file gets them in 16 bits by default."""
         return cls(np.dtype(np.uint16), 1, 1, sensor)
@@ -67,7 +74,8 @@ class Encoding:
         """For a bare array, whose floats may have any range: the nearest customary white."""
         if pixels.dtype.kind != "f":
             return cls.of(pixels)
-        peak = max(float(pixels.max()), -float(pixels.min()))
+        top, low = (x.reduce(pixels, axis=None, initial=0) for x in (np.fmax, np.fmin))  # not NaN
+        peak = max(float(top), -float(low))
         white = next((x for x in (1, 255, 65535) if x / 8 <= peak <= 3 * x), peak or 1)
         return cls(pixels.dtype, white, white)
 

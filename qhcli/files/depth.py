@@ -7,6 +7,9 @@ from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 FAR_PAST_WHITE = 2  # more than noise or ringing would take a float to
 _BAND_SAMPLES = 2**20
+_SAMPLES_COMPARED, _AREA_SIDE = 2**18, 8
+_DARK = 0.05  # counts: an area with less has no light to lose
+_MUCH_LIGHT, _MANY_AREAS = 0.25, 0.05  # as shares of an area's light, and of the picture
 
 
 def describe_depth(dtype: DTypeLike) -> str:
@@ -25,6 +28,32 @@ def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
         band = np.multiply(samples[top : top + rows], scale, dtype=np.float64)
         result[top : top + rows] = to_dtype(band, dtype)
     return result
+
+
+def loses_light(exact: Array, rounded: Array) -> bool:
+    """Whether rounding has much changed the mean of the dim parts of a picture, (H, W, ...).
+
+    Noise averages out in a mean, but a smooth area of 0.4 counts becomes black all over.
+    """
+    step = max(round((exact.size / _SAMPLES_COMPARED) ** 0.5), 1)
+    rows, columns = (length // step // _AREA_SIDE for length in exact.shape[:2])
+    if not rows or not columns:
+        return False
+
+    def means(values: Array) -> Array:
+        sampled = values[::step, ::step][: rows * _AREA_SIDE, : columns * _AREA_SIDE]
+        return np.asarray(sampled.reshape(rows, _AREA_SIDE, columns, -1).mean(axis=(1, 3)))
+
+    light = means(exact)
+    is_changed = (light > _DARK) & (np.abs(means(rounded) - light) > _MUCH_LIGHT * light)
+    return bool(is_changed.mean() > _MANY_AREAS)
+
+
+def unused_value(samples: Array) -> int | None:
+    """An integer of the samples' type that none of them has, at an end of its range if possible."""
+    limits = np.iinfo(samples.dtype)
+    free = np.setdiff1d(np.arange(limits.min, limits.max + 1), samples)
+    return int(free[0 if limits.min else -1]) if len(free) else None
 
 
 def divide_by_alpha(samples: Array) -> None:

@@ -11,7 +11,9 @@ MOST_PAGES = 50_000  # in a file
 MOST_FRAMES = 5_000  # that make one picture
 DEFAULT_JPEG_QUALITY = 95
 SIGNATURE_LENGTH = 64
-DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
+COUNTS = "counts"
+"""Stands in for a sample type: 32-bit floats in the source's own units, not with white at 1."""
+DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32", "counts": COUNTS}
 """The depths that a user may ask for, and their sample types."""
 
 

@@ -57,7 +57,7 @@ def read_page(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
         decoded = codec_of(page.format).decode(file, header)
         samples, sensor = decoded if isinstance(decoded, tuple) else (decoded, None)
         if finite and not all_finite(samples):
-            raise Unusable("the picture contains NaN or infinity")
+            raise Unusable("the picture contains NaN or infinity, or blank pixels")
     for text in summary(heard):
         if text not in header.warnings:
             warn(f"{page.path}: {text}")
@@ -72,7 +72,10 @@ def read_page(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
     if header.channels == 4:
         pixels, profile = cmyk_to_rgb(pixels, metadata.profile)
         metadata = replace(metadata, profile=profile)
-    return Picture(pixels[..., 0] if header.channels == 1 else pixels, alpha, metadata)
+    pixels = pixels[..., 0] if header.channels == 1 else pixels
+    if pixels.dtype.kind == "f" != np.dtype(header.dtype).kind:
+        return Picture(pixels, alpha, metadata, Encoding.with_blanks(pixels, header.dtype))
+    return Picture(pixels, alpha, metadata)
 
 
 def identify(path: Path) -> formats.Format:

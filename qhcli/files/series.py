@@ -49,6 +49,8 @@ class Series:
     def conformed(self, picture: Picture) -> Picture:
         """One page's picture, at the depth and with the colour of them all."""
         white = picture.encoding.white
+        if picture.encoding.has_blanks and picture.encoding.dtype == self.dtype:
+            return picture
         pixels = rescale(picture.pixels, white, self.dtype)
         if self._in_colour and pixels.ndim == 2:
             pixels = np.dstack([pixels] * 3)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from qhcli.colour.encoding import Encoding
 from qhcli.files.atomic import check_writable, replacing
 from qhcli.files.codecs import Packing, Pages, codec_of
-from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, rescale
+from qhcli.files.depth import FAR_PAST_WHITE, describe_depth, loses_light, rescale, unused_value
 from qhcli.files.errors import FileError, blaming
-from qhcli.files.formats import Format
+from qhcli.files.formats import COUNTS, FITS, Format
 from qhcli.files.metadata.carrying import carried
 from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.record import Metadata
@@ -40,29 +41,33 @@ class Writer:
         name, longest, sizes = self.format.name, self.format.longest_side, self.sizes
         if len(sizes) > 1 and not self.format.holds_pages:
             raise FileError(self.path, f"{name} cannot hold {len(sizes)} pages; write a TIFF")
+        if self.dtype == COUNTS and "float32" not in self.format.dtypes:
+            raise FileError(self.path, f"{name} cannot hold the floats of --depth counts; use TIFF")
         if max(map(max, sizes)) > longest:
             raise FileError(self.path, f"{name} cannot hold a side of more than {longest} pixels")
 
     def fit(self, picture: Picture) -> Picture:
         """Round a developed picture, once, and keep the metadata that the format can hold."""
-        pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
-        source, white = picture.encoding.dtype.name, picture.encoding.white
-        if not all_finite(pixels):
-            raise FileError(self.path, "the result contains NaN or infinity, so it is not written")
-        name, dtype = self.format.name, self._dtype_for(source)
-        if white == 1 < white_of(dtype) and (top := pixels.max()) > FAR_PAST_WHITE:
-            self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
+        pixels, alpha, encoding = picture.pixels, picture.alpha, picture.encoding
+        source, white = encoding.dtype.name, encoding.white
+        dtype, in_counts = self._dtype_for(source), self.dtype == COUNTS
+        missing = None if all_finite(pixels) else np.isnan(pixels)
+        if missing is not None and np.isinf(pixels).any():
+            raise FileError(self.path, "the result contains infinity, so it is not written")
+        if np.dtype(dtype).kind == "f":
+            samples, blank = rescale(pixels, 1 if in_counts else white, dtype), None
+        else:
+            pixels = pixels if missing is None else np.nan_to_num(pixels)
+            samples = self._rounded(pixels, encoding, dtype)
+            blank = None if missing is None else self._blanked(samples, missing)
         if alpha is not None and not self.format.holds_alpha:
-            self._warn(f"the alpha channel (transparency) is not written to {name}")
+            self._warn(f"the alpha channel (transparency) is not written to {self.format.name}")
             alpha = None
-        if source == "int16" and np.dtype(dtype).kind == "u" and (low := pixels.min()) < -0.5:
-            self._warn(f"its samples have no sign, so values down to {low:.0f} are clipped")
         height, width, channels = np.atleast_3d(pixels).shape
-        metadata, lost = carried(metadata, self.format, Samples(width, height, dtype, channels))
+        form = Samples(width, height, dtype, channels, blank)
+        metadata, lost = carried(picture.metadata, self.format, form, same_units=in_counts)
         self._lost.extend(lost)
-        if alpha is not None:
-            alpha = rescale(alpha, white, dtype)
-        return Picture(rescale(pixels, white, dtype), alpha, metadata)
+        return Picture(samples, None if alpha is None else rescale(alpha, white, dtype), metadata)
 
     def write(self, pictures: Iterable[Picture]) -> None:
         """Store fitted pictures, which may be made one by one as they are asked for."""
@@ -74,7 +79,37 @@ class Writer:
         if self._lost:
             self._warn(f"not carried over: {'; '.join(dict.fromkeys(self._lost))}")
 
+    def _rounded(self, pixels: Array, encoding: Encoding, dtype: str) -> Array:
+        """The pixels as integers, with a warning for what that costs."""
+        source, samples = encoding.dtype.name, rescale(pixels, encoding.white, dtype)
+        if encoding.white == 1 and (top := pixels.max()) > FAR_PAST_WHITE:
+            self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
+        if source == "int16" and np.dtype(dtype).kind == "u" and (low := pixels.min()) < -0.5:
+            self._warn(f"its samples have no sign, so values down to {low:.0f} are clipped")
+        if samples is not pixels and encoding.white == white_of(dtype):
+            # 8 bits that reach their upper half hold a photograph's tones, not counts of light.
+            are_counts = dtype != "uint8" or samples.max() < 128
+            if are_counts and loses_light(pixels, samples):
+                self._warn(
+                    "rounding to whole counts changes the light in its dim areas; "
+                    "--depth counts keeps it, in a TIFF or FITS file"
+                )
+        return samples
+
+    def _blanked(self, samples: Array, missing: Array) -> int | None:
+        """Mark missing integers in place, as FITS can, and return the value that marks them."""
+        if self.format == FITS and (blank := unused_value(samples)) is not None:
+            samples[missing] = blank
+            return blank
+        self._warn(
+            "its missing (NaN or blank) pixels are written as black; "
+            "--depth float keeps them, in a TIFF or FITS file"
+        )
+        return None
+
     def _dtype_for(self, source: str) -> str:
+        if self.dtype == COUNTS:
+            return "float32"
         wanted, richest = self.dtype or source, self.format.dtypes[-1]
         if (source, wanted) == ("int16", "uint16") and source in self.format.dtypes:
             return source  # which has the 16 bits that were asked for

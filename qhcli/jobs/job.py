@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from qhcli.api.messages import Say, warner
+from qhcli.api.pictures import Exporter
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError
 from qhcli.files.writing import Writer
@@ -71,4 +72,4 @@ class Job(ABC):
         if self.report:
             check_writable(self.report)
         path, format, shared = self.output.path, self.output.format, self.shared
-        return Writer(path, format, sizes, warner(say), shared.dtype, shared.quality)
+        return Exporter(path, format, sizes, warner(say), shared.dtype, shared.quality)

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qhcli.api.fusion import Fusion
-from qhcli.api.pictures import developed
+from qhcli.api.pictures import Exporter
 from qhcli.files.atomic import check_writable, file_identity
 from qhcli.files.errors import FileError, blaming
-from qhcli.files.formats import TIFF
+from qhcli.files.formats import COUNTS, TIFF
 from qhcli.files.picture import Page, Warn
-from qhcli.files.writing import Writer
 from qhcli.jobs.settings import SharedOptions
 
 
@@ -44,6 +43,7 @@ class Layers:
         """The next stack's frames, as `dtype`. Each is transparent beyond its own edges."""
         paths = self._paths[self._done :]
         self._done += len(fusion.frames)
+        dtype = COUNTS if self._options.dtype == COUNTS else dtype
 
         def warn_of_all(text: str) -> None:
             warn(text.replace(str(paths[index]), str(self._folder), 1))
@@ -51,5 +51,5 @@ class Layers:
         for index, layer in fusion.layers():
             if not (self._options.skip_existing and paths[index].exists()):
                 size = layer.pixels.shape[1], len(layer.pixels)
-                writer = Writer(paths[index], TIFF, [size], warn_of_all, dtype)
-                writer.write([writer.fit(developed(layer))])
+                writer = Exporter(paths[index], TIFF, [size], warn_of_all, dtype)
+                writer.write([writer.fit(layer)])

@@ -72,9 +72,9 @@ def test_floats_on_another_scale_are_not_clipped_in_silence(tmp_path):
     assert "up to 255 are clipped" in warning
 
 
-def test_a_result_that_is_not_finite_is_not_written(tmp_path):
-    with pytest.raises(FileError, match="NaN"):
-        write(tmp_path / "a.tif", Picture(np.float32([[0, np.nan]])))
+def test_a_result_with_infinity_is_not_written(tmp_path):
+    with pytest.raises(FileError, match="infinity"):
+        write(tmp_path / "a.tif", Picture(np.float32([[np.inf, np.nan]])))
     assert not list(tmp_path.iterdir())
 
 

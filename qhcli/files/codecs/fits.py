@@ -13,6 +13,7 @@ import numpy as np
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.errors import MissingExtra, Unusable
 from qhcli.files.formats import check_page_count
+from qhcli.files.metadata import sky
 from qhcli.files.metadata.record import Block, Metadata
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
@@ -26,10 +27,9 @@ _UPSIDE_DOWN = 4  # the first row is the lowest, unless ROWORDER says otherwise
 _OF_STORAGE = re.compile(
     r"SIMPLE|XTENSION|EXTEND|BITPIX|NAXIS\d*|[PG]COUNT|BSCALE|BZERO|BLANK|CHECKSUM|DATA(SUM|MIN|MAX)"
 )
-_OF_PLACES = re.compile(
-    r"(C(RPIX|RVAL|TYPE|DELT|UNIT|ROTA)\d|(CD|PC|PV|[AB]P?_)\d+_\d+|[AB]P?_ORDER)[A-Z]?|WCS.*"
+_OF_UNITS = re.compile(
+    r"BUNIT|SATURATE|EGAIN|PEDESTAL|C(BLACK|WHITE)|MAGZ(P|PT|ERO)|PHOT(FLAM|FNU|ZP)|ZEROPT"
 )
-_OF_VALUES = re.compile(r"BUNIT|SATURATE|EGAIN|PEDESTAL|C(BLACK|WHITE)")
 _INTEGERS = {(8, 0): "uint8", (16, 0): "int16", (16, 2**15): "uint16"}  # by BITPIX and BZERO
 
 
@@ -39,18 +39,9 @@ def read_headers(file: BinaryIO) -> list[Header]:
     if (count := prod(planes)) != 3 and {"BAYERPAT", "COLORTYP", "XBAYROFF"} & set(cards):
         raise Unusable("it is a Bayer mosaic; debayer it first, as Siril does")
     check_page_count(count)
-    kept = [card for card in cards.cards if not _OF_STORAGE.fullmatch(card.keyword)]
-    places, values = (
-        [x for x in kept if of.fullmatch(x.keyword)] for of in (_OF_PLACES, _OF_VALUES)
-    )
-    blocks = (
-        Block("the FITS header", "FITS", _text([x for x in kept if x not in places + values])),
-        Block("the FITS sky coordinates", "FITS", _text(places), "place"),
-        Block("the FITS units", "FITS", _text(values), "samples"),
-    )
-    metadata = Metadata(blocks=tuple(block for block in blocks if block.data))
+    metadata = Metadata(blocks=_blocks(cards))
     metadata = metadata.losing(*["the file's other images and tables"] * bool(others))
-    orientation = 1 if _is_top_down(cards) else _UPSIDE_DOWN
+    orientation = 1 if sky.is_top_down(metadata.joined("FITS")) else _UPSIDE_DOWN
     header = Header(width, height, _dtype(cards), 3 if count == 3 else 1, metadata, orientation)
     return [replace(header, index=index) for index in range(1 if count == 3 else count)]
 
@@ -67,22 +58,39 @@ def decode(file: BinaryIO, header: Header) -> Array:
                 if image.shape[:-2]
                 else image.data
             )
-        samples: Array = (stored * np.float64(scale) + zero).astype(header.dtype)
-    if blank is not None and (is_blank := stored == blank).any():
-        if samples.dtype.kind != "f":
-            raise Unusable("some of its pixels are BLANK; save it as floats, and inpaint them")
-        samples[is_blank] = np.nan
-    return samples
+    values = stored * np.float64(scale) + zero
+    if stored.dtype.kind == "f" or blank is None or not (is_blank := stored == blank).any():
+        return np.asarray(values, header.dtype)
+    return np.where(is_blank, np.nan, values).astype(np.result_type(header.dtype, np.float32))
 
 
 def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
-    cards = fits.Header.fromstring(metadata.joined("FITS"))
-    samples = samples if _is_top_down(cards) else samples[::-1]
+    text = metadata.joined("FITS")
+    if metadata.frame_count:
+        text = sky.with_frame_count(text, metadata.frame_count)
+    samples = samples if sky.is_top_down(text) else samples[::-1]
     planes = samples if samples.ndim == 2 else np.moveaxis(samples, 2, 0)
-    image = fits.PrimaryHDU(np.ascontiguousarray(planes), cards)
+    image = fits.PrimaryHDU(np.ascontiguousarray(planes), fits.Header.fromstring(text))
+    if metadata.samples and (blank := metadata.samples.blank) is not None:
+        image.header["BLANK"] = blank - image.header.get("BZERO", 0)
     image.writeto(whole := BytesIO(), output_verify="silentfix+ignore")
     file.write(whole.getbuffer())
+
+
+def _blocks(cards: Any) -> tuple[Block, ...]:
+    """The header's cards, sorted by what would make them untrue."""
+    kinds = {
+        sky.MOVABLE: Block("the FITS sky coordinates", "FITS", tied_to="sky"),
+        sky.FIXED: Block("the FITS sections and distortion tables", "FITS", tied_to="place"),
+        _OF_UNITS: Block("the FITS units", "FITS", tied_to="units"),
+    }
+    found: dict[Block, list[Any]] = {(plain := Block("the FITS header", "FITS")): []}
+    for card in cards.cards:
+        if not _OF_STORAGE.fullmatch(card.keyword):
+            kind = next((x for keys, x in kinds.items() if keys.fullmatch(card.keyword)), plain)
+            found.setdefault(kind, []).append(card)
+    return tuple(kind._replace(data=sky.as_text(own)) for kind, own in found.items() if own)
 
 
 @contextmanager
@@ -100,13 +108,3 @@ def _dtype(cards: Any) -> str:
     kind = (cards["BITPIX"], cards.get("BZERO", 0)) if cards.get("BSCALE", 1) == 1 else None
     floats = "float32" if cards["BITPIX"] in (8, 16, -32) else "float64"
     return _INTEGERS.get(kind, floats) if kind else floats
-
-
-def _is_top_down(cards: Any) -> bool:
-    return str(cards.get("ROWORDER")).upper() == "TOP-DOWN"
-
-
-def _text(cards: list[Any]) -> bytes:
-    for card in cards:
-        card.verify("silentfix+ignore")
-    return "".join(card.image for card in cards).encode("ascii", "replace")

@@ -132,7 +132,7 @@ def _block(name: bytes, data: bytes, is_expanded: bool) -> Block:
         keyword = data.partition(b"\0")[0][:79].decode("latin-1")
         return Block(f"the PNG text {keyword}", "PNG", whole)
     if name in (b"bKGD", b"pCAL") and not is_expanded:
-        return Block(title, "PNG", whole, "samples")
+        return Block(title, "PNG", whole, "units")
     if name == b"oFFs":
         return Block(title, "PNG", whole, "place")
     is_safe_to_copy = name[:1].islower() and name[3:].islower()

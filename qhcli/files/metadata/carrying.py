@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from qhcli.files.formats import Format
 from qhcli.files.metadata import xmp
-from qhcli.files.metadata.exif import POSITION_TAGS
+from qhcli.files.metadata.exif import POSITION_TAGS, X_RESOLUTION
 from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.profiles import same_profile
-from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution
+from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution, Window
 
 _REGIONS = "the regions that XMP marks, such as faces"
 
@@ -45,13 +45,56 @@ def developed(metadata: Metadata) -> Metadata:
     return _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
 
 
-def carried(metadata: Metadata, format: Format, samples: Samples) -> tuple[Metadata, list[str]]:
-    """What a file of this format, with these samples, gets; and the names of what it does not."""
+def reframed(metadata: Metadata, left: float, top: float, scale: float = 1) -> Metadata:
+    """The metadata for a crop with this corner in the upright picture, enlarged by `scale`.
+
+    FITS counts its rows from the bottom, so the change is only noted here. `placed` applies it,
+    once the result's size is known.
+    """
+    old = metadata.window or Window()
+    window = Window(old.left + left / old.scale, old.top + top / old.scale, old.scale * scale)
+    return replace(metadata, window=window)
+
+
+def merged_from(metadata: Metadata, count: int) -> Metadata:
+    """The metadata for a merge of `count` frames. Only FITS has a place for that number."""
+    return replace(metadata, frame_count=count * (metadata.frame_count or 1))
+
+
+def placed(metadata: Metadata, width: int, height: int) -> Metadata:
+    """The metadata for a result of this size. What `reframed` did not explain cannot be moved."""
+    before, window = metadata.samples or Samples(width, height, "", 0), metadata.window
+    metadata = replace(metadata, window=None)
+    if before.size == (width, height) and window in (None, Window()):
+        return metadata
+    if metadata.samples:
+        metadata = replace(metadata, samples=before._replace(width=width, height=height))
+    if not window:
+        return _untied(_cropped(metadata), "sky")
+    metadata = _cropped(_with_sky_moved(metadata, window, before.height - height / window.scale))
+    if (scale := window.scale) == 1:
+        return metadata
+    old, stack = metadata.resolution, metadata.hyperstack
+    resolution = old and Resolution(old.x * scale, old.y * scale, old.unit)
+    exif = metadata.exif and metadata.exif.enlarged(scale)
+    if exif and resolution and X_RESOLUTION in exif.main:
+        exif = exif.with_resolution(*resolution)
+    stack = stack and replace(stack, enlarged=stack.enlarged * scale)
+    metadata = replace(metadata, resolution=resolution, exif=exif, hyperstack=stack)
+    return _untied(_without_xmp(metadata, xmp.RESOLUTIONS), "units")
+
+
+def carried(
+    metadata: Metadata, format: Format, samples: Samples, *, same_units: bool = False
+) -> tuple[Metadata, list[str]]:
+    """What a file of this format, with these samples, gets; and the names of what it does not.
+
+    `same_units` says that the values keep their scale, even if their type has changed.
+    """
+    metadata = placed(metadata, *samples.size)
     before = metadata.samples or samples
-    if before.size != samples.size:
-        metadata = _cropped(metadata)
-    if (before.dtype, before.channels) != (samples.dtype, samples.channels):
-        metadata = _untied(metadata, "samples")
+    if before.channels != samples.channels or (before.dtype != samples.dtype and not same_units):
+        metadata = _untied(metadata, "units")
     metadata = _held_by(format, metadata)
     metadata = _without_xmp(metadata, xmp.APPENDED, "XMP's list of a gain map, depth map or video")
     metadata = _without_xmp(metadata, xmp.PREVIEWS)
@@ -87,6 +130,21 @@ def _held_by(format: Format, metadata: Metadata) -> Metadata:
             metadata = replace(metadata, **{part: None})  # type: ignore[arg-type]
             metadata = metadata.losing(name) if isinstance(name, str) and name else metadata
     return metadata
+
+
+def _with_sky_moved(metadata: Metadata, window: Window, rows_lost: float) -> Metadata:
+    if not any(block.tied_to == "sky" for block in metadata.blocks):
+        return metadata
+    from qhcli.files.metadata import sky  # which needs Astropy
+
+    rows = window.top if sky.is_top_down(metadata.joined("FITS")) else rows_lost - window.top
+    blocks = (
+        each._replace(data=sky.moved(each.data, window.left, rows, window.scale))
+        if each.tied_to == "sky"
+        else each
+        for each in metadata.blocks
+    )
+    return replace(metadata, blocks=tuple(blocks))
 
 
 def _cropped(metadata: Metadata) -> Metadata:

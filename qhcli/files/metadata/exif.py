@@ -137,6 +137,18 @@ class Exif:
         entries = {X_RESOLUTION: rational(x), Y_RESOLUTION: rational(y)}
         return replace(self, main=self.main | entries | {RESOLUTION_UNIT: self._entry(SHORT, unit)})
 
+    def enlarged(self, scale: float) -> "Exif":
+        """With the sensor's resolution, from which programs work out the field of view, scaled."""
+        changes: dict[int, Entry | None] = {}
+        for tag in _SENSOR_RESOLUTIONS:
+            match self.numbers(tag):
+                case (top, bottom) if top > 0 and bottom > 0:
+                    room = min(1, (2**32 - 1) / (top * scale))
+                    changes[tag] = self._entry(
+                        RATIONAL, int(top * scale * room), max(round(bottom * room), 1)
+                    )
+        return self._with_photo_entries(changes)
+
     def in_srgb(self) -> "Exif":
         return self._with_photo_entries({_COLOUR_SPACE: self._entry(SHORT, 1)})
 

@@ -16,6 +16,8 @@ class Samples(NamedTuple):
     height: int
     dtype: str
     channels: int
+    blank: int | None = None
+    """The integer that stands for a missing pixel, if any is missing."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -44,6 +46,8 @@ class Hyperstack(ABC):
     """Whether one plane now stands for several."""
     moved: bool = field(default=False, kw_only=True)
     """Whether the pixels have been turned or cropped."""
+    enlarged: float = field(default=1, kw_only=True)
+    """The factor by which the picture has been enlarged, and its pixels have shrunk."""
     revalued: bool = field(default=False, kw_only=True)
     """Whether they have another type, or show something else."""
     caveat: str | None = field(default=None, kw_only=True)

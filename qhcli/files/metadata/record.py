@@ -29,8 +29,17 @@ class Block(NamedTuple):
     kind: str | None = None
     """What a format must hold to take it; None if no new file can."""
     data: bytes = b""
-    tied_to: Literal["place", "samples"] | None = None
-    """Whether a turn or a crop, or else another type of sample, would make it untrue."""
+    tied_to: Literal["place", "units", "sky"] | None = None
+    """What would make it untrue. For "place" that is a turn or a crop, and for "units" a change of
+    depth or an enlargement. "sky" marks the FITS cards that are moved with the picture."""
+
+
+class Window(NamedTuple):
+    """Where a result lies in its source: its corner in the source's pixels, and its enlargement."""
+
+    left: float = 0
+    top: float = 0
+    scale: float = 1
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,10 @@ class Metadata:
     hyperstack: Hyperstack | None = None
     samples: Samples | None = None
     """The pixels that all this is true of."""
+    window: Window | None = None
+    """A crop or enlargement that `carrying.placed` has yet to apply."""
+    frame_count: int | None = None
+    """For a merge: how many frames it holds."""
 
     @property
     def orientation(self) -> int:

@@ -32,6 +32,7 @@ APPENDED = (
     *(f"{_GOOGLE}1.0/camera/{each}" for each in ("MotionPhoto", "MicroVideo")),
 )
 DEVELOP_SETTINGS = (_ADOBE + "camera-raw", "http://darktable.sf.net/")
+RESOLUTIONS = tuple(f"{x}{axis}Resolution" for x in (_TIFF, _EXIF + "FocalPlane") for axis in "XY")
 PREVIEWS = (_ADOBE + "xap/1.0/Thumbnails",)
 _EXTENSION = (_NOTE + "HasExtendedXMP",)
 

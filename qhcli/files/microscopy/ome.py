@@ -82,6 +82,9 @@ class Ome(Hyperstack):
 
     def _describe_samples(self, pixels: Element, samples: Samples, has_alpha: bool) -> None:
         _set(pixels, BigEndian="false")
+        for name in "PhysicalSizeX", "PhysicalSizeY":
+            if self.enlarged != 1 and (size := pixels.getAttribute(name)):
+                pixels.setAttribute(name, repr(float(size) / self.enlarged))
         if self.moved or len({plane.image for plane in self.planes}) == 1:
             _set(pixels, SizeX=samples.width, SizeY=samples.height)
         if self.revalued or len({plane.image for plane in self.planes}) == 1:
