@@ -1,4 +1,8 @@
-"""Quaternion linear algebra: the QSVD, and every form of the QHOSVD."""
+"""Quaternion linear algebra: the QSVD, and every form of the QHOSVD.
+
+Start at `hosvd.py`. Many kernels here work on a *pack*: several small matrices side by side along
+the last axis, one in each *lane* of the processor's vector registers.
+"""
 
 SOLVERS = ("native", "adjoint")
 

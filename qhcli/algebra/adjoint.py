@@ -17,11 +17,11 @@ from qhcli.algebra.quaternions import (
 )
 from qhcli.runtime.pixels import Array
 
-_ORTHONORMAL = 5e-13  # the most by which a product of two columns may be off
+_ORTHONORMAL = 5e-13  # the largest error allowed in any entry of Uᴴ·U
 
 
 def svd(matrix: Array, left_count: int, right_count: int) -> tuple[Array, Array, Array]:
-    """As `householder.svd`."""
+    """U, the singular values and Vᴴ, with the same arguments and result as `householder.svd`."""
     scaled, scale = _near_one(matrix)
     rows, columns = scaled.shape[-3:-1]
     rank = min(rows, columns)
@@ -70,7 +70,7 @@ def _is_orthonormal(u: Array) -> Array:
 
 
 def _picked(matrix: Array, vectors: Array, values: Array, count: int) -> Array:
-    """Left singular vectors that are sound whatever repeats, from all those of the adjoint."""
+    """Orthonormal left singular vectors, picked from the adjoint's even if values repeat."""
     rank = min(matrix.shape[-3:-1])
     u, _, _ = pivoted_qr(from_adjoint_columns(vectors * values[..., None, :]), count, rank)
     strength = np.linalg.norm(matmul(hermitian(u[..., :rank, :]), matrix), axis=(-2, -1))
@@ -83,7 +83,7 @@ def _reordered(u: Array, order: Array) -> Array:
 
 
 def _near_one(matrix: Array) -> tuple[Array, Array]:
-    """Each matrix over a power of two near its largest part, and that power."""
+    """Each matrix divided by a power of two near its largest number, and that power."""
     _, exponent = np.frexp(np.abs(matrix).max(axis=(-3, -2, -1), keepdims=True))
     return np.ldexp(matrix, 1 - exponent), np.ldexp(1.0, exponent - 1)
 
@@ -91,6 +91,6 @@ def _near_one(matrix: Array) -> tuple[Array, Array]:
 def phase_fixes(u: Array) -> Array:
     """For each column, the unit quaternion that makes its largest entry real and positive."""
     moduli = np.linalg.norm(u, axis=-1, keepdims=True)
-    # The first of the entries that tie, so that rounding does not choose.
+    # Of entries that are almost equally large take the first, so that rounding does not decide.
     row = np.argmax(moduli >= moduli.max(axis=-3, keepdims=True) * (1 - 1e-13), -3, keepdims=True)
     return np.asarray(unit(np.take_along_axis(u, row, axis=-3)) * [1, -1, -1, -1])

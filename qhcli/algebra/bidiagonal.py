@@ -13,7 +13,7 @@ from qhcli.runtime.pixels import Array
 
 
 def bidiagonal_svd(diagonals: Array, above: Array, with_vectors: bool) -> tuple[Array, Array]:
-    """Turn `diagonals` (B, N) into the singular values. Returns Uᵀ and Vᵀ, as (B, N, N) each."""
+    """Overwrite `diagonals` (B, N) with the singular values. Returns Uᵀ and Vᵀ, each (B, N, N)."""
     count, n = diagonals.shape
     ut, v = np.empty((2, count, *[n if with_vectors else 1] * 2))
     if _solve(_address(), diagonals, above, ut, v, ord("I" if with_vectors else "N")):
@@ -28,7 +28,7 @@ def _address() -> int:
 
 @kernel
 def _solve(dbdsdc: int, diagonals: Array, above: Array, u: Array, vt: Array, job: int) -> int:
-    """LAPACK's matrices go by columns, so ours come out transposed."""
+    """Returns 1 on failure. LAPACK stores by columns, so `u` and `vt` come out transposed."""
     n = diagonals.shape[1]
     flags, sizes = np.array([ord("U"), job], np.uint8), np.array([n, u.shape[1], 0], np.int32)
     work, indices = np.empty(3 * u[0].size + 8 * n), np.empty(8 * n, np.int32)

@@ -1,6 +1,7 @@
 """The QHOSVD of 2×2 matrices in closed form, inside a kernel: one matrix in each lane.
 
-A picture has far too many to call a solver for each, and one Jacobi rotation is exact at this size.
+A picture has far too many 2×2 blocks to call a solver for each. At this size, one Jacobi rotation
+gives the exact singular vectors.
 """
 
 from math import sqrt
@@ -10,14 +11,14 @@ from qhcli.runtime.jit import inlined
 from qhcli.runtime.lanes import where
 
 Matrix = tuple[Entry, Entry, Entry, Entry]
-"""Row by row."""
+"""The four entries of a 2×2 matrix, row by row."""
 
 _TINY = 1e-30
 
 
 @inlined
 def core(a: Entry, b: Entry, c: Entry, d: Entry) -> Matrix:
-    """S = A ×₂ U₂ᴴ ×₁ U₁ᴴ for A = [[a, b], [c, d]], its rows and columns in either order."""
+    """The core A ×₂ U₂ᴴ ×₁ U₁ᴴ of A = [[a, b], [c, d]]. Its rows and columns are not sorted."""
     a, c, b, d = _rotated(a, c, b, d)
     return _rotated(a, b, c, d)
 

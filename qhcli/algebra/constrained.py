@@ -1,8 +1,9 @@
 """The QHOSVD with its factors constrained to be real, for float32 packs.
 
-Real factors commute with quaternions, so they act on each part alone, and the parts are simply the
-tensor's last axis. Each mode product also moves its mode from the front to the back, which makes
-the next unfolding a mere reshape: a pack (N1, …, NL, parts) has the core (parts, N1, …, NL).
+A real factor acts on each component of a quaternion separately, so the components (the colour
+channels) are simply the tensor's last axis. Each mode product also moves its mode from the front to
+the back, which makes the next unfolding a mere reshape. So a pack (N1, …, NL, channels) has the
+core (channels, N1, …, NL).
 """
 
 from collections.abc import Sequence
@@ -18,10 +19,11 @@ Triple = tuple[Vector, Vector, Vector]
 
 
 class Factors:
-    """The factors of one pack after another, in buffers that are made once.
+    """Decomposes one pack after another, and reuses the same buffers for their factors.
 
-    Tensors are flat, (size, lanes). Each method overwrites its argument and a `spare` of the same
-    size; there is an odd number of modes, so the result ends up in `spare`.
+    Tensors are flattened to (size, lanes). Each mode product goes from a method's first argument to
+    `spare`, or back, so both are overwritten. The number of modes is odd, so the result is in
+    `spare`.
     """
 
     def __init__(self, lengths: Sequence[int], tolerance: float) -> None:
@@ -50,7 +52,7 @@ class Factors:
 def _decompose(
     tensor: Array, spare: Array, lengths: Array, transposed: Array, scratch: Array, tolerance: float
 ) -> None:
-    """Without `scratch`, the factors are taken as they are."""
+    """Fit the factors into `transposed`, and apply them. An empty `scratch` skips the fitting."""
     for mode, n in enumerate(lengths):
         rest = len(tensor) // n
         unfolding, factor = _matrix(tensor, n, rest), _matrix(transposed[mode], n, n)

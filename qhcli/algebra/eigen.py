@@ -1,7 +1,7 @@
 """Eigenvectors of small Hermitian matrices, real or quaternion, one matrix in each lane.
 
-Householder reflections reach a *real* tridiagonal matrix even for quaternions. So there is none of
-the complex adjoint's doubled work, and the vectors are orthonormal when eigenvalues repeat.
+Householder reflections reach a *real* tridiagonal matrix even for quaternions. That avoids the
+complex adjoint's doubled work, and the vectors stay orthonormal when eigenvalues repeat.
 """
 
 from math import sqrt
@@ -13,7 +13,7 @@ from qhcli.runtime.jit import inlined, subroutine
 from qhcli.runtime.lanes import Vector, bits, load, splat, store, where
 from qhcli.runtime.pixels import Array
 
-_TINY = 1e-30  # a square that is as good as zero beside a trace of 1
+_TINY = 1e-30  # a smaller square counts as zero; matrices are scaled to a trace of 1
 _MAX_SWEEPS = 60
 
 
@@ -45,7 +45,7 @@ def eigh(
 
 @inlined
 def unit(matrix: Array, entry: Entry) -> Entry:
-    """`entry` over its modulus, and 1 for zero."""
+    """`entry` divided by its modulus, or 1 if it is zero. `matrix` only gives the type."""
     square = dot(entry, entry)
     scaled = entry * where(square > _TINY, 1 / sqrt(square), 0)
     return scaled + from_real(matrix, where(square > _TINY, 0, 1))
@@ -104,7 +104,8 @@ def _tridiagonalise(a: Array, diagonal: Array, rotations: Array, work: Array) ->
 def _diagonalise(d: Array, z: Array, tolerance: Vector) -> None:
     """Implicit QL on diagonal `d` and off-diagonal `z[n]`; rows of `z` become the eigenvectors.
 
-    Each lane chases its own bulge from its own split, and idles once it has converged.
+    Each lane starts its sweep at its own first negligible off-diagonal entry, `split`. A lane that
+    has converged gets rotations that change nothing.
     """
     n = len(d)
     epsilon = np.finfo(d.dtype).eps
@@ -159,7 +160,7 @@ def _sweep(d: Array, z: Array, top: int, split: Vector, at_split: Vector) -> Non
 
 @inlined
 def _reflect_back(a: Array, rotations: Array, vectors: Array) -> None:
-    """Turn the tridiagonal matrix's eigenvectors into those of the first, two at a time."""
+    """Turn the tridiagonal matrix's eigenvectors into the original matrix's, two at a time."""
     n = len(a)
     for r in range(n):
         for i in range(n):

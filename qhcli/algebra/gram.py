@@ -1,7 +1,8 @@
 """The fast path for quaternion matrices: a pack of them, one in each vector lane.
 
-Singular vectors come from the Gram matrix of the smaller side. That blurs singular values below
-√ε of the largest, which thresholding and activity never see; the product stays exact.
+The singular vectors are the eigenvectors of A·Aᴴ or Aᴴ·A, whichever is smaller. Singular values
+below √ε of the largest lose their accuracy, but are too small to matter to a threshold or to a
+measure of focus. Multiplying the factors back together still gives A.
 """
 
 from math import sqrt

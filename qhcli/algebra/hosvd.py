@@ -20,8 +20,8 @@ class Solver(NamedTuple):
     """Matrix algebra on batches (M, N, 4, B)."""
 
     split: Callable[[Array, int | None], tuple[Array, Array]]
-    """From A to so many of its left singular vectors U, and Uᴴ·A. None leaves out only those
-    whose rows of Uᴴ·A must be zero."""
+    """Takes A and a count. Returns U, which is that many left singular vectors of A, and Uᴴ·A.
+    A count of None means min(M, N), which loses nothing."""
     matmul: Callable[[Array, Array], Array]
 
 
@@ -44,13 +44,13 @@ def _exact_split(svd: Svd, batch: Array, count: int | None) -> tuple[Array, Arra
 
 SVDS: dict[str, Svd] = {"native": householder.svd, "adjoint": adjoint.svd}
 EXACT = {name: Solver(partial(_exact_split, svd), _exact_matmul) for name, svd in SVDS.items()}
-"""Any batch, in float64, at full accuracy."""
+"""The solvers for a batch of any size, in float64 and at full accuracy, by name."""
 
 GRAM = Solver(lambda pack, _: gram.split(pack), gram.matmul)
-"""The fastest: one pack, float32 or float64, which it does not truncate."""
+"""The fastest solver. It takes one pack, in float32 or float64, and cannot truncate."""
 
 FOR_PACKS = {"native": GRAM, "adjoint": EXACT["adjoint"]}
-"""What the paper's methods run on."""
+"""The solvers that the paper's methods use, by the name that `--solver` gives."""
 
 
 def unfold(batch: Array, mode: int) -> Array:
@@ -76,7 +76,7 @@ def decompose(
     solver: Solver = GRAM,
     ranks: Mapping[int, int] | None = None,
 ) -> Decomposition:
-    """Factor along `modes`, from the last to the first, and cut each to its rank at once."""
+    """Decompose `modes` from the last to the first, cutting each to its rank before the next."""
     core, factors = batch, {}
     for mode in sorted(modes, reverse=True):
         factors[mode], rest = solver.split(unfold(core, mode), ranks[mode] if ranks else None)

@@ -1,11 +1,12 @@
 """The quaternion SVD at full accuracy, in quaternion arithmetic.
 
-Reflections H = I − v·τ·vᴴ, whose quaternion τ makes what they leave real, take a tall A to
+A reflection H = I − v·τ·vᴴ zeroes a column below one entry, and its quaternion τ is chosen to make
+that entry real. Reflections from both sides factor a tall matrix as
 
     A = Q·B·Pᴴ,   with B real and bidiagonal.
 
-With B = Ub·S·Vbᵀ, then U = Q·Ub and V = P·Vb. Nothing is computed twice, and there are no pairs to
-confuse. Here a matrix is its `columns`, (N, blocks, 4, lanes): each block is a vector of rows.
+LAPACK gives B = Ub·S·Vbᵀ, and then U = Q·Ub and V = P·Vb. The kernels store a matrix by `columns`,
+as (N, blocks, 4, lanes), where a block is as many consecutive rows as a vector has lanes.
 """
 
 from math import copysign, frexp, ldexp, sqrt
@@ -21,16 +22,17 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _LANES = lanes.lane_count(np.float64)
-_CHUNK = 2**15  # entries of a batch that are one thread's share, and stay in its cache
-_PANEL = 16  # columns of Q that take all the reflections together
-_PANELS_SHARED = 2**14  # entries of a matrix whose panels are worth sharing out
+_CHUNK = 2**15  # how many entries of a batch a thread takes at once, to stay in its cache
+_PANEL = 16  # how many columns of Q go through all the reflections together
+_PANELS_SHARED = 2**14  # a matrix with this many entries spreads its panels over the threads
 _CONJUGATE = np.array([1.0, -1, -1, -1])
 
 
 def svd(matrix: Array, left: int, right: int) -> tuple[Array, Array, Array]:
-    """Of float64 (..., M, N, 4): `left` columns of U, all the values, and `right` rows of Vᴴ.
+    """`left` columns of U, all singular values, and `right` rows of Vᴴ, for (..., M, N, 4).
 
-    The entry of largest modulus in each column of U is real and positive. `right` needs `left`.
+    The entry of largest modulus in each column of U is real and positive. `matrix` must be float64.
+    If `left` is 0, `right` must be 0 too.
     """
     *batch, rows, columns, _ = matrix.shape
     matrices = np.require(matrix.reshape(-1, rows, columns, 4), requirements=["C", "W"])
@@ -68,7 +70,7 @@ def _columns(count: int, columns: int, rows: int) -> Array:
 
 
 def _vectors(reflections: Array, taus: Array, shift: int, real: Array, wanted: int) -> Array:
-    """So many columns of the reflections' product, its first ones mixed by the rows of `real`."""
+    """The first `wanted` columns of U = Q·Ub or V = P·Vb, where `real` is Ubᵀ or Vbᵀ."""
     count, n, blocks = reflections.shape[:3]
     if not wanted:
         return reflections[:, :0].copy()
@@ -93,7 +95,7 @@ def _vectors(reflections: Array, taus: Array, shift: int, real: Array, wanted: i
 def _bidiagonalise(
     matrices: Array, q: Array, p: Array, taus: Array, diagonals: Array, above: Array, scales: Array
 ) -> None:
-    """Column k of `q`, and of `p`, becomes the v of reflection k from the left, and the right."""
+    """Reduce each matrix to B. The v of left reflection k goes to `q[k]`, the right to `p[k]`."""
     n, sums = q.shape[1], np.empty((1, *q.shape[2:]))
     for i in range(len(matrices)):
         a, rights = q[i], p[i]
@@ -114,7 +116,10 @@ def _bidiagonalise(
 
 @subroutine
 def _pack(matrix: Array, columns: Array) -> float:
-    """The matrix, or if wide its conjugate transpose, over a power of two; and that power."""
+    """Copy the matrix into `columns`, or its conjugate transpose if it is wide.
+
+    It is divided by a power of two, so that no square overflows. Returns that power.
+    """
     rows, breadth, peak = matrix.shape[0], matrix.shape[1], 0.0
     for value in matrix.ravel():
         peak = max(peak, abs(value))
@@ -161,7 +166,7 @@ def _make_reflection(columns: Array, j: int, top: int, tau: Array) -> float:
 
 @inlined
 def _reflect(a: Array, first: int, stop: int, vs: Array, k: int, top: int, tau: Quaternion) -> None:
-    """x ← x − v·τ·(vᴴ·x), for these columns x of `a`, two at a time, and column k of `vs`."""
+    """x ← x − v·τ·(vᴴ·x) for the columns x of `a` from `first` to `stop`, with v = `vs[k]`."""
     for j in range(first, stop, 2):
         other = min(j + 1, stop - 1)
         one = two = from_real(a, 0)
@@ -175,7 +180,7 @@ def _reflect(a: Array, first: int, stop: int, vs: Array, k: int, top: int, tau: 
 
 @inlined
 def _reflect_rows(a: Array, first: int, vs: Array, tau: Quaternion, sums: Array) -> None:
-    """A ← A − (A·v)·τ·vᴴ, from row and column `first`, for the v before it in `vs`."""
+    """A ← A − (A·v)·τ·vᴴ, from row and column `first` on, with v = `vs[first − 1]`."""
     for b in range(first // _LANES, a.shape[1]):
         put(sums, 0, b, from_real(a, 0))
     for j in range(first, len(a)):
@@ -192,7 +197,7 @@ def _add_multiple(a: Array, j: int, vs: Array, k: int, top: int, factor: Quatern
 
 @kernel
 def _multiply_out(vs: Array, taus: Array, shift: int, out: Array, first: int, stop: int) -> None:
-    """These columns of H₀·H₁·…, where reflection k starts at row k + `shift`."""
+    """Columns `first` to `stop` of H₀·H₁·…, where reflection k starts at row k + `shift`."""
     stop = min(stop, out.shape[1])
     for i in range(len(vs)):
         product, reflections = out[i], vs[i]
@@ -206,7 +211,7 @@ def _multiply_out(vs: Array, taus: Array, shift: int, out: Array, first: int, st
 
 @kernel
 def _unpack(lefts: Array, rights: Array, u: Array, vh: Array) -> None:
-    """Turn each pair of columns by the phase that fixes the left one, and lay them out."""
+    """Copy the vectors into `u` and `vh`, with the phase that makes U's largest entries real."""
     rank, squares = min(u.shape[1], vh.shape[2]), np.empty(u.shape[1])
     for i in range(len(u)):
         left, right = lefts[i], rights[i]
@@ -215,7 +220,7 @@ def _unpack(lefts: Array, rights: Array, u: Array, vh: Array) -> None:
             for row in range(len(squares)):
                 for c in range(4):
                     squares[row] += left[j, row // _LANES, c, row % _LANES] ** 2
-            # The first of the entries that tie, so that rounding does not choose.
+            # Of almost equally large entries take the first, so that rounding does not decide.
             row, least = 0, squares.max() * (1 - 2e-13)
             while squares[row] < least:
                 row += 1

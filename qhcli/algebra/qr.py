@@ -5,11 +5,11 @@ import numpy as np
 from qhcli.algebra.quaternions import hermitian, matmul
 from qhcli.runtime.pixels import Array
 
-_NEGLIGIBLE = 1e-140  # beside entries near 1; its square is still a normal float
+_NEGLIGIBLE = 1e-140  # counts as zero among entries near 1; its square does not underflow
 
 
 def unit(quaternions: Array) -> Array:
-    """Each over its modulus, and 1 for zero."""
+    """Each quaternion divided by its modulus, or 1 if it is zero."""
     modulus = np.linalg.norm(quaternions, axis=-1, keepdims=True)
     floor = _NEGLIGIBLE * 1e-10
     return np.where(modulus > floor, quaternions / np.maximum(modulus, floor), [1, 0, 0, 0])

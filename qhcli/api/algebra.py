@@ -109,7 +109,7 @@ def qsvd(
 def _ranks(
     shape: tuple[int, ...], rank: int | Sequence[int] | None, modes: Sequence[int]
 ) -> dict[int, int]:
-    """By mode."""
+    """Check the `rank` and `modes` of a caller, and return the rank of each chosen mode."""
     order, given = len(shape), np.ravel(modes).tolist()
     chosen = [mode % order for mode in given if isinstance(mode, int) and -order <= mode < order]
     if len(set(chosen)) < len(given):

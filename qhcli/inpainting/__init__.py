@@ -1,1 +1,1 @@
-"""Inpainting: missing pixels from the patches that are like their surroundings."""
+"""Inpainting: filling in missing pixels from patches that resemble their surroundings."""

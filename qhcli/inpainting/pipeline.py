@@ -2,8 +2,8 @@
 
     X ← X + relaxation·(denoise(X, σ) − X)   on the missing pixels alone
 
-The error of the fill passes for noise, and the known pixels of similar patches take its place. Only
-reference patches that touch a hole are grouped, so the work follows the holes, not the picture.
+The denoiser treats the error of the fill as noise, and replaces it with what similar patches show.
+Only patches that touch a hole are denoised, so the time depends on the holes, not on the picture.
 """
 
 from dataclasses import dataclass, replace
@@ -32,10 +32,10 @@ class Inpainting:
     each_round: Pass
     rounds: int = 20
     sigmas: tuple[float, float] = (0.12, 0.01)
-    """Of the first round and the last, over the picture's range."""
+    """The σ of the first round and of the last, as shares of the picture's range."""
     relaxation: float = 1.9
     tile: int = 12
-    """Reference patches along a side. Few, since a scratch crosses little of each tile."""
+    """The reference patches along a tile's side. Tiles are small, as a scratch crosses few."""
 
 
 INPAINTING = Inpainting(Pass(THRESHOLD, patch=10, group=24, window=40, step=7))
@@ -47,11 +47,11 @@ class _Tile(NamedTuple):
     holes: Array
     """The flat indices of its missing pixels."""
     numbers: Array
-    """Their places among all that are missing."""
+    """The index of each of those in the list of the whole picture's missing pixels."""
 
 
 def fill_holes(pixels: Array, missing: Array, progress: Progress = no_progress) -> Array:
-    """Floats (N, C) for the `missing` pixels of (H, W, C), within the range of the others."""
+    """Values (N, C) for the N `missing` pixels of (H, W, C), within the known pixels' range."""
     if missing.all():
         raise ValueError("every pixel is missing, so there is nothing to fill them from")
     holes, known = np.flatnonzero(missing), pixels.copy()
@@ -92,7 +92,7 @@ def _refine(parts: Array, missing: Array, holes: Array, progress: Progress) -> N
 
 
 def _tiles(missing: Array, holes: Array, grouping: Grouping) -> list[_Tile]:
-    """Those that have work."""
+    """The tiles in which some reference patch touches a hole, with only those patches."""
     down, across = map(partial(spans_along, grouping=grouping), missing.shape, grouping.patch)
     touches = cv2.dilate(missing.view(np.uint8), np.ones(grouping.patch), anchor=(0, 0))
     tiles = []

@@ -1,4 +1,4 @@
-"""The smooth fill: a thin plate through the known pixels."""
+"""The first, smooth fill: the surface through the known pixels that bends least (biharmonic)."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
 
-_OVERSHOOT = 1.5
+_OVERSHOOT = 1.5  # over-relaxation, which speeds up the sweeps
 _SWEEPS = 60
 
 
 def fill_smoothly(image: Array, missing: Array) -> None:
-    """In place, in float32 (H, W, C)."""
+    """Replace the `missing` pixels of a float32 image (H, W, C), in place."""
     known = (~missing).astype(np.float32)
     for plane in np.moveaxis(image, 2, 0):
         plane[missing] = spread_into_gaps(plane, known)[missing]
@@ -32,7 +32,7 @@ def relax(image: Array, holes: Array, sweeps: int) -> None:
 
 @inlined
 def _ring(image: Array, y: int, x: int, c: int, down: int, across: int) -> np.float32:
-    """The sum at this step and its three quarter turns, with the picture mirrored at its edges."""
+    """The sum of the four neighbours at this offset and its rotations, mirrored at the edges."""
     total = np.float32(0)
     for _ in range(4):
         total += image[_inside(y + down, image.shape[0]), _inside(x + across, image.shape[1]), c]
