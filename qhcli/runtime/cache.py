@@ -17,33 +17,18 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import numba
+import numpy as np
 
-try:  # these are private to Numba
-    from numba.core.caching import NullCache
-    from numba.core.compiler import CompileResult
-    from numba.core.serialize import dumps
-
-    _CAN_REPLACE = hasattr(CompileResult, "_rebuild") and hasattr(CompileResult, "_reduce")
-except ImportError:
-    NullCache, _CAN_REPLACE = object, False
+from qhcli.runtime.linking import numba_folder
 
 _PACKAGE_PARENT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^ *(?:from (qhcli[\w.]*) import (\([^)]*|.*)|import (qhcli[\w.]*))", re.M)
 _CHECKSUM_LENGTH = 32
+_HARMLESS_SETTINGS = "NUMBA_NUM_THREADS", "NUMBA_CACHE_DIR"
 
 
-def attach_cache(dispatcher: Any) -> None:
-    """Ours, or Numba's plain one if the interfaces that ours needs are gone."""
-    if _CAN_REPLACE and hasattr(dispatcher, "_cache"):
-        dispatcher._cache = KernelCache(dispatcher.py_func)
-    else:
-        with suppress(RuntimeError):  # no folder is writable
-            dispatcher.enable_caching()
-
-
-class KernelCache(NullCache):  # type: ignore[misc]
-    """Takes the place of the cache of one function's dispatcher."""
+class KernelCache:
+    """The files of one function, by the kinds of its arguments. The caller catches any error."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._folder = function, None
@@ -52,38 +37,46 @@ class KernelCache(NullCache):  # type: ignore[misc]
             digest, root = fingerprint(Path(function.__code__.co_filename)), _cache_root()
             self._folder = root and root / digest
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        with suppress(Exception):
-            stored = self._path(signature, context.codegen()).read_bytes()
-            checksum, code = stored[:_CHECKSUM_LENGTH], stored[_CHECKSUM_LENGTH:]
-            if checksum == sha256(code).digest():
-                return CompileResult._rebuild(context, *pickle.loads(code))
-        return None
+    def read(self, kinds: object) -> Any:
+        stored = self._path(kinds).read_bytes()
+        checksum, data = stored[:_CHECKSUM_LENGTH], stored[_CHECKSUM_LENGTH:]
+        if checksum != sha256(data).digest():
+            raise ValueError("the file is damaged")
+        return pickle.loads(data)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
-            return
-        with suppress(Exception):
-            path = self._path(signature, compiled.codegen)
-            code = dumps(compiled._reduce())
-            path.parent.mkdir(exist_ok=True)
-            temporary = _unused_name(path.parent)
-            try:
-                temporary.write_bytes(sha256(code).digest() + code)
-                temporary.replace(path)
-            finally:
-                temporary.unlink(missing_ok=True)
+    def write(self, kinds: object, value: object) -> None:
+        path, data = self._path(kinds), pickle.dumps(value)
+        path.parent.mkdir(exist_ok=True)
+        temporary = _unused_name(path.parent)
+        try:
+            temporary.write_bytes(sha256(data).digest() + data)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, kinds: object) -> Path:
         if self._folder is None:
             raise FileNotFoundError
         function = self._function
-        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        captured = pickle.dumps([cell.cell_contents for cell in function.__closure__ or ()])
         place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-        key = place, str(signature), captured, codegen.magic_tuple(), numba.__version__, sys.version
-        name = sha256(repr(key).encode()).hexdigest()[:24]
+        name = sha256(repr((place, kinds, captured, _toolchain())).encode()).hexdigest()[:24]
         return self._folder / f"{name}.kernel"
+
+
+@cache
+def _toolchain() -> object:
+    """All else that machine code depends on: the processor, versions, and Numba's settings."""
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    processor = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot tell on some systems
+        processor.append(llvm.get_host_cpu_features().flatten())
+    numba = sha256((numba_folder() / "_version.py").read_bytes()).hexdigest()
+    names = sorted(x for x in os.environ if x.startswith("NUMBA_") and x not in _HARMLESS_SETTINGS)
+    settings = [(name, os.environ[name]) for name in names]
+    return processor, numba, llvmlite.__version__, np.__version__, sys.version, settings
 
 
 @cache

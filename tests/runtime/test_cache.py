@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from qhcli.runtime import cache, jit
+from qhcli.runtime import cache, jit, linking
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def fresh_run(value=21):
     """As a new process would call the kernel. Gives whether it was found in the cache."""
     kernel = jit.kernel(double)
     assert kernel(value) == 2 * value
-    return bool(kernel.stats.cache_hits)
+    return not kernel._made.stats.cache_misses
 
 
 def stored(root):
@@ -105,21 +105,78 @@ def test_a_changed_callee_changes_the_digest(tmp_path, monkeypatch, line):
 
 
 def test_without_numbas_private_interfaces_its_plain_cache_serves(root, monkeypatch):
-    monkeypatch.setattr(cache, "_CAN_REPLACE", False)
+    monkeypatch.setattr(jit, "_can_rebuild", lambda: False)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(root))
     assert not fresh_run() and fresh_run()
     assert {path.suffix for path in stored(root)} == {".nbi", ".nbc"}
 
 
-def test_kernels_run_if_a_private_class_is_gone(tmp_path):
-    script = """if True:
-        import numba.core.ccallback  # which needs the class itself
-        del numba.core.caching.NullCache
-        from qhcli.patches.transfer import spread
-        assert type(spread._cache).__name__ == "FunctionCache"
-        import numpy as np
-        spread(mass := np.ones((2, 2, 1)), np.ones(2), np.ones(2))
-        assert mass[1, 1] == 4
-    """
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+@pytest.mark.parametrize("fault", ["system", "symbol", "export", "module"])
+def test_code_that_cannot_be_linked_is_loaded_by_numba(root, monkeypatch, fault):
+    exported = linking.exported
+    replacement = {
+        "system": ("IS_AVAILABLE", False),
+        "symbol": ("exported", lambda x: exported(x)._replace(needs=["no_such_function"])),
+        "export": ("exported", lambda _: None),
+        "module": ("_runtime", lambda: linking._extension("_no_such_module")),
+    }
+    monkeypatch.setattr(linking, *replacement[fault])
+    assert not fresh_run() and fresh_run()
+
+
+def test_arguments_of_other_types_get_other_code(root):
+    kernel = jit.kernel(lambda values, pair=(0, 1): values[pair[0], pair[1]])
+    table = np.arange(12.0).reshape(3, 4)
+    frozen = np.broadcast_to(table, table.shape)
+    for values in table, table.T, table[:, ::2], frozen, table.astype("u1"):
+        assert kernel(values) == values[0, 1]
+    assert kernel(table, pair=(np.int8(2), 3)) == 11
+    assert len(stored(root)) == 6
+    assert jit.kernel(lambda text: len(text))("other") == 5
+
+
+_KERNELS = """
+import sys
+import numpy as np
+from qhcli.runtime.jit import kernel
+from qhcli.runtime.lanes import load, store
+
+@kernel
+def inner(values):
+    if len(values) < 8:
+        raise ValueError("too short")
+    result = np.empty(8, np.float32)
+    store(result, (0,), load(values, (0,)) * 2)
+    return result
+
+@kernel
+def outer(values):
+    return inner(values), values[1:]
+
+@kernel
+def late(value):
+    return np.full(2, value)
+
+values = np.arange(8, dtype=np.float32)
+doubled, rest = outer(values)
+assert (doubled == 2 * values).all() and doubled.dtype == np.float32 and rest[0] == 1
+print("numba" in sys.modules)
+if sys.argv[1:]:  # the compiler arrives while linked code and its arrays are in use
+    assert late(3).sum() == 6 and (outer(values)[0] == doubled).all()
+try:
+    outer(values[:4])
+except ValueError as error:
+    print(error)
+"""
+
+
+@pytest.mark.skipif(not linking.IS_AVAILABLE, reason="only Numba loads kernels on this system")
+def test_a_warm_run_does_not_import_numba(tmp_path):
+    (script := tmp_path / "script.py").write_text(_KERNELS)
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(cache._PACKAGE_PARENT)}
+
+    def run(*arguments):
+        command = [sys.executable, script, *arguments]
+        return subprocess.check_output(command, env=os.environ | settings, text=True)
+
+    assert [run(), run("late")] == ["True\ntoo short\n", "False\ntoo short\n"]

@@ -1,4 +1,4 @@
-"""Getting Numba and the other libraries ready, which is most of the time that small jobs take."""
+"""Setting up Numba and the other libraries for a run of jobs."""
 
 import sys
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from importlib import import_module
 import cv2
 
 from qhcli.api.messages import Say
-from qhcli.runtime.jit import on_first_compile
+from qhcli.runtime import linking
+from qhcli.runtime.jit import compile_listeners
 from qhcli.runtime.threads import keep_memory, thread_count
 
 _BLAS = "scipy.linalg.cython_blas"
@@ -18,18 +19,21 @@ _NOTICE = "compiling for this processor, which takes up to a minute; later runs 
 @contextmanager
 def running_kernels(say: Say) -> Iterator[None]:
     """Within the block, the user is told if a kernel has to be compiled."""
-    running = True
+    told = False
 
     def notify() -> None:
-        if running:  # the listener itself lasts as long as the process
+        nonlocal told
+        if not told:
+            told = True
             say("note", _NOTICE)
 
-    on_first_compile(notify)
-    _spare_the_search_for_blas()
+    if not linking.IS_AVAILABLE:
+        _spare_the_search_for_blas()
+    compile_listeners.append(notify)
     try:
         yield
     finally:
-        running = False
+        compile_listeners.remove(notify)
 
 
 def share_cores(side_by_side: bool) -> None:
