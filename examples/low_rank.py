@@ -7,16 +7,16 @@ from matplotlib.figure import Figure
 from skimage import data
 
 import qhcli
+from qhcli.linalg import from_rgb, to_rgb
 
 RANKS = (4, 12, 32)
 
 
 def approximate(colours: np.ndarray, rank: tuple[int, ...]) -> tuple[np.ndarray, float]:
-    """The colours at this rank, and the numbers that this stores over those that they have."""
-    tensor = np.insert(colours, 0, 0, axis=-1)  # pure quaternions
-    core, factors = qhcli.qhosvd(tensor, rank)
+    """The colours at this rank, and the size of the decomposition as a share of theirs."""
+    core, factors = qhcli.qhosvd(from_rgb(colours), rank)
     stored = core.size + sum(factor.size for factor in factors)
-    return qhcli.reconstruct(core, factors)[..., 1:].clip(0, 1), stored / colours.size
+    return to_rgb(qhcli.reconstruct(core, factors)).clip(0, 1), stored / colours.size
 
 
 def main(path: str) -> None:

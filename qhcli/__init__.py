@@ -12,6 +12,7 @@ __all__ = [
     "estimate_noise",
     "fuse",
     "inpaint",
+    "linalg",
     "metrics",
     "qhosvd",
     "qsvd",
@@ -21,7 +22,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from qhcli import metrics
+    from qhcli import linalg, metrics
     from qhcli.api.algebra import qhosvd, qsvd, reconstruct
     from qhcli.api.denoising import denoise, denoise_burst, estimate_noise
     from qhcli.api.files import read, write
@@ -42,8 +43,8 @@ else:
 
     def __getattr__(name: str) -> Any:
         # Lazy, so that `qhosvd --help` does not wait for NumPy and Numba.
-        if name == "metrics":
-            return import_module("qhcli.metrics")
+        if name in ("linalg", "metrics"):
+            return import_module(f"qhcli.{name}")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"qhcli.{module}"), name)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qhcli.algebra import check_solver
 from qhcli.algebra.hosvd import EXACT, SVDS, compose, decompose
+from qhcli.algebra.quaternions import identity, is_compact_identity
 from qhcli.runtime.pixels import Array
 
 
@@ -25,7 +26,8 @@ def qhosvd(
         rank: For each of `modes`, or for all alike, how many columns its factor keeps; by default
             all. Each mode is cut before the next is decomposed, from the last to the first, so the
             squared error is the sum of the squares of the singular values that were dropped.
-        modes: Those to decompose, counted from 0; by default all. The others get identities.
+        modes: Those to decompose, counted from 0; by default all. The others get identities,
+            which beyond 256 rows are read-only views that take almost no memory.
         solver: "native", or "adjoint" for LAPACK on the complex adjoint.
 
     Returns:
@@ -38,13 +40,13 @@ def qhosvd(
     >>> qhosvd(tensor, rank=2, modes=[0, 1])[0].shape
     (2, 2, 3, 4)
     """
-    array = _as_quaternions(tensor, "tensor", min_order=1)
+    array = as_quaternions(tensor, "tensor", min_order=1)
     shape = array.shape[:-1]
     check_solver(solver)
     ranks = _ranks(shape, rank, range(len(shape)) if modes is None else modes)
     core, factors = decompose(array[..., None], list(ranks), EXACT[solver], ranks)
     return np.array(core[..., 0], order="C"), [
-        factors[mode][..., 0] if mode in factors else np.eye(length)[..., None] * [1, 0, 0, 0]
+        factors[mode][..., 0] if mode in factors else identity(length)
         for mode, length in enumerate(shape)
     ]
 
@@ -54,8 +56,8 @@ def reconstruct(core: ArrayLike, factors: Sequence[ArrayLike]) -> Array:
 
     `core` is (R1, …, RL, 4) and `factors[l]` is (Nl, Rl, 4), so both may have been truncated.
     """
-    array = _as_quaternions(core, "core", min_order=1)
-    matrices = [_as_quaternions(u, "a factor", min_order=2) for u in factors]
+    array = as_quaternions(core, "core", min_order=1)
+    matrices = [as_quaternions(u, "a factor", min_order=2) for u in factors]
     if [u.shape[1:] for u in matrices] != [(length, 4) for length in array.shape[:-1]]:
         shapes = [u.shape for u in matrices]
         raise ValueError(f"factors of shapes {shapes} do not fit a core of shape {array.shape}")
@@ -99,7 +101,7 @@ def qsvd(
     ([5.0], (2, 2, 4))
     """
     check_solver(solver)
-    array, svd = _as_quaternions(matrix, "matrix", min_order=2), SVDS[solver]
+    array, svd = as_quaternions(matrix, "matrix", min_order=2), SVDS[solver]
     sides = array.shape[-3:-1]
     if not compute_uv:
         return svd(array, 0, 0)[1]
@@ -124,7 +126,7 @@ def _ranks(
     return dict(zip(chosen, ranks, strict=True))
 
 
-def _as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
+def as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
     """Check a caller's array, and return it in float64."""
     array = np.asarray(values)
     if array.dtype.kind not in "buif":
@@ -134,6 +136,6 @@ def _as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
             f"{name} must have {min_order} or more axes, none empty, and then one of length 4 "
             f"(real, i, j, k), not shape {array.shape}"
         )
-    if not np.isfinite(array).all():
+    if not (is_compact_identity(array) or np.isfinite(array).all()):
         raise ValueError(f"{name} contains NaN or infinity")
     return array.astype(np.float64, copy=False)
