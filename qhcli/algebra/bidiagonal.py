@@ -4,11 +4,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.extending import get_cython_function_address, intrinsic
 
-from qhcli.runtime.jit import kernel
+from qhcli.runtime.jit import intrinsic, kernel
 from qhcli.runtime.pixels import Array
 
 
@@ -23,6 +20,8 @@ def bidiagonal_svd(diagonals: Array, above: Array, with_vectors: bool) -> tuple[
 
 @cache
 def _address() -> int:
+    from numba.extending import get_cython_function_address
+
     return int(get_cython_function_address("scipy.linalg.cython_lapack", "dbdsdc"))
 
 
@@ -41,9 +40,11 @@ def _solve(dbdsdc: int, diagonals: Array, above: Array, u: Array, vt: Array, job
     return 0
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _call(_: Any, address: Any, arrays: Any) -> Any:
     """Call a Fortran routine. Its address is an argument, so that the kernel can be cached."""
+    from llvmlite import ir
+    from numba.core import types
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         pointers = [

@@ -8,11 +8,8 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba.core.types import BaseNamedTuple
-from numba.extending import overload
-
-from qhcli.runtime.jit import INLINE_OPTIONS
-from qhcli.runtime.lanes import Vector, VectorType, load, splat, store
+from qhcli.runtime.jit import implements
+from qhcli.runtime.lanes import Vector, is_vector, lane_count, load, splat, store
 from qhcli.runtime.pixels import Array
 
 Entry = Any
@@ -27,20 +24,16 @@ class Quaternion(NamedTuple):
 
 
 def _is_quaternion(given: Any) -> bool:
-    return isinstance(given, BaseNamedTuple) and given.instance_class is Quaternion
-
-
-def _implements(function: Any) -> Callable[[Body], Body]:
-    return overload(function, jit_options=INLINE_OPTIONS, strict=False)  # type: ignore[no-any-return]
+    return getattr(given, "instance_class", None) is Quaternion
 
 
 def _generic(choose: Body) -> Body:
     """A function for kernels, whose body `choose` picks from the types of the arguments."""
-    _implements(choose)(choose)
+    implements(choose)(choose)
     return choose
 
 
-@_implements(operator.mul)
+@implements(operator.mul)
 def _multiply(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(
@@ -49,20 +42,20 @@ def _multiply(p: Any, q: Any) -> Body | None:
             p.w * q.j - p.i * q.k + p.j * q.w + p.k * q.i,
             p.w * q.k + p.i * q.j - p.j * q.i + p.k * q.w,
         )
-    if _is_quaternion(p) and isinstance(q, VectorType):
+    if _is_quaternion(p) and is_vector(q):
         return lambda p, q: Quaternion(p.w * q, p.i * q, p.j * q, p.k * q)
     return None
 
 
-@_implements(operator.add)
-@_implements(operator.iadd)
+@implements(operator.add)
+@implements(operator.iadd)
 def _add(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(p.w + q.w, p.i + q.i, p.j + q.j, p.k + q.k)
     return None
 
 
-@_implements(operator.sub)
+@implements(operator.sub)
 def _subtract(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(p.w - q.w, p.i - q.i, p.j - q.j, p.k - q.k)
@@ -114,7 +107,7 @@ def from_real(matrix: Any, value: Any) -> Body:
 def get(matrix: Any, row: Any, column: Any) -> Body:
     if matrix.ndim == 4:
         # The four parts are adjacent; saying so saves the address arithmetic.
-        lanes = VectorType(matrix.dtype).count
+        lanes = lane_count(matrix.dtype.name)
         return lambda matrix, row, column: Quaternion(
             load(matrix, (row, column, 0, 0)),
             load(matrix, (row, column, 0, lanes)),
@@ -128,7 +121,7 @@ def get(matrix: Any, row: Any, column: Any) -> Body:
 def put(matrix: Any, row: Any, column: Any, entry: Any) -> Body:
     if matrix.ndim == 3:
         return lambda matrix, row, column, entry: store(matrix, (row, column), entry)
-    lanes = VectorType(matrix.dtype).count
+    lanes = lane_count(matrix.dtype.name)
 
     def put_parts(matrix: Array, row: int, column: int, entry: Quaternion) -> None:
         store(matrix, (row, column, 0, 0), entry.w)
