@@ -6,9 +6,10 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from qhcli.api.exporting import Exporter
 from qhcli.api.inputs import open_input
 from qhcli.api.messages import python_warnings, warner
-from qhcli.api.pictures import Exporter, read_picture, with_all_digits
+from qhcli.api.pictures import read_picture, with_all_digits
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS, DEPTHS, ENDINGS, format_to_write
 from qhcli.files.picture import Picture
@@ -21,7 +22,8 @@ def read(
 ) -> Picture:
     """Read an image file, upright and at its own depth, with its alpha and its metadata.
 
-    A RAW file gives its sensor's linear values as floats, demosaiced; `write` develops them.
+    A RAW file gives its sensor's linear values as floats, demosaiced. `write` develops them,
+    or keeps them as they are in a DNG.
 
     Args:
         path: A file in any format that the commands read.

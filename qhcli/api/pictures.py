@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhcli.colour import demosaicing, development
+from qhcli.colour import demosaicing, development, highlights
 from qhcli.colour.encoding import Encoding
 from qhcli.colour.stabilising import stabilised, unstabilise
 from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.files.writing import Writer
 from qhcli.frames.view import Frame
 from qhcli.runtime.pixels import as_image, to_dtype
 
@@ -20,25 +19,28 @@ from qhcli.runtime.pixels import as_image, to_dtype
 def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
     """Decode a page, and demosaic it if it is a mosaic."""
     picture = read_page(page, warn, finite=finite)
-    if not (sensor := picture.encoding.sensor) or sensor.pattern is None:
+    if not (sensor := picture.encoding.sensor) or page.picture:
         return picture
-    pixels = demosaicing.demosaiced(picture.pixels, sensor.pattern, sensor.balance)
-    return replace(
-        picture, pixels=pixels, encoding=Encoding.of_sensor(replace(sensor, pattern=None))
-    )
+    pixels, levels = picture.pixels, sensor.saturation
+    if sensor.pattern is not None:
+        pixels = demosaicing.demosaiced(pixels, sensor.pattern, sensor.balance, levels)
+    else:
+        highlights.mark_saturation(pixels, sensor)
+    encoding = Encoding.of_sensor(replace(sensor, pattern=None, saturation=None))
+    return replace(picture, pixels=pixels, encoding=encoding)
 
 
 def as_frame(picture: Picture) -> Frame:
     """What the methods work on: the pixels as they are, or a sensor's once stabilised."""
-    sensor = picture.encoding.sensor
-    pixels = stabilised(picture.pixels, sensor) if sensor else picture.pixels
+    sensor, ceiling = picture.encoding.sensor, picture.encoding.ceiling
+    pixels = stabilised(picture.pixels, sensor, ceiling) if sensor else picture.pixels
     return Frame(pixels, picture.alpha, picture.encoding)
 
 
 def as_picture(frame: Frame, metadata: Metadata) -> Picture:
     """Undo `as_frame`. To spare memory, a sensor's values are changed in place."""
     if frame.encoding.sensor:
-        unstabilise(frame.pixels, frame.encoding.sensor)
+        unstabilise(frame.pixels, frame.encoding.sensor, frame.encoding.ceiling)
     return Picture(frame.pixels, frame.alpha, metadata, frame.encoding)
 
 
@@ -46,18 +48,9 @@ def developed(picture: Picture) -> Picture:
     """A sensor's values in sRGB, not rounded. Any other picture is developed already."""
     if not (sensor := picture.encoding.sensor):
         return picture
-    pixels, encoding = (
-        development.developed(picture.pixels, sensor),
-        replace(picture.encoding, sensor=None),
-    )
+    pixels = development.developed(picture.pixels, sensor, picture.encoding.ceiling)
+    encoding = replace(picture.encoding, sensor=None, ceiling=1)
     return replace(picture, pixels=pixels, encoding=encoding)
-
-
-class Exporter(Writer):
-    """A `Writer` that takes any picture, and develops a sensor's values as its format needs."""
-
-    def fit(self, picture: Picture) -> Picture:
-        return super().fit(developed(picture))
 
 
 def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool = True) -> Picture:

@@ -210,8 +210,8 @@ job_options = _together(
         "--format",
         type=click.Choice(_SUFFIXES, case_sensitive=False),
         metavar="EXT",
-        help="Write png, jpg, tif, webp, bmp or ppm, not the input's format, when qhosvd chooses "
-        "the file names.",
+        help="Write this format, such as png, jpg, tif or (from camera RAW) dng, when qhosvd "
+        "chooses the file names; the input's by default.",
     ),
     click.option(
         "--overwrite",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.colour.development import transformed
+from qhcli.colour.highlights import saturating_at_one
 from qhcli.colour.stabilising import inverse_root, root
 from qhcli.runtime.areas import Area, in_tiles, relative_to, widened
 from qhcli.runtime.pixels import Array
@@ -21,11 +22,14 @@ _WINDOW = 9, 9
 _FLAT_CHANGE, _FLAT_VARIANCE = 1e-4, 3e-4  # what counts as no edge, and as no detail
 
 
-def demosaiced(mosaic: Array, pattern: Array, balance: Array) -> Array:
+def demosaiced(
+    mosaic: Array, pattern: Array, balance: Array, saturation: Array | None = None
+) -> Array:
     """Float32 (H, W, 3), in the camera's own colours, from a sensor's linear samples (H, W).
 
     `pattern` has the channels of the top left 2 × 2 samples: 0, 1 and 2 for red, green and blue.
     `balance` has the gains that make white neutral, since the channels must agree along edges.
+    `saturation` has the level at which each channel saturates; in the result that is exactly 1.
 
     >>> mosaic, pattern = np.tile([[0.2, 0.5], [0.5, 0.3]], (4, 4)), np.array([[0, 1], [1, 2]])
     >>> np.allclose(demosaiced(mosaic, pattern, np.ones(3)), [0.2, 0.5, 0.3])
@@ -40,6 +44,13 @@ def demosaiced(mosaic: Array, pattern: Array, balance: Array) -> Array:
         values = root((mosaic[area] * balance.astype(np.float32)[colours]).astype(np.float32))
         values = interpolated(values, colours)[relative_to(tile, area)]
         result[tile] = transformed(inverse_root(values), np.diag(1 / balance))
+        if (
+            saturation is not None
+            and max(mosaic[area].max(), result[tile].max()) >= saturation.min()
+        ):
+            saturated = _saturated(mosaic[area], colours, saturation)[relative_to(tile, area)]
+            saturated |= result[tile] >= saturation
+            result[tile] = saturating_at_one(result[tile], saturated, saturation, balance)
 
     in_tiles(demosaic, mosaic.shape)
     return result
@@ -50,6 +61,13 @@ def interpolated(mosaic: Array, colours: Array) -> Array:
     green = _green(mosaic, colours == GREEN)
     red, blue = (_guided_by(green, mosaic, colours == each) for each in (0, 2))
     return np.asarray(cv2.merge([red, green, blue]))
+
+
+def _saturated(mosaic: Array, colours: Array, levels: Array) -> Array:
+    """(H, W, 3): where a channel's own sample is saturated, or most of its nearest ones are."""
+    votes = np.where(mosaic >= levels[colours], np.float32(1), np.float32(-1))
+    planes = [votes * (colours == channel) for channel in range(3)]
+    return np.dstack([np.where(x, x, cv2.filter2D(x, -1, _TENT)) > 0 for x in planes])
 
 
 def _green(mosaic: Array, is_green: Array) -> Array:

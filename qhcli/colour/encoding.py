@@ -21,6 +21,10 @@ class Sensor:
     """The factor by which the file asks for its picture to be brightened."""
     pattern: Array | None = None
     """While the pixels are a Bayer mosaic: the channels of its top left 2 × 2 samples."""
+    saturation: Array | None = None
+    """Until the pixels have been demosaiced: the level at which each channel saturates."""
+    from_xyz: Array | None = None
+    """From CIE XYZ to the camera's colours in daylight, as a DNG needs it, if that is known."""
 
     @property
     def to_srgb(self) -> Array:
@@ -44,7 +48,8 @@ class Encoding:
     white: float
     """The value that is shown as white."""
     ceiling: float
-    """The highest value that the source could record: 4095 for 12 bits in a 16-bit file."""
+    """The highest value that the source could record: 4095 for 12 bits in a 16-bit file.
+    A sensor saturates there: at 1, or higher in a merge that has darker frames."""
     sensor: Sensor | None = None
     """Set if the values are linear light, straight from a camera's sensor."""
     has_blanks: bool = False

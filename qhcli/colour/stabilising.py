@@ -12,12 +12,13 @@ from math import sqrt
 
 import numpy as np
 
-from qhcli.colour.development import transformed
+from qhcli.colour.development import in_srgb_primaries, transformed
 from qhcli.colour.encoding import Sensor
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array
 
 _OFFSET = 0.2  # c
+_PAST_SATURATION = 1.04
 _SPAN = sqrt(1 + _OFFSET) - sqrt(_OFFSET)
 
 
@@ -35,21 +36,34 @@ def inverse_root(values: Array) -> Array:
     return np.asarray(_SPAN * values * (_SPAN * np.abs(values) + 2 * sqrt(_OFFSET)))
 
 
-def stabilised(pixels: Array, sensor: Sensor) -> Array:
-    """The `root` of a sensor's demosaiced values, once they are in sRGB's primaries."""
+def stabilised(pixels: Array, sensor: Sensor, ceiling: float = 1) -> Array:
+    """The `root` of a sensor's demosaiced values, once they are in sRGB's primaries.
+
+    Values that saturated at `ceiling` are raised past it, to a neutral colour, so that they stay
+    saturated and do not turn pink if a method smooths or dims them a little.
+    """
     result = np.empty(pixels.shape, np.float32)
 
     def convert(rows: slice) -> None:
-        result[rows] = root(transformed(pixels[rows], sensor.to_srgb))
+        result[rows] = root(in_srgb_primaries(pixels[rows], sensor, ceiling, _PAST_SATURATION))
 
     in_bands(convert, pixels.shape)
     return result
 
 
-def unstabilise(values: Array, sensor: Sensor) -> None:
+def unstabilise(values: Array, sensor: Sensor, ceiling: float = 1) -> None:
     """Undo `stabilised`, in place."""
 
     def convert(rows: slice) -> None:
-        values[rows] = transformed(inverse_root(values[rows]), np.linalg.inv(sensor.to_srgb))
+        np.minimum(_camera_colours(values[rows], sensor), ceiling, out=values[rows])
 
     in_bands(convert, values.shape)
+
+
+def is_saturated(values: Array, sensor: Sensor) -> Array:
+    """(H, W): where any of the sensor's channels saturated, from one frame's stabilised values."""
+    return np.asarray(np.atleast_3d(_camera_colours(values, sensor) >= 1).any(axis=2))
+
+
+def _camera_colours(values: Array, sensor: Sensor) -> Array:
+    return transformed(inverse_root(values), np.linalg.inv(sensor.to_srgb))

@@ -94,6 +94,14 @@ RAW = Format(
     rb"II\*\0....(CR\x02|IIII)|IIR[OS]\x08\0|MMOR\0|IIU\0|FUJIFILM|....ftypcrx |\0MRM|II.{4}HEAP",
     (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),
 )
+DNG = Format(
+    "DNG",
+    "raw.writing",
+    rb"(?!)",  # it is read as any other RAW file is
+    (".dng",),
+    ("uint16",),
+    holds=("exif", "xmp", "resolution", "iptc"),
+)
 AVIF = Format(
     "AVIF",
     "avif",
@@ -140,7 +148,7 @@ _UNREADABLE = (
     Format("Leica's LIF", None, rb"\x70\0\0\0....\x2a", ()),
 )
 
-WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM, AVIF, JPEG_XL, EXR, FITS)
+WRITABLE = (PNG, JPEG, TIFF, WEBP, BMP, PPM, AVIF, JPEG_XL, EXR, FITS, DNG)
 ENDINGS = ", ".join(each.suffixes[0] for each in WRITABLE)
 # RAW can pass for TIFF, AVIF for HEIC, and all three for video.
 _ALL = (*_UNREADABLE, RAW, *WRITABLE, GIF, HEIC, JPEG_2000, VIDEO)

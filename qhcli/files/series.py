@@ -127,7 +127,9 @@ def tagged_at_random(pages: Sequence[Page], warn: Warn) -> bool:
 def with_orientation(page: Page, orientation: int) -> Page:
     metadata = page.header.metadata
     exif = (metadata.exif or Exif("<", {})).with_orientation(orientation)
-    header = replace(page.header, orientation=orientation, metadata=replace(metadata, exif=exif))
+    negative = metadata.negative and replace(metadata.negative, orientation=orientation)
+    metadata = replace(metadata, exif=exif, negative=negative)
+    header = replace(page.header, orientation=orientation, metadata=metadata)
     return replace(page, header=header)
 
 

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol, Self
 
+from qhcli.api.exporting import NOT_RAW, Exporter
 from qhcli.api.messages import Say, warner
-from qhcli.api.pictures import Exporter
 from qhcli.files.atomic import check_writable
 from qhcli.files.errors import FileError
+from qhcli.files.formats import DNG, RAW
+from qhcli.files.reading import identify
 from qhcli.files.writing import Writer
 from qhcli.jobs.messages import explain, without_repeats
 from qhcli.jobs.outputs import Output
@@ -69,6 +71,9 @@ class Job(ABC):
         return replace(self, **{name: changed(value) for name, value in vars(self).items()})
 
     def writer(self, sizes: list[tuple[int, int]], say: Say) -> Writer:
+        """The writer of this job's output. What could not be written is refused now."""
+        if self.output.format == DNG and identify(self.inputs[0]) != RAW:
+            raise FileError(self.inputs[0], NOT_RAW)
         if self.report:
             check_writable(self.report)
         path, format, shared = self.output.path, self.output.format, self.shared

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from qhcli.api.exporting import Exporter
 from qhcli.api.fusion import Fusion
-from qhcli.api.pictures import Exporter
 from qhcli.files.atomic import check_writable, file_identity
 from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import COUNTS, TIFF

@@ -38,7 +38,7 @@ def derived_output(folder: Path, stem: str, source: Path, suffix: str | None) ->
         format = identify(source)
     except FileError:  # its job will report this
         format = formats.format_to_write(source) or formats.TIFF
-    if format in formats.WRITABLE:
+    if format in formats.WRITABLE and format != formats.DNG:
         return Output(folder / f"{stem}{source.suffix}", format, derived=True)
     format = formats.PNG if format == formats.GIF else formats.TIFF
     return Output(folder / f"{stem}{format.suffixes[0]}", format, derived=True)

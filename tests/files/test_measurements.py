@@ -11,7 +11,8 @@ from astropy.wcs import WCS
 from skimage import data
 
 import qhcli
-from qhcli.api.pictures import Exporter, to_caller
+from qhcli.api.exporting import Exporter
+from qhcli.api.pictures import to_caller
 from qhcli.files.formats import TIFF
 from qhcli.files.metadata.carrying import merged_from, reframed
 

@@ -8,11 +8,12 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from qhcli.files.formats import Format
+from qhcli.files.formats import DNG, Format
 from qhcli.files.metadata import xmp
-from qhcli.files.metadata.exif import POSITION_TAGS, X_RESOLUTION
+from qhcli.files.metadata.exif import POSITION_TAGS, X_RESOLUTION, Exif
 from qhcli.files.metadata.hyperstack import Samples
-from qhcli.files.metadata.orientation import turned_size
+from qhcli.files.metadata.negative import AFTER_DEMOSAICING, PRIVATE_DATA, UNAPPLIED, Negative
+from qhcli.files.metadata.orientation import inverse_of, turned_size
 from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution, Window
 
@@ -39,10 +40,14 @@ def upright(metadata: Metadata) -> Metadata:
     return _moved(metadata)
 
 
-def developed(metadata: Metadata) -> Metadata:
-    """A RAW file's, for the picture made from it. An editor would apply the settings once more."""
-    metadata = replace(metadata, exif=metadata.exif and metadata.exif.in_srgb())
-    return _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
+def as_shot(metadata: Metadata) -> Metadata:
+    """Undo `upright` for a RAW file's metadata: a DNG keeps the sensor's rows, and says to turn."""
+    orientation = metadata.negative.orientation if metadata.negative else 1
+    if orientation == 1:
+        return metadata
+    exif = (metadata.exif or Exif("<", {})).with_orientation(inverse_of(orientation))
+    metadata = _without_xmp(upright(replace(metadata, exif=exif)), xmp.ORIENTATION)
+    return replace(metadata, exif=(metadata.exif or exif).with_orientation(orientation))
 
 
 def reframed(metadata: Metadata, left: float, top: float, scale: float = 1) -> Metadata:
@@ -95,6 +100,10 @@ def carried(
     before = metadata.samples or samples
     if before.channels != samples.channels or (before.dtype != samples.dtype and not same_units):
         metadata = _untied(metadata, "units")
+    if metadata.negative and format == DNG:
+        metadata = _without_xmp(metadata, xmp.DARKTABLE_HISTORY, "darktable's history in XMP")
+    elif metadata.negative:
+        metadata = _developed(metadata, metadata.negative)
     metadata = _held_by(format, metadata)
     metadata = _without_xmp(metadata, xmp.APPENDED, "XMP's list of a gain map, depth map or video")
     metadata = _without_xmp(metadata, xmp.PREVIEWS)
@@ -109,6 +118,17 @@ def carried(
     kept = tuple(block for block in metadata.blocks if block.kind in format.holds)
     lost = [block.name for block in metadata.blocks if block.name and block not in kept]
     return replace(metadata, blocks=kept, samples=samples), lost
+
+
+def _developed(metadata: Metadata, negative: Negative) -> Metadata:
+    """A RAW file's metadata, for the finished picture that is made from it."""
+    metadata = replace(metadata, exif=metadata.exif and metadata.exif.in_srgb(), negative=None)
+    if negative.corrections and AFTER_DEMOSAICING in negative.corrections.main:
+        metadata = metadata.losing(UNAPPLIED)
+    if negative.tags and PRIVATE_DATA in negative.tags.main:
+        metadata = metadata.losing("the DNG's private data, such as the maker note")
+    # An editor would apply these settings once more.
+    return _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
 
 
 def _held_by(format: Format, metadata: Metadata) -> Metadata:
@@ -149,6 +169,10 @@ def _with_sky_moved(metadata: Metadata, window: Window, rows_lost: float) -> Met
 
 def _cropped(metadata: Metadata) -> Metadata:
     metadata = _without_xmp(_moved(metadata), xmp.REGIONS, _REGIONS)
+    if negative := metadata.negative:
+        metadata = _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
+        metadata = replace(metadata, negative=replace(negative, corrections=None))
+        metadata = metadata.losing(*[UNAPPLIED] * bool(negative.corrections))
     if metadata.exif and (rest := metadata.exif.without_subject_area()) != metadata.exif:
         return replace(metadata, exif=rest).losing("EXIF's subject area")
     return metadata

@@ -9,6 +9,7 @@ import struct
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from fractions import Fraction
 from typing import NamedTuple
 
 from qhcli.files.metadata.orientation import turned_point, turned_size
@@ -27,7 +28,8 @@ POSITION_TAGS = {286, 287, 33300, 33301, 33922, 34264}
 """Where the picture lies on a page, on Hugin's canvas or on a map."""
 _CHROMA_SITING = 531
 
-ASCII, SHORT, LONG, RATIONAL, _SIGNED_LONG, UTF_8 = 2, 3, 4, 5, 9, 129
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, UTF_8 = 1, 2, 3, 4, 5, 7, 129
+_SIGNED_LONG, _SIGNED_RATIONAL = 9, 10
 LAYOUTS = dict(enumerate(["B", "B", "H", "I", "II", "b", "B", "h", "i", "ii", "f", "d"], 1))
 """The struct layout of one value of each type."""
 LAYOUTS[UTF_8] = "B"
@@ -44,6 +46,10 @@ class Entry(NamedTuple):
     """Where the data stood in its file."""
     overhang: bytes = b""
     """What followed a maker note and belonged to nothing else: some understate their length."""
+
+    @classmethod
+    def of_text(cls, text: bytes) -> "Entry":
+        return cls(ASCII, len(text) + 1, text + b"\0")
 
 
 Directory = dict[int, "Entry | Directory"]
@@ -79,6 +85,10 @@ class Exif:
         divisor = numbers[1] if len(LAYOUTS[entry.type]) == 2 else 1
         return numbers[0] / divisor if divisor else None
 
+    def text(self, tag: int) -> bytes:
+        entry = self.main.get(tag)
+        return entry.data.partition(b"\0")[0].strip() if isinstance(entry, Entry) else b""
+
     @property
     def is_descriptive(self) -> bool:
         """Whether it tells more than how to lay the pixels out."""
@@ -109,7 +119,7 @@ class Exif:
         return int(code) if code is not None and code in range(1, 9) else 1
 
     def with_orientation(self, code: int) -> "Exif":
-        return replace(self, main=self.main | {ORIENTATION: self._entry(SHORT, code)})
+        return replace(self, main=self.main | {ORIENTATION: self.entry(SHORT, code)})
 
     def upright(self, width: int, height: int) -> "Exif":
         """For pixels, of this size as stored, that have been turned as the orientation asks."""
@@ -118,7 +128,7 @@ class Exif:
             if len(area := [int(each) for each in self.numbers(tag)]) >= 2:
                 x, y = turned_point((area[0], area[1]), (width - 1, height - 1), orientation)
                 extent = turned_size(area[2], area[3], orientation) if len(area) == 4 else area[2:]
-                photo[tag] = self._entry(SHORT, *(min(max(n, 0), 65535) for n in (x, y, *extent)))
+                photo[tag] = self.entry(SHORT, *(min(max(n, 0), 65535) for n in (x, y, *extent)))
         for entries, (x, y) in (main, (X_RESOLUTION, Y_RESOLUTION)), (photo, _SENSOR_RESOLUTIONS):
             if orientation > 4 and x in entries and y in entries:
                 entries[x], entries[y] = entries[y], entries[x]
@@ -126,16 +136,16 @@ class Exif:
 
     def with_size(self, width: int, height: int) -> "Exif":
         return self._with_photo_entries(
-            {_PIXELS_WIDE: self._entry(LONG, width), _PIXELS_HIGH: self._entry(LONG, height)}
+            {_PIXELS_WIDE: self.entry(LONG, width), _PIXELS_HIGH: self.entry(LONG, height)}
         )
 
     def with_resolution(self, x: float, y: float, unit: int) -> "Exif":
         def rational(value: float) -> Entry:
             divisor = 1 if value == int(value) or value > 4e5 else 10_000
-            return self._entry(RATIONAL, round(value * divisor), divisor)
+            return self.entry(RATIONAL, round(value * divisor), divisor)
 
         entries = {X_RESOLUTION: rational(x), Y_RESOLUTION: rational(y)}
-        return replace(self, main=self.main | entries | {RESOLUTION_UNIT: self._entry(SHORT, unit)})
+        return replace(self, main=self.main | entries | {RESOLUTION_UNIT: self.entry(SHORT, unit)})
 
     def enlarged(self, scale: float) -> "Exif":
         """With the sensor's resolution, from which programs work out the field of view, scaled."""
@@ -144,13 +154,13 @@ class Exif:
             match self.numbers(tag):
                 case (top, bottom) if top > 0 and bottom > 0:
                     room = min(1, (2**32 - 1) / (top * scale))
-                    changes[tag] = self._entry(
+                    changes[tag] = self.entry(
                         RATIONAL, int(top * scale * room), max(round(bottom * room), 1)
                     )
         return self._with_photo_entries(changes)
 
     def in_srgb(self) -> "Exif":
-        return self._with_photo_entries({_COLOUR_SPACE: self._entry(SHORT, 1)})
+        return self._with_photo_entries({_COLOUR_SPACE: self.entry(SHORT, 1)})
 
     def without_subject_area(self) -> "Exif":
         return self._with_photo_entries(dict.fromkeys(_SUBJECT_PLACES))
@@ -192,7 +202,7 @@ class Exif:
         main = self.main
         if note and note.offset and not pinned:
             distance = int(sum(self.numbers(_MAKER_NOTE_MOVED_BY)[:1])) + start - note.offset
-            moved = self._entry(_SIGNED_LONG, (distance + 2**31) % 2**32 - 2**31)
+            moved = self.entry(_SIGNED_LONG, (distance + 2**31) % 2**32 - 2**31)
             main = main | {PHOTO: self.photo | {_MAKER_NOTE_MOVED_BY: moved}}
 
         def place(data: bytes) -> int:
@@ -205,7 +215,7 @@ class Exif:
             entries, table = {}, struct.pack(self.order + "H", len(directory))
             for tag, entry in sorted(directory.items()):
                 if isinstance(entry, dict):
-                    entry = self._entry(LONG, place_directory(entry)[0])
+                    entry = self.entry(LONG, place_directory(entry)[0])
                 entries[tag], field = entry, entry.data
                 if len(field) > 4:
                     offset = start + room if entry is note else place(entry.data)
@@ -218,7 +228,20 @@ class Exif:
         header = signature + struct.pack(self.order + "I", offset)
         return header + before.ljust(room, b"\0") + after, entries
 
-    def _entry(self, type: int, *numbers: int) -> Entry:
+    def adding(self, entries: Directory) -> "Exif":
+        """With these entries in the main directory."""
+        return replace(self, main=self.main | entries)
+
+    def fractions(self, *values: float, signed: bool = False) -> Entry:
+        """An entry of the fractions that are nearest to these values."""
+        nearest = (
+            Fraction(float(x)).limit_denominator(int(1e6 / max(abs(x), 1)) + 1) for x in values
+        )
+        parts = [part for each in nearest for part in each.as_integer_ratio()]
+        return self.entry(_SIGNED_RATIONAL if signed else RATIONAL, *parts)
+
+    def entry(self, type: int, *numbers: int) -> Entry:
+        """An entry in this record's byte order. A fraction takes two numbers."""
         length = len(numbers) // len(LAYOUTS[type])
         return Entry(type, length, struct.pack(self.order + LAYOUTS[type] * length, *numbers))
 

@@ -34,3 +34,8 @@ def turned_point(
         right - x if orientation in _MIRRORED_ACROSS else x,
         bottom - y if orientation in _MIRRORED_DOWN else y,
     )
+
+
+def inverse_of(orientation: int) -> int:
+    """The code of the turn that undoes this one. All but the two quarter turns undo themselves."""
+    return {6: 8, 8: 6}.get(orientation, orientation)

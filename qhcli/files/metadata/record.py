@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from qhcli.files.metadata.exif import RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, Exif
 from qhcli.files.metadata.hyperstack import Hyperstack, Samples
+from qhcli.files.metadata.negative import Negative
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # as TIFF and EXIF number them
 
@@ -51,6 +52,8 @@ class Metadata:
     resolution: Resolution | None = None
     blocks: tuple[Block, ...] = ()
     hyperstack: Hyperstack | None = None
+    negative: Negative | None = None
+    """Set for a RAW file."""
     samples: Samples | None = None
     """The pixels that all this is true of."""
     window: Window | None = None

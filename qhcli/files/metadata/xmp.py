@@ -31,7 +31,9 @@ APPENDED = (
     *(_GOOGLE + each for each in ("1.0/container/", "dd/1.0/")),
     *(f"{_GOOGLE}1.0/camera/{each}" for each in ("MotionPhoto", "MicroVideo")),
 )
-DEVELOP_SETTINGS = (_ADOBE + "camera-raw", "http://darktable.sf.net/")
+DARKTABLE_HISTORY = ("http://darktable.sf.net/",)
+DEVELOP_SETTINGS = (_ADOBE + "camera-raw", *DARKTABLE_HISTORY)
+ORIENTATION = (_TIFF + "Orientation",)
 RESOLUTIONS = tuple(f"{x}{axis}Resolution" for x in (_TIFF, _EXIF + "FocalPlane") for axis in "XY")
 PREVIEWS = (_ADOBE + "xap/1.0/Thumbnails",)
 _EXTENSION = (_NOTE + "HasExtendedXMP",)

@@ -11,12 +11,12 @@ from qhcli.colour.encoding import Sensor
 from qhcli.files.codecs.jpeg.metadata import read_metadata
 from qhcli.files.codecs.jpeg.segments import read_segments
 from qhcli.files.codecs.raw import dng
-from qhcli.files.codecs.raw.metadata import own_metadata
+from qhcli.files.codecs.raw.metadata import of_crw, own_metadata
 from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
 from qhcli.files.complaints import listening, overhearing_c
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
-from qhcli.files.metadata.carrying import developed
 from qhcli.files.metadata.exif import Exif
+from qhcli.files.metadata.negative import UNAPPLIED, Negative
 from qhcli.files.metadata.profiles import srgb_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Header
@@ -34,26 +34,29 @@ _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    with _open(file) as raw:
+    rendering = dng.rendering_of(file)
+    with _open(file, rendering) as raw:
         sizes, channels = raw.sizes, 1 if raw.num_colors == 1 else 3
         metadata = own_metadata(file) or _metadata_of_preview(raw)
+    file.seek(6)
+    metadata = of_crw(metadata) if file.read(4) == b"HEAP" else metadata
     _check_whole(file)
-    rendering = dng.rendering_of(file)
-    metadata = replace(metadata, profile=srgb_profile() if channels == 3 else None)
-    metadata = developed(metadata).losing(*rendering.ignored)
-    rows, columns = _shown(sizes, rendering)
     orientation = _ORIENTATION_OF_FLIP[sizes.flip % 8]
-    return [
-        Header(
-            columns.stop - columns.start,
-            rows.stop - rows.start,
-            "uint16",
-            channels,
-            metadata,
-            orientation,
-            from_sensor=True,
+    negative = Negative(orientation, rendering.of_camera)
+    if rendering.of_places and sizes.pixel_aspect == 1:
+        negative = replace(
+            negative, corrections=rendering.of_places, margins=_margins(sizes, rendering)
         )
-    ]
+    if rendering.dropped or rendering.of_places != negative.corrections:
+        metadata = metadata.losing(UNAPPLIED)
+    metadata = replace(
+        metadata,
+        profile=srgb_profile() if channels == 3 else None,
+        exif=(metadata.exif or Exif("<", {})).with_orientation(orientation),
+        negative=negative,
+    )
+    height, width = (side.stop - side.start for side in _shown(sizes, rendering))
+    return [Header(width, height, "uint16", channels, metadata, orientation, from_sensor=True)]
 
 
 def read_exif(file: BinaryIO) -> Exif | None:
@@ -65,7 +68,7 @@ def read_exif(file: BinaryIO) -> Exif | None:
 
 def decode(file: BinaryIO, header: Header) -> tuple[Array, Sensor]:
     rendering = dng.rendering_of(file)
-    with _open(file) as raw:
+    with _open(file, rendering) as raw:
         area = _shown(raw.sizes, rendering)
         with overhearing_c():
             raw.unpack()
@@ -74,14 +77,37 @@ def decode(file: BinaryIO, header: Header) -> tuple[Array, Sensor]:
 
 
 def _shown(sizes: Any, rendering: dng.Rendering) -> Area:
-    """The part to keep, once LibRaw has stretched the picture to make its pixels square."""
+    """The part to keep of what LibRaw gives, which it has stretched to make the pixels square."""
+    stretches = max(1 / sizes.pixel_aspect, 1), max(sizes.pixel_aspect, 1)
+    rows, columns = (
+        slice(*(int(min(max(x - skipped, 0), length) * stretch + 0.5) for x in (at.start, at.stop)))
+        for at, skipped, length, stretch in zip(
+            rendering.crop,
+            _skipped(sizes, rendering),
+            (sizes.height, sizes.width),
+            stretches,
+            strict=True,
+        )
+    )
+    return rows, columns
 
-    def stretched(part: slice, length: int, stretch: float) -> slice:
-        start, stop, _ = part.indices(length)
-        return slice(int(start * stretch + 0.5), int(stop * stretch + 0.5))
 
-    rows = stretched(rendering.rows, sizes.height, max(1 / sizes.pixel_aspect, 1))
-    return rows, stretched(rendering.columns, sizes.width, max(sizes.pixel_aspect, 1))
+def _skipped(sizes: Any, rendering: dng.Rendering) -> tuple[int, int]:
+    """The rows and columns of a DNG's active area that LibRaw leaves out, to even its margins."""
+    if not rendering.is_dng:
+        return 0, 0
+    rows, columns = rendering.active_area
+    return sizes.top_margin - rows.start, sizes.left_margin - columns.start
+
+
+def _margins(sizes: Any, rendering: dng.Rendering) -> tuple[tuple[int, int], tuple[int, int]]:
+    """How much of a DNG's active area lies before and after the part that we keep."""
+    parts = _shown(sizes, rendering), _skipped(sizes, rendering), rendering.active_area
+    rows, columns = (
+        (max(kept.start + skipped, 0), max(active.stop - active.start - kept.stop - skipped, 0))
+        for kept, skipped, active in zip(*parts, strict=True)
+    )
+    return rows, columns
 
 
 def _check_whole(file: BinaryIO) -> None:
@@ -101,10 +127,10 @@ def _check_whole(file: BinaryIO) -> None:
 
 
 @contextmanager
-def _open(file: BinaryIO) -> Iterator[Any]:
+def _open(file: BinaryIO, rendering: dng.Rendering) -> Iterator[Any]:
     try:
         with rawpy.RawPy() as raw:
-            raw.open_buffer(dng.as_libraw_reads(file))
+            raw.open_buffer(dng.as_libraw_reads(file, rendering))
             yield raw
     except rawpy.LibRawError as error:
         raise Unusable(

@@ -1,114 +1,184 @@
-"""What a DNG asks for that LibRaw leaves to its caller."""
+"""What a DNG asks for that LibRaw leaves to its caller. Each is applied, carried or refused."""
 
-import struct
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from io import BytesIO
 from math import prod
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TIFF, TiffFile, TiffPage, TiffTag, imwrite
+from tifffile import TiffFile, TiffPage
 
+from qhcli.files.codecs.raw.opcodes import GAIN_MAP, POLYNOMIAL, Opcode, opcodes_in
 from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
 from qhcli.files.complaints import listening
-from qhcli.files.errors import Truncated
+from qhcli.files.errors import Truncated, Unusable
+from qhcli.files.metadata.exif import LAYOUTS, LONG, SHORT, Entry, Exif
+from qhcli.files.metadata.negative import AFTER_DEMOSAICING
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
-_CROP_ORIGIN, _CROP_SIZE, _BASELINE_EXPOSURE, _PRIVATE_DATA = 50719, 50720, 50730, 50740
-_BEFORE_LINEAR, _ON_THE_MOSAIC, _AFTER_DEMOSAICING = 51008, 51009, 51022  # lists of operations
-_GAIN_MAP, _JPEG_XL = 9, 52546
-_FRACTIONS = {5: "u4", 10: "i4"}  # TIFF's two types, and that of their halves
-_GAIN_MAP_HEAD = struct.Struct(">10I4dI")
-
-
-class GainMap(NamedTuple):
-    sites: Area
-    gains: Array
-    origin: tuple[float, float]
-    spacing: tuple[float, float]
-    """Both down and across, as shares of the picture."""
-
-    def at_sites(self, shape: tuple[int, ...]) -> Array:
-        """Interpolated linearly, and level beyond its last points."""
-
-        def shares(axis: int) -> Array:
-            places = (np.arange(shape[axis])[self.sites[axis]] + 0.5) / shape[axis]
-            points = np.arange(self.gains.shape[axis])
-            at = np.clip((places - self.origin[axis]) / (self.spacing[axis] or 1), 0, points[-1])
-            return np.asarray(np.maximum(1 - np.abs(at[:, None] - points), 0), np.float32)
-
-        return np.asarray(shares(0) @ self.gains @ shares(1).T)
+VERSION, BLACK_LEVEL, WHITE_LEVEL, CROP_ORIGIN, CROP_SIZE = 50706, 50714, 50717, 50719, 50720
+COLOUR_MATRIX, NEUTRAL, BASELINE_EXPOSURE, ILLUMINANT = 50721, 50728, 50730, 50778
+_CALIBRATION, _ANALOGUE_BALANCE, _WHITE_XY, _ACTIVE_AREA = 50723, 50727, 50729, 50829
+_PATTERN_SIZE, _LAYOUT, _SUB_TILES = 33421, 50711, 50974
+_INTERLEAVING, _BLACK_DELTAS = (50975, 52547), (50716, 50715)  # of rows, and of columns
+_BEFORE_LINEAR, _ON_THE_MOSAIC = 51008, 51009  # lists of opcodes
+_JPEG_XL = 52546
+# The camera's and the lens's names, private data, colour matrices and the colour profile.
+_OF_CAMERA = {VERSION, 50708, 50709, *range(50721, 50728), 50732, 50734, 50735, 50736, 50739}
+_OF_CAMERA |= {50740, 50741, 50778, 50779, *range(50831, 50835), 50879, 50931, 50932}
+_OF_CAMERA |= {*range(50934, 50943), 50964, 50965, 50981, 50982, *range(51107, 51111)}
+_OF_CAMERA |= {*range(52529, 52536), 52537, 52538, 52551, 52552}
+_OF_PLACES = {AFTER_DEMOSAICING, 51125, 52525, 52544}  # and the user's crop, and local tone maps
+_KELVINS = {2: 4150, 3: 2850, 10: 6500, 11: 7500, 12: 6430, 14: 4150, 15: 3450, 17: 2850}
+_KELVINS |= {18: 4870, 19: 6770, 21: 6500, 22: 7500, 23: 5000, 24: 3200}  # by EXIF's light source
 
 
 class Rendering(NamedTuple):
-    is_dng: bool = False
-    gain: float = 1
-    rows: slice = slice(None)
-    columns: slice = slice(None)
-    gain_maps: tuple[GainMap, ...] = ()
-    ignored: tuple[str, ...] = ()
+    """A DNG's tags, from its first directory and its sensor's. Other RAW files have none."""
+
+    tags: Exif = Exif("<", {})
+
+    @property
+    def is_dng(self) -> bool:
+        return bool(self.tags.main)
+
+    @property
+    def gain(self) -> float:
+        return float(2 ** np.clip(self.values(BASELINE_EXPOSURE, 0)[0], -16, 16))
+
+    @property
+    def active_area(self) -> Area:
+        """The part of the stored samples that has seen light. All other places count from it."""
+        area = self.values(_ACTIVE_AREA, 0, 0, *self.values(257), *self.values(256))
+        top, left, bottom, right = map(round, area)
+        return slice(top, bottom), slice(left, right)
+
+    @property
+    def crop(self) -> Area:
+        """The part of the active area that is to be shown."""
+        left, top = map(round, self.values(CROP_ORIGIN, 0, 0))
+        width, height = map(round, self.values(CROP_SIZE, 2**31, 2**31))
+        return slice(top, top + height), slice(left, left + width)
+
+    @property
+    def black_deltas(self) -> list[Array]:
+        """How the black level varies by row and by column. LibRaw subtracts only the mean."""
+        deltas = (self.values(code, 0) for code in _BLACK_DELTAS)
+        return [(each - each.mean()).astype(np.float32) for each in deltas]
+
+    @property
+    def applied(self) -> list[Opcode]:
+        """The opcodes that we apply. LibRaw itself applies the polynomials of a lossy JPEG."""
+        kinds = (GAIN_MAP,) if self.values(259)[0] == 34892 else (GAIN_MAP, POLYNOMIAL)
+        return [each for each in self.opcodes(_ON_THE_MOSAIC) if each.kind in kinds]
+
+    @property
+    def dropped(self) -> list[Opcode]:
+        """The opcodes that we neither apply nor can pass on, since they are for the mosaic."""
+        rest = (x for x in self.opcodes(_ON_THE_MOSAIC) if x.kind not in (GAIN_MAP, POLYNOMIAL))
+        return [*self.opcodes(_BEFORE_LINEAR), *rest]
+
+    @property
+    def of_camera(self) -> Exif | None:
+        return self._only(_OF_CAMERA)
+
+    @property
+    def of_places(self) -> Exif | None:
+        empty = set() if self.opcodes(AFTER_DEMOSAICING) else {AFTER_DEMOSAICING}
+        return self._only(_OF_PLACES - empty)
+
+    @property
+    def neutral(self) -> Array | None:
+        """What the sensor makes of white, if the file gives its white as a chromaticity."""
+        if _WHITE_XY not in self.tags.main or NEUTRAL in self.tags.main:
+            return None
+        x, y = self.values(_WHITE_XY)
+        slope = (x - 0.332) / (0.1858 - y)  # for McCamy's formula
+        coolness = 1 / np.polyval([449, 3525, 6823.3, 5520.33], slope)
+        ends = {}  # a DNG's two matrices are interpolated by the inverse of the temperature
+        for n in 0, 1:
+            if len(matrix := self.values(COLOUR_MATRIX + n).reshape(-1, 3)):
+                unit = np.eye(len(matrix))
+                calibration = self.values(_CALIBRATION + n, *unit.ravel()).reshape(unit.shape)
+                kelvins = _KELVINS.get(int(self.values(ILLUMINANT + n, 0)[0]), 5500)
+                ends[1 / kelvins] = calibration @ matrix @ [x, y, 1 - x - y]
+        if not ends:
+            return None
+        places, whites = zip(*sorted(ends.items()), strict=True)
+        white = [np.interp(coolness, places, channel) for channel in zip(*whites, strict=True)]
+        return np.asarray(self.values(_ANALOGUE_BALANCE, 1) * white)
+
+    def values(self, code: int, *default: float) -> Array:
+        """A tag's numbers, with fractions divided out."""
+        if not isinstance(entry := self.tags.main.get(code), Entry):
+            return np.array(default, float)
+        values = np.array(self.tags.numbers(code), float)
+        return values[::2] / np.maximum(values[1::2], 1) if LAYOUTS[entry.type][1:] else values
+
+    def opcodes(self, code: int) -> list[Opcode]:
+        entry = self.tags.main.get(code)
+        return list(opcodes_in(entry.data)) if isinstance(entry, Entry) else []
+
+    def _only(self, codes: set[int]) -> Exif | None:
+        entries = {code: x for code, x in self.tags.main.items() if code in codes}
+        return Exif(self.tags.order, entries) if entries else None
 
 
 def rendering_of(file: BinaryIO) -> Rendering:
+    """Refuses a DNG whose data is missing, or whose samples we would misread."""
     with listening():
         if not (page := _sensor_of(file)):
             return Rendering()
         _check_data(page)
-        tags = {tag.code: tag for each in (page.parent.pages.first, page) for tag in each.tags}
-
-        def numbers(code: int, *default: float) -> list[float]:
-            if code not in tags:
-                return list(default)
-            values = np.ravel(tags[code].value).astype(float)
-            is_fraction = tags[code].dtype in _FRACTIONS
-            return list(values[::2] / np.maximum(values[1::2], 1) if is_fraction else values)
-
-        left, top = map(round, numbers(_CROP_ORIGIN, 0, 0))
-        width, height = map(round, numbers(_CROP_SIZE, page.imagewidth, page.imagelength))
-        operations = (
-            list(_gain_maps(bytes(tags[_ON_THE_MOSAIC].value))) if _ON_THE_MOSAIC in tags else []
-        )
-        gain_maps = tuple(filter(None, operations)) if page.photometric == PHOTOMETRIC.CFA else ()
-        has_others = (
-            len(gain_maps) < len(operations) or {_BEFORE_LINEAR, _AFTER_DEMOSAICING} & tags.keys()
-        )
-        ignored = {
-            "the DNG's lens and sensor corrections, which are not applied": has_others,
-            "the DNG's private data, such as the maker note": _PRIVATE_DATA in tags,
-        }
-        return Rendering(
-            True,
-            2 ** min(max(numbers(_BASELINE_EXPOSURE, 0)[0], -16), 16),
-            slice(top, top + height),
-            slice(left, left + width),
-            gain_maps,
-            tuple(name for name, is_there in ignored.items() if is_there),
-        )
+        rendering = Rendering(_tags_of(page, file))
+    for opcode in *rendering.dropped, *rendering.opcodes(AFTER_DEMOSAICING):
+        opcode.check_harmless()
+    rows, columns = map(int, rendering.values(_PATTERN_SIZE, 2, 2))
+    unsupported = {
+        f"a colour filter pattern of {columns}x{rows}, such as Quad Bayer": (rows, columns)
+        not in ((1, 1), (2, 2), (4, 2), (8, 2), (6, 6)),
+        "a staggered CFALayout": rendering.values(_LAYOUT, 1)[0] > 2,
+        "a SubTileBlockSize": rendering.values(_SUB_TILES, 1).max() > 1,
+        "a different WhiteLevel for each colour": np.ptp(rendering.values(WHITE_LEVEL, 1)) > 0,
+    }
+    if name := next((name for name, is_there in unsupported.items() if is_there), None):
+        raise Unusable(f"the DNG has {name}, which is not supported")
+    return rendering
 
 
-def as_libraw_reads(file: BinaryIO) -> BinaryIO:
-    """The file itself, from its start; or if its data is in JPEG XL, a plain DNG of the same."""
+def as_libraw_reads(file: BinaryIO, rendering: Rendering) -> BinaryIO:
+    """The file itself, from its start; or if LibRaw would misread its storage, a plain copy."""
+    tags, factors = rendering.tags, [int(rendering.values(x, 1)[0]) for x in _INTERLEAVING]
+    lacks_white = rendering.values(339, 1)[0] == 3 and WHITE_LEVEL not in tags.main
+    if rendering.values(259, 1)[0] != _JPEG_XL and max(factors) == 1 and not lacks_white:
+        file.seek(0)
+        return file
     with listening():
-        if not (page := _sensor_of(file)) or page.compression != _JPEG_XL:
-            file.seek(0)
-            return file
-        tags = {tag.code: tag for each in (page.parent.pages.first, page) for tag in each.tags}
-        wanted = (tag for code, tag in tags.items() if code in (271, 272, 274) or code > 33000)
-        kept = [_copied(tag) for tag in wanted if tag.code not in TIFF.TAG_FILTERED]
-        settings = {"photometric": page.photometric, "byteorder": page.parent.byteorder}
-        imwrite(plain := BytesIO(), page.asarray(), extratags=kept, metadata=None, **settings)  # type: ignore[arg-type]
-    plain.seek(0)
-    return plain
+        page = _sensor_of(file)
+        assert page
+        samples = np.atleast_3d(page.asarray())
+    for axis, factor in enumerate(factors):
+        stored = np.argsort(np.arange(samples.shape[axis]) % factor, kind="stable")
+        samples = samples.take(np.argsort(stored), axis) if factor > 1 else samples
+    is_float, (height, _, channels) = samples.dtype.kind == "f", samples.shape
+    data = samples.astype(tags.order + ("f4" if is_float else "u2")).tobytes()
+    kept = {256, 257, 262, 271, 272, 274, 277, 339, _PATTERN_SIZE, _PATTERN_SIZE + 1}
+    main = {x: y for x, y in tags.main.items() if x in kept or x >= VERSION}
+    white = 1 if is_float else 2**page.bitspersample - 1
+    main.setdefault(WHITE_LEVEL, tags.entry(LONG, *[white] * channels))
+    main[258] = tags.entry(SHORT, *[32 if is_float else 16] * channels)
+    main |= {code: tags.entry(LONG, x) for code, x in {259: 1, 278: height, 279: len(data)}.items()}
+    plain = Exif(tags.order, main).without(*_INTERLEAVING)
+    return BytesIO(head_of(lambda at: plain.adding({273: plain.entry(LONG, at)})) + data)
 
 
-def _copied(tag: TiffTag) -> tuple[Any, ...]:
-    """tifffile would count packed fractions twice, and LibRaw then ignores a colour matrix."""
-    code, kind, count, value, _ = tag.astuple()
-    if kind in _FRACTIONS:
-        value = np.frombuffer(value, tag.parent.tiff.byteorder + _FRACTIONS[kind]).tolist()
-    return code, kind, count, value
+def head_of(directories: Callable[[int], Exif]) -> bytes:
+    """All of a TIFF file before its pixels. `directories` is told where those will start."""
+    length = len(directories(0).to_bytes())
+    length += length % 2
+    return directories(length).to_bytes().ljust(length, b"\0")
 
 
 def _sensor_of(file: BinaryIO) -> TiffPage | None:
@@ -118,41 +188,24 @@ def _sensor_of(file: BinaryIO) -> TiffPage | None:
     return None
 
 
+def _tags_of(page: TiffPage, file: BinaryIO) -> Exif:
+    """As the bytes that they are. The sensor's own directory has the last word."""
+    first, tags = page.parent.pages.first, Exif(page.parent.byteorder, {})
+    shared = (tag for tag in first.tags if tag.code >= VERSION or tag.code in (271, 272, 274))
+    for tag in *shared, *page.tags:
+        if tag.dtype in LAYOUTS:
+            file.seek(tag.valueoffset)
+            tags.main[tag.code] = Entry(tag.dtype, tag.count, file.read(tag.valuebytecount))
+    return tags.adding({259: tags.entry(SHORT, page.compression)})
+
+
 def _check_data(page: TiffPage) -> None:
     """LibRaw would take whatever follows, or zeros, for data that is missing."""
-    strips, size = (
-        list(zip(page.dataoffsets, page.databytecounts, strict=False)),
-        page.parent.filehandle.size,
-    )
+    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    size = page.parent.filehandle.size
     least = page.size * page.bitspersample // 8 if page.compression == 1 else 1
     is_there = len(strips) >= prod(page.chunked) and all(
         0 < at < at + n <= size for at, n in strips
     )
     if not is_there or sum(page.databytecounts) < least:
         raise Truncated
-
-
-def _gain_maps(data: bytes) -> Iterator[GainMap | None]:
-    """None for an operation of another kind, or a broken one."""
-    start = 4
-    while start + 16 <= len(data):
-        kind, _, _, length = struct.unpack_from(">4I", data, start)
-        body, start, found = data[start + 16 : start + 16 + length], start + 16 + length, None
-        with suppress(struct.error, ValueError):
-            top, left, bottom, right, _, _, down, across, *rest = _GAIN_MAP_HEAD.unpack_from(body)
-            rows, columns, *places, planes = rest
-            gains = np.frombuffer(body, ">f4", offset=_GAIN_MAP_HEAD.size).reshape(
-                rows, columns, planes
-            )
-            if (
-                kind == _GAIN_MAP
-                and gains.size
-                and down
-                and across
-                and np.isfinite([gains.sum(), *places]).all()
-            ):
-                sites = np.s_[top:bottom:down, left:right:across]
-                found = GainMap(
-                    sites, gains[..., 0].astype("f4"), tuple(places[2:]), tuple(places[:2])
-                )
-        yield found

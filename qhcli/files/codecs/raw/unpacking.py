@@ -1,6 +1,6 @@
-"""From what LibRaw has unpacked to a sensor's linear values: 0 at black, 1 at saturation."""
+"""From what LibRaw has unpacked to linear values, with black at 0 and white at 1."""
 
-from collections.abc import Sequence
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -9,94 +9,175 @@ import rawpy
 
 from qhcli.colour.encoding import Sensor
 from qhcli.files.codecs.raw import dng
+from qhcli.files.codecs.raw.opcodes import GAIN_MAP
+from qhcli.files.errors import Truncated
 from qhcli.runtime.areas import in_bands
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.pixels import Array, all_finite, to_dtype
 
 _CHANNELS = np.array([0, 1, 2, 1], np.uint8)  # of LibRaw's four colours, of which two are green
 _BAYER = ([0, 1, 1, 2], [2, 1, 1, 0], [1, 0, 2, 1], [1, 2, 0, 1])
 _SRGB_TO_XYZ = np.array(
     [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
 )
-_LEAST_CEILING = 0.7  # of the declared white
+_LOWEST_SATURATION = 0.6  # of the declared white
+_PLATEAU = 0.002  # of white: how much the level of saturation varies from sample to sample
+_PINK = 1.05  # how far balanced red and blue must exceed green to show
 _LIFT = 0.2  # of white: more than any noise reaches below black
+_CAMERA_COLOURS: dict[str, Any] = {"output_color": rawpy.ColorSpace.raw}
 
 
 def sensor_values(raw: Any, rendering: dng.Rendering) -> tuple[Array, Sensor]:
     """A Bayer mosaic (H, W) as it is; any other layout as LibRaw interpolates it."""
-    values = np.atleast_3d(raw.raw_image_visible)[..., :3]
-    is_mosaic = raw.raw_type.name == "Flat" and raw.num_colors > 1
-    layout = raw.raw_colors_visible[..., None] if is_mosaic else range(values.shape[2])
-    colours = np.broadcast_to(layout, values.shape)
+    is_mosaic = _is_mosaic(raw)
+    light, balance = _light(raw, rendering), _balance(raw, rendering)
+    layout = raw.raw_colors_visible[..., None] if is_mosaic else range(light.shape[2])
+    colours = np.broadcast_to(layout, light.shape)
+    # These are taken now, since LibRaw goes on to describe whatever picture it made last.
+    stored = np.atleast_3d(raw.raw_image_visible)[..., :3]
     blacks = np.array(raw.black_level_per_channel, np.float32)
-    white, balance, matrix = raw.white_level, _balance(raw), _matrix(raw, rendering)
-    if is_mosaic:
-        _mend_mosaic(raw, rendering.gain_maps)
+    side = len(raw.raw_pattern) if is_mosaic else 1
+    sensor = _sensor(raw, rendering, balance)
+    if is_mosaic and raw.num_colors == 3:
+        period = _CHANNELS[colours[:side, :side, 0]]
+        sensor = replace(sensor, saturation=_saturation(light[..., 0], period, sensor.balance))
+        if side == 2 and _is_plain_bayer(raw, stored[..., 0], period, blacks[0]):
+            return light[..., 0], replace(sensor, pattern=period)
 
-    def light(rows: slice) -> Array:
-        black = blacks[colours[rows]]
-        return np.asarray(np.minimum((values[rows] - black) / (white - black), 1))
-
-    sensor = Sensor(balance[: len(matrix)], matrix, rendering.gain) if matrix is not None else None
-    if sensor and is_mosaic and _is_plain_bayer(raw, values[..., 0], colours[:2, :2, 0], blacks):
-        mosaic = np.empty(values.shape, np.float32)
-        in_bands(lambda rows: np.copyto(mosaic[rows], light(rows)), mosaic.shape)
-        return mosaic[..., 0], replace(sensor, pattern=_CHANNELS[colours[:2, :2, 0]])
-
-    # Without a matrix, LibRaw makes sRGB. With one, the camera's colours are kept, and scaled down
-    # so that no balanced highlight is clipped.
-    settings = {"output_color": rawpy.ColorSpace.raw, "highlight_mode": 1} if sensor else {}
-    top = float(balance.max()) if sensor else 1
+    # LibRaw works in 16 bits, so the balanced light is scaled down to fit. It makes sRGB from four
+    # colours, and clips that.
+    has_four = raw.num_colors == 4
+    settings = {} if has_four else _CAMERA_COLOURS | {"highlight_mode": 1}
+    top = 1 if has_four else float(balance.max())
     lift, unit = 0.0, 65535 / top
-    if blacks.any():  # LibRaw would clip the noise below black, so a grey is added to lift it
+    if blacks.any() or rendering.is_dng:  # a grey is added, or noise below black would be clipped
         lift, unit = _LIFT, (65535 - float(blacks.max())) / (top + _LIFT)
         settings["no_auto_scale"] = True
 
-        def lift_band(rows: slice) -> None:
-            lifted = np.clip(light(rows) * balance[colours[rows]], -lift, top) + lift
-            values[rows] = to_dtype(blacks[colours[rows]] + unit * lifted, np.uint16)
+        def store(rows: slice) -> None:
+            lifted = np.clip(light[rows] * balance[colours[rows]], -lift, top) + lift
+            stored[rows] = to_dtype(blacks[colours[rows]] + unit * lifted, np.uint16)
 
-        in_bands(lift_band, values.shape)
-    sensor = sensor or Sensor(np.ones(3), np.eye(3), rendering.gain)
-    samples = _processed(raw, user_wb=balance.tolist(), **settings) / np.float32(unit) - np.float32(
-        lift
-    )
-    return samples / sensor.balance.astype(np.float32), sensor
+        in_bands(store, stored.shape)
+    samples = _processed(raw, user_wb=balance.tolist(), **settings) / np.float32(unit)
+    return (samples - np.float32(lift)) / sensor.balance.astype(np.float32), sensor
 
 
-def _balance(raw: Any) -> Array:
-    """The gains of LibRaw's four colours: as shot, or for daylight if the file does not say."""
-    count = raw.num_colors
-    known = (x for x in (raw.camera_whitebalance, raw.daylight_whitebalance) if min(x[:count]) > 0)
+def _is_mosaic(raw: Any) -> bool:
+    return bool(raw.raw_type.name == "Flat" and raw.num_colors > 1)
+
+
+def _light(raw: Any, rendering: dng.Rendering) -> Array:
+    """The visible samples (H, W, C), with a DNG's black deltas and opcodes applied."""
+    stored, white = np.atleast_3d(raw.raw_image)[..., :3], raw.white_level
+    colours = raw.raw_colors[..., None] if _is_mosaic(raw) else range(stored.shape[2])
+    colours = np.broadcast_to(colours, stored.shape)
+    blacks = np.array(raw.black_level_per_channel, np.float32)
+    light = np.empty(stored.shape, np.float32)
+
+    def scale(rows: slice) -> None:
+        black = blacks[colours[rows]]
+        light[rows] = np.minimum((stored[rows] - black) / (white - black), 1)
+
+    in_bands(scale, stored.shape)
+    if rendering.is_dng:
+        _correct(light[rendering.active_area], rendering, white - float(blacks.mean()))
+    top, left, shape = raw.sizes.top_margin, raw.sizes.left_margin, raw.raw_image_visible.shape
+    return light[top : top + shape[0], left : left + shape[1]]
+
+
+def _correct(light: Array, rendering: dng.Rendering, span: float) -> None:
+    """In place. As the DNG standard has it, what a gain takes past white is clipped."""
+    (down, across), opcodes = rendering.black_deltas, rendering.applied
+    if not (opcodes or down.any() or across.any()):
+        return
+    is_saturated = light == 1
+    try:
+        light -= (down[:, None, None] + across[:, None]) / span
+        for opcode in opcodes:
+            opcode.apply(light)
+    except (struct.error, ValueError, IndexError) as error:
+        raise Truncated from error
+    if not all_finite(light):
+        raise Truncated
+    if all(opcode.kind == GAIN_MAP for opcode in opcodes):
+        light[is_saturated] = 1
+    np.minimum(light, 1, out=light)
+
+
+def _saturation(mosaic: Array, period: Array, balance: Array) -> Array:
+    """The level at which each colour saturates, which may be under the declared white.
+
+    A saturated colour has a plateau at its greatest value. So has a flat patch in a picture without
+    noise, so the plateau must also be shared by another colour, or be pink.
+    """
+    side = len(period)
+    whole = mosaic[: len(mosaic) // side * side, : mosaic.shape[1] // side * side]
+    planes = [[whole[y::side, x::side] for y, x in np.argwhere(period == n)] for n in range(3)]
+    tops = np.array([max(plane.max() for plane in each) for each in planes])
+    if not _LOWEST_SATURATION < tops[1] < 1 or not np.ptp(balance):
+        return np.ones(3)
+    is_full = np.logical_and.reduce([plane >= tops[1] - _PLATEAU for plane in planes[1]])
+    if is_full.sum() < 4:
+        return np.ones(3)
+    is_shared = np.abs(tops - tops[1]) < _PLATEAU
+    there = balance * [np.median(each[0][is_full]) for each in planes]
+    is_pink = min(there[0], there[2]) > _PINK * there[1]
+    return np.where(is_shared & (is_shared.sum() > 1 or is_pink), tops - _PLATEAU, 1)
+
+
+def _balance(raw: Any, rendering: dng.Rendering) -> Array:
+    """The gains of LibRaw's four colours: as shot, or for daylight if the file does not say.
+
+    They are never taken from the scene, or the frames of a stack would differ.
+    """
+    count, neutral = raw.num_colors, rendering.neutral
+    stated = raw.camera_whitebalance if neutral is None else [*1 / neutral, 0][:4]
+    known = (x for x in (stated, raw.daylight_whitebalance) if min(x[:count]) > 0)
     gains = np.array(next(known, [1] * 4) if count > 1 else [1] * 4, float)
     gains[3] = gains[3] if count == 4 else gains[1]
     return np.asarray(gains / gains.min())
 
 
-def _matrix(raw: Any, rendering: dng.Rendering) -> Array | None:
-    """From balanced colours to sRGB; None if only LibRaw knows, or if there are four colours."""
+def _sensor(raw: Any, rendering: dng.Rendering, balance: Array) -> Sensor:
     if raw.num_colors != 3:
-        return np.eye(1) if raw.num_colors == 1 else None
-    own, from_xyz = raw.color_matrix[:, :3].astype(float), raw.rgb_xyz_matrix[:3]
-    if own.any() and (rendering.is_dng or not from_xyz.any()):
-        return np.asarray(own / own.sum(axis=1, keepdims=True))
-    if not from_xyz.any():
-        return None
-    from_srgb = from_xyz @ _SRGB_TO_XYZ
-    return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
+        channels = min(raw.num_colors, 3)
+        return Sensor(np.ones(channels), np.eye(channels), rendering.gain)
+    matrix, from_xyz = raw.color_matrix[:, :3].astype(float), raw.rgb_xyz_matrix[:3]
+    if from_xyz.any() and not (rendering.is_dng and matrix.any()):
+        from_srgb = from_xyz @ _SRGB_TO_XYZ
+        matrix = np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
+    else:
+        matrix = matrix if matrix.any() else _measured_matrix(raw)
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        daylight = np.array(raw.daylight_whitebalance[:3])
+        from_xyz = np.linalg.inv(_SRGB_TO_XYZ @ matrix * np.where(daylight > 0, daylight, 1))
+    return Sensor(balance[:3], matrix, rendering.gain, from_xyz=from_xyz)
 
 
-def _is_plain_bayer(raw: Any, mosaic: Array, colours: Array, blacks: Array) -> bool:
+def _measured_matrix(raw: Any) -> Array:
+    """LibRaw does not tell the matrix of some old cameras, so we have it convert pale colours."""
+    kept = (stored := raw.raw_image_visible).copy()
+    stored[...] = np.random.default_rng(0).integers(28_000, 36_000, stored.shape, np.uint16)
+    before, after = (
+        _processed(raw, no_auto_scale=True, **settings)[::7, ::7].reshape(-1, 3)
+        for settings in (_CAMERA_COLOURS, {})
+    )
+    stored[...] = kept
+    return np.asarray(np.linalg.lstsq(before, after)[0].T)
+
+
+def _is_plain_bayer(raw: Any, mosaic: Array, colours: Array, black: float) -> bool:
     """Whether LibRaw would do no more to these samples than to subtract black.
 
-    For some cameras it stretches, turns or corrects them. Afterwards `raw` tells half its sizes.
+    For some cameras it stretches, turns or corrects them.
     """
-    if raw.raw_pattern.shape != (2, 2) or _CHANNELS[colours].ravel().tolist() not in _BAYER:
+    if colours.ravel().tolist() not in _BAYER:
         return False
-    seen = _processed(raw, half_size=True, no_auto_scale=True, output_color=rawpy.ColorSpace.raw)
+    seen = _processed(raw, half_size=True, no_auto_scale=True, **_CAMERA_COLOURS)
     if seen.shape[:2] != mosaic[::2, ::2].shape:
         return False
     ((row, column),) = np.argwhere(colours == 0)
-    red = np.maximum(mosaic[row::2, column::2] - blacks[0], 0)
+    red = np.maximum(mosaic[row::2, column::2] - black, 0)
     return bool(np.abs(seen[: len(red), : red.shape[1], 0] - red).mean() < 1)
 
 
@@ -104,20 +185,3 @@ def _processed(raw: Any, **settings: Any) -> Array:
     """By LibRaw: linear, in 16 bits, not turned, and with no level taken from the picture."""
     plain = {"output_bps": 16, "gamma": (1, 1), "no_auto_bright": True, "user_flip": 0}
     return np.asarray(raw.postprocess(adjust_maximum_thr=0, **plain, **settings))
-
-
-def _mend_mosaic(raw: Any, gain_maps: Sequence[dng.GainMap]) -> None:
-    """In place: what is saturated becomes white, and the lens's shading is undone."""
-    mosaic, white, period = raw.raw_image_visible, raw.white_level, len(raw.raw_pattern)
-    colours, blacks = raw.raw_colors_visible, np.array(raw.black_level_per_channel, np.float32)
-    # A sensor may saturate under its declared white. The white balance would tint that plateau.
-    ceiling = int(mosaic.max())
-    if _LEAST_CEILING * white < ceiling < white and np.ptp(raw.camera_whitebalance[:3]):
-        is_full = mosaic >= ceiling - white // 500
-        counts = np.bincount(colours[is_full], minlength=4)
-        if min(counts[1], max(counts[0], counts[2])) >= period**2:
-            mosaic[is_full] = white
-    for each in gain_maps:
-        values, black = mosaic[each.sites], blacks[colours[each.sites]]
-        lifted = (values - black) * each.at_sites(mosaic.shape) + black
-        values[...] = np.where(values < white, np.rint(lifted).clip(0, white), white)

@@ -18,7 +18,6 @@ from qhcli.files.microscopy.imagej import ImageJ
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import thread_count
 
-_BYTE, _UNDEFINED = 1, 7
 _LARGEST_CLASSIC_FILE = 2**32 - 2**27
 _WRITTEN_BY_TIFFFILE = tags.STORAGE | (exif.PLACEMENT - {exif.ORIENTATION}) | TIFF.TAG_FILTERED
 # ImageJ follows a predictor only with LZW, and not in 16-bit colour; with Deflate it shows noise.
@@ -119,10 +118,10 @@ def _exif_tags(record: exif.Exif) -> Iterator[Tag]:
 
 def _block_tags(metadata: Metadata) -> Iterator[Tag]:
     for code, type, data in (
-        (tags.PROFILE, _UNDEFINED, metadata.profile),
-        (tags.XMP, _BYTE, metadata.xmp),
-        (tags.IPTC, _UNDEFINED, metadata.iptc),
-        (tags.PHOTOSHOP, _BYTE, metadata.joined(photoshop.KIND)),
+        (tags.PROFILE, exif.UNDEFINED, metadata.profile),
+        (tags.XMP, exif.BYTE, metadata.xmp),
+        (tags.IPTC, exif.UNDEFINED, metadata.iptc),
+        (tags.PHOTOSHOP, exif.BYTE, metadata.joined(photoshop.KIND)),
     ):
         if data:
             yield code, type, len(data), data, False
