@@ -9,7 +9,6 @@ from qhcli.frames.corrections import Corrected, Wanted, correct
 from qhcli.frames.stack import Stack, common_rectangle, coverage
 from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
-from qhcli.fusion.paper import fuse_paper
 from qhcli.fusion.refined.focus import FocusVolume
 from qhcli.fusion.refined.method import fuse_refined, measure
 from qhcli.fusion.result import Fused, aligned_frames, frame_statistics
@@ -65,9 +64,11 @@ def fuse_stack(
         area = common_rectangle(common) if options.crop else area
         stack = stack.part(0.1, 1)
     if options.method == "paper":
+        from qhcli.fusion.paper import fuse_paper
+
         (pixels, positions), between = fuse_paper(stack, options), None
         if focus:
-            measure(stack.part(1, 1), stack.view(stack.reference), None, focus)
+            measure(stack.part(1, 1), stack.view(stack.reference), focus)
     else:
         pixels, positions, between = fuse_refined(stack, options, depth, focus)
     progress("done", 1)
@@ -76,7 +77,7 @@ def fuse_stack(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
         encoding=model.encoding,
-        depth=depths[area].clip(0, last) / last if depth else None,
+        depth=depths[area].clip(0, last) / np.float32(last) if depth else None,
         area=area,
         left_out=left_out,
         reference=stack.reference,

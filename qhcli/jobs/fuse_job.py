@@ -22,8 +22,6 @@ from qhcli.jobs.depth_maps import DepthMaps
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
 from qhcli.jobs.outputs import Output
-from qhcli.jobs.reports import write_page
-from qhcli.report.fusion import fusion_page
 from qhcli.runtime.progress import Progress, part_of
 
 _LARGE = 7_000_000  # pixels: above this, a report shows a coarse depth map, which is quicker
@@ -75,6 +73,9 @@ class FuseJob(Job):
         if depth_maps:
             depth_maps.write()
         if self.report:
+            from qhcli.jobs.reports import write_page
+            from qhcli.report.fusion import fusion_page
+
             progress("writing the report", 1)
             which = f"the first of {len(stacks)}, one for each channel and time"
             summary = {"Method": self.options.method, "Stack": which * (len(stacks) > 1)}

@@ -70,9 +70,11 @@ def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:
     _do(work, _cut(shape[0], max(_BAND_PIXELS // shape[1], 64)))
 
 
-def in_tiles(work: Callable[[Area], None], shape: tuple[int, ...]) -> None:
-    """Do `work` for each tile of a picture of this shape."""
-    _do(work, list(product(_cut(shape[0], _TILE[0]), _cut(shape[1], _TILE[1]))))
+def in_tiles(
+    work: Callable[[Area], None], shape: tuple[int, ...], usual: tuple[int, int] = _TILE
+) -> None:
+    """Do `work` for each tile, of about the `usual` size, of a picture of this shape."""
+    _do(work, list(product(_cut(shape[0], usual[0]), _cut(shape[1], usual[1]))))
 
 
 def _cut(length: int, usual: int) -> list[slice]:

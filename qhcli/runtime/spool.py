@@ -1,17 +1,23 @@
-"""A list that overflows to the disk, so that a long stack takes no more memory."""
+"""Stores that overflow to the disk, so that long stacks and large frames take little memory."""
 
 import pickle
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from tempfile import TemporaryFile
 from threading import Lock
 from typing import BinaryIO, Generic, TypeVar
 from weakref import finalize
 
+import numpy as np
+
+from qhcli.runtime.pixels import Array
+
 Item = TypeVar("Item")
 
 _HELD = 32
+_HELD_BYTES = 300 << 20
+_FILES = 16  # a file takes one writer at a time
 
 
 class Spool(Generic[Item]):
@@ -58,6 +64,61 @@ class Spool(Generic[Item]):
 
     @cached_property
     def _file(self) -> BinaryIO:
-        file = TemporaryFile(buffering=0)  # noqa: SIM115 (closed with the spool)
-        finalize(self, file.close)
-        return file
+        return _temporary_file(self)
+
+
+class Scratch:
+    """Lists of arrays that are changed again and again, each by one thread at a time.
+
+    The first few hundred megabytes stay in memory. The rest lie in nameless temporary files, if
+    there is room.
+    """
+
+    def __init__(self) -> None:
+        self._held: dict[Hashable, list[Array]] = {}
+        self._stored: dict[Hashable, tuple[int, int, list[tuple[tuple[int, ...], str]]]] = {}
+        """The number of the file, the place in it, and each array's shape and type."""
+        self._files: dict[int, BinaryIO] = {}
+        self._locks, self._lock, self._bytes = [Lock() for _ in range(_FILES)], Lock(), 0
+
+    @contextmanager
+    def opened(self, key: Hashable, make: Callable[[], list[Array]]) -> Iterator[list[Array]]:
+        """The contiguous arrays of this `key`, as the last block left them; at first, `make()`."""
+        if key in self._held:
+            yield self._held[key]
+            return
+        arrays = self._read(key) if key in self._stored else make()
+        yield arrays
+        if key not in self._stored:
+            with self._lock:
+                self._bytes += sum(each.nbytes for each in arrays)
+        with suppress(OSError):
+            if self._bytes > _HELD_BYTES:
+                return self._write(key, arrays)
+        self._held[key] = arrays
+
+    def _read(self, key: Hashable) -> list[Array]:
+        number, place, layouts = self._stored[key]
+        arrays, file = [np.empty(*layout) for layout in layouts], self._files[number]
+        with self._locks[number]:
+            file.seek(place)
+            if any(file.readinto(x) != x.nbytes for x in arrays):  # type: ignore[attr-defined]
+                raise OSError("a temporary file was cut short")
+        return arrays
+
+    def _write(self, key: Hashable, arrays: list[Array]) -> None:
+        number, place, _ = self._stored.get(key, (hash(key) % _FILES, None, None))
+        with self._locks[number]:
+            if number not in self._files:
+                self._files[number] = _temporary_file(self)
+            file = self._files[number]
+            place = file.seek(0, 2) if place is None else file.seek(place)
+            if any(file.write(each.data) != each.nbytes for each in arrays):
+                raise OSError("the disk is full")
+        self._stored[key] = number, place, [(each.shape, each.dtype.str) for each in arrays]
+
+
+def _temporary_file(owner: object) -> BinaryIO:
+    file = TemporaryFile(buffering=0)  # noqa: SIM115 (closed with its owner)
+    finalize(owner, file.close)
+    return file

@@ -7,7 +7,6 @@ import numpy as np
 from qhcli.algebra.cells import core
 from qhcli.algebra.entries import Quaternion, dot
 from qhcli.runtime import lanes
-from qhcli.runtime.areas import in_bands
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import load, store, width
 from qhcli.runtime.pixels import Array
@@ -17,19 +16,15 @@ def activity(detail: Array) -> Array:
     """One value for each block of float32 planes (C, H, W). An odd last row or column repeats."""
     rows, columns = (-(-length // 2) for length in detail.shape[1:])
     norms = np.empty((rows, columns + -columns % lanes.lane_count(np.float32)), np.float32)
-
-    def measure(band: slice) -> None:
-        _core_norms(detail, band.start // 2, -(-band.stop // 2), norms)
-
-    in_bands(measure, detail.shape[1:])
+    _core_norms(detail, norms)
     return norms[:, :columns]
 
 
 @kernel
-def _core_norms(detail: Array, first: int, stop: int, norms: Array) -> None:
-    """norms = Σᵢⱼ |Sᵢⱼ| for the core S of each block in these rows."""
+def _core_norms(detail: Array, norms: Array) -> None:
+    """norms = Σᵢⱼ |Sᵢⱼ| for the core S of each block."""
     blocks = np.zeros((4, 4, norms.shape[1]), np.float32)  # entry, quaternion part, block
-    for row in range(first, stop):
+    for row in range(len(norms)):
         _gather(detail, 2 * row, blocks)
         for x in range(0, norms.shape[1], width(detail)):
             a, b = _entry(blocks, 0, x), _entry(blocks, 1, x)

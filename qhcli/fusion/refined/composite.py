@@ -7,7 +7,7 @@ from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.settings import FOCUS_CELL
-from qhcli.runtime.areas import Area, in_tiles, marked, whole
+from qhcli.runtime.areas import Area, in_tiles, marked
 from qhcli.runtime.grids import enlarged
 
 _UNFILLED = -np.inf
@@ -19,13 +19,19 @@ class Composite:
     def __init__(self, reference: View, position: int, curves: FocusCurves) -> None:
         """Start as a copy of the reference frame, which has this `position` in the stack."""
         shape = reference.source.shape[:2]
-        self.pixels = reference[whole(shape)].astype(float_type(reference.source), order="C")
-        self.positions = np.full(shape, position, np.float32)
-        self._scores = enlarged(curves.score(position), FOCUS_CELL, whole(shape))
+        self.pixels = np.empty(reference.source.shape, float_type(reference.source))
+        self.positions = np.empty(shape, np.min_scalar_type(len(curves)))
+        self._scores, score = np.empty(shape, np.float32), curves.score(position)
         self._has_gaps = reference.visible is not None
-        if reference.visible is not None:
-            self._scores[~reference.visible] = _UNFILLED
         self._curves, self._first = curves, position
+
+        def start(tile: Area) -> None:
+            self.pixels[tile], self.positions[tile] = reference[tile], position
+            self._scores[tile] = enlarged(score, FOCUS_CELL, tile)
+            if reference.visible is not None:
+                self._scores[tile][~reference.visible[tile]] = _UNFILLED
+
+        in_tiles(start, shape)
 
     def offer(self, view: View, position: int) -> None:
         """Take a frame's pixels where its score is the best yet.

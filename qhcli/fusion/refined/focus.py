@@ -6,7 +6,6 @@ from functools import reduce
 import cv2
 import numpy as np
 
-from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import Area, cells_of, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
@@ -17,14 +16,14 @@ _TINY = 1e-20
 _REPORTED_CELLS = 100_000
 
 
-def sharpness(levels: list[Array], visible: Array | None, gain: float) -> tuple[Array, Array]:
-    """Each cell's sharpness, from a frame's pyramid, and the part due to the third level.
+def sharpness(activities: list[Array], visible: Array | None, gain: float) -> tuple[Array, Array]:
+    """Each cell's sharpness, from the activity of three levels, and the third one's part.
 
     Cells that the frame does not show get -0. A `gain` that brightened the frame is divided out,
     or its amplified noise would win. Sharpness is float16, which is one bit for each pixel.
     """
-    cells = reduced(activity(levels[0]), 2) + activity(levels[1])
-    coarse = 0.25 * enlarged(activity(levels[2]), 2, whole(cells.shape))
+    cells = reduced(activities[0], 2) + activities[1]
+    coarse = 0.25 * enlarged(activities[2], 2, whole(cells.shape))
     cells += coarse
     cells = np.minimum(cells / gain, np.finfo(np.float16).max)
     if visible is not None:
@@ -91,6 +90,9 @@ class FocusCurves:
             np.copyto(best, score, where=wins)
             volume[position] = score.astype(np.float16)
         self._scores = volume
+
+    def __len__(self) -> int:
+        return len(self._scores)
 
     def score(self, position: int) -> Array:
         return self._scores[position].astype(np.float32)

@@ -1,83 +1,131 @@
-"""Laplacian pyramids, and their blend scale by scale, one frame at a time.
+"""Laplacian pyramids, and their blend scale by scale, one frame and one tile at a time.
 
-A pyramid is a list of planes (C, h, w): ever coarser detail, and last the brightness that remains.
+Level n of a frame's pyramid is the detail Gₙ − double(Gₙ₊₁), where G₀ is the frame and Gₙ₊₁ is Gₙ
+halved; the last level is the brightness that remains. Pictures are planes (C, h, w). Only the
+halved pictures are ever whole. Detail is made, measured and blended while its tile is in the cache.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from math import log2, sqrt
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from qhcli.frames.units import Units, rounded_like
+from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.settings import REFINED
-from qhcli.runtime.areas import in_bands, whole
+from qhcli.runtime.areas import Area, cells_of, in_tiles, relative_to, widened
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.spool import Scratch
 
-Bounds = dict[int, tuple[Array, Array]]
-"""By level: the least and greatest values of the frames, reduced to its size."""
+Shape = tuple[int, ...]
 
-_HALO = 2  # rows that a band's smoothing reads beyond it
+TILE = 256, 512
+_MARGIN = 8  # pixels around a tile that halving, doubling and two smoothings read, 2 each
+_NOISE_CELL = 8
+_MEASURED_LEVELS = 3
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
-def empty_pyramid(channels: int, height: int, width: int) -> list[Array]:
-    """A pyramid of zeros. A larger picture gets more levels, as its blur spans more pixels."""
+def level_shapes(height: int, width: int) -> list[Shape]:
+    """A larger picture gets more levels, as its blur spans more pixels."""
     count = max(round(log2(sqrt(height * width) / REFINED.coarsest_side)), REFINED.fewest_levels)
-    sizes = ((-(-height >> level), -(-width >> level)) for level in range(count + 1))
-    return [np.zeros((channels, *size), np.float32) for size in sizes]
+    return [(-(-height >> level), -(-width >> level)) for level in range(count + 1)]
 
 
-def split(levels: list[Array], bounds: Bounds | None = None) -> None:
-    """Turn the picture in `levels[0]` into its pyramid, widening any `bounds` on the way."""
-    for index, (fine, coarse) in enumerate(pairwise(levels), start=1):
-        for plane, halved in zip(fine, coarse, strict=True):
-            cv2.pyrDown(plane, halved)
-        if bounds is not None and index >= REFINED.first_bounded:
-            least, greatest = bounds[index] = bounds.get(index) or (coarse.copy(), coarse.copy())
-            np.minimum(least, coarse, out=least)
-            np.maximum(greatest, coarse, out=greatest)
-        in_bands(partial(_combine, np.subtract, fine, coarse), fine.shape[1:])
+class Piece(NamedTuple):
+    """One tile of one level of a frame's pyramid."""
+
+    level: int
+    tile: Area
+    seen: Area
+    """The tile with its margin, which the arrays cover."""
+    values: Array
+    """The picture Gₙ: the frame's own pixels (h, w, C) at level 0, and planes above."""
+    detail: Array
 
 
-def collapse(levels: list[Array], bounds: Bounds) -> Array:
-    """Undo `split`, and return the picture.
+def measure_pyramid(
+    read: Callable[[Area], Array],
+    shape: Shape,
+    units: Units,
+    take: Callable[[Piece], None] | None = None,
+) -> list[Array]:
+    """The `activity` of the finest levels of the frame (H, W, C) whose areas `read` gives.
 
-    Detail from several frames can add up to a halo that none of them has. So at each scale the
-    picture is held within `bounds`, which are tighter at the coarse ones, where noise is gone.
+    Every piece of the pyramid is also handed to `take`, on any thread, but level by level.
     """
-    for index in reversed(range(len(levels) - 1)):
-        fine = levels[index]
-        in_bands(partial(_combine, np.add, fine, levels[index + 1]), fine.shape[1:])
-        if index in bounds:
-            np.clip(fine, *bounds[index], out=fine)
-    return levels[0]
+    shapes = level_shapes(*shape[:2])
+    activities = [np.empty(half, np.float32) for half in shapes[1 : 1 + _MEASURED_LEVELS]]
+
+    def split(level: int, picture: Array, smaller: Array | None, tile: Area) -> None:
+        seen = widened(tile, _MARGIN, shapes[level])
+        values = picture[:, *seen] if level else read(seen)
+        detail = values.copy() if level else units.planes(values)
+        own, halved_tile = cells_of(relative_to(tile, seen), 2), cells_of(tile, 2)
+        if smaller is not None:
+            for plane, target in zip(detail, smaller, strict=True):
+                target[halved_tile] = _take_detail(plane)[own]
+        if level < _MEASURED_LEVELS:
+            activities[level][halved_tile] = activity(detail)[own]
+        if take:
+            take(Piece(level, tile, seen, values, detail))
+
+    picture: Array = np.empty(0)
+    for level in range(len(shapes) if take else _MEASURED_LEVELS):
+        is_last = level == len(shapes) - 1
+        smaller = None if is_last else np.empty((shape[2], *shapes[level + 1]), np.float32)
+        in_tiles(partial(split, level, picture, smaller), shapes[level], TILE)
+        picture = picture if smaller is None else smaller
+    return activities
 
 
-def _combine(operation: np.ufunc, fine: Array, coarse: Array, rows: slice) -> None:
-    top = max(rows.start // 2 - 1, 0)
-    for plane, halved in zip(fine[:, rows], coarse, strict=True):
-        doubled = cv2.pyrUp(halved[top : rows.stop // 2 + 2])[rows.start - 2 * top :]
-        operation(plane, doubled[: len(plane), : plane.shape[1]], out=plane)
+def _take_detail(plane: Array) -> Array:
+    """Leave only its detail in a plane, and return the halved plane that holds the rest."""
+    halved = cv2.pyrDown(plane)
+    plane -= cv2.pyrUp(halved)[: len(plane), : plane.shape[1]]
+    return halved
 
 
-def noise_energy(planes: Iterable[Array]) -> Array:
-    """The noise's mean square in the finest level, by pixel, from a plane (H, W) of a few frames.
+def noise_energy(frames: Iterable[Array], units: Units) -> Array:
+    """The noise's mean square in the finest level, by cell, from the green of frames (H, W, C).
 
     Noise grows with brightness, so it is taken place by place, from the frame with least detail
     there. Where every frame has detail, it is capped at a multiple of the picture's lowest.
     """
+
+    def measure(pixels: Array, energy: Array, tile: Area) -> None:
+        seen = widened(tile, _MARGIN, pixels.shape)
+        (plane,) = units.planes(pixels[*seen, pixels.shape[2] // 2, None])
+        _take_detail(plane)
+        squares = np.square(plane[relative_to(tile, seen)])
+        energy[cells_of(tile, _NOISE_CELL)] = reduced(squares, _NOISE_CELL)
+
     energies = []
-    for plane in planes:
-        smooth = cv2.pyrUp(cv2.pyrDown(plane), dstsize=plane.shape[::-1])
-        energies.append(reduced(cv2.pow(cv2.subtract(plane, smooth, smooth), 2, smooth), 8))
+    for pixels in frames:
+        energies.append(np.empty([-(-side // _NOISE_CELL) for side in pixels.shape[:2]], "f"))
+        in_tiles(partial(measure, pixels, energies[-1]), pixels.shape, TILE)
     least = smoothed(np.min(energies, axis=0), 1)
-    return enlarged(
-        np.minimum(least, REFINED.noisiest * np.quantile(least, 0.1)), 8, whole(plane.shape)
-    )
+    return np.asarray(np.minimum(least, REFINED.noisiest * np.quantile(least, 0.1)))
+
+
+@dataclass
+class Sums:
+    """What a tile of one level keeps of all the frames so far."""
+
+    mean: Array
+    """Of their detail, weighted."""
+    norm: Array
+    """The 8-norm of their energies; the sum of the eighth powers would overflow."""
+    least: Array
+    greatest: Array
+    """Of their `Piece.values`; empty at a level that is not bounded."""
 
 
 class Blend:
@@ -88,55 +136,111 @@ class Blend:
     that show only noise are all near the floor, and so are averaged.
     """
 
-    def __init__(self, channels: int, height: int, width: int, noise: Array) -> None:
-        self.levels = empty_pyramid(channels, height, width)
-        self.bounds: Bounds = {}
+    def __init__(self, like: Array, noise: Array) -> None:
+        """For frames `like` this one (H, W, C), with this `noise_energy`."""
+        self._shapes, self._channels = level_shapes(*like.shape[:2]), like.shape[2]
+        self._dtype, self._scratch = like.dtype, Scratch()
         self._floor = REFINED.noise_floor * noise + _SILENCE
-        self._energies = [plane for (plane,) in empty_pyramid(1, height, width)]
-        # The 8-norm of the energies so far; the sum of their eighth powers would overflow.
-        self._norms = [plane for (plane,) in empty_pyramid(1, height, width)]
+        self._inherited = {n: np.empty(x, np.float32) for n, x in enumerate(self._shapes) if n}
 
-    def add(self, levels: list[Array], visible: Array | None, gain: float) -> None:
-        """Take in a frame whose noise was amplified by `gain`, at least 1."""
-        for index, level in enumerate(levels):
-            if index:
-                cv2.pyrDown(self._energies[index - 1], self._energies[index])
-                visible = None if visible is None else visible[::2, ::2]
-            in_bands(partial(self._add_band, index, level, visible, gain), level.shape[1:])
+    def add(self, visible: Array | None, gain: float, piece: Piece) -> None:
+        """Take in a piece of a frame whose noise was amplified by `gain`, at least 1."""
+        level, tile, seen, values, detail = piece
+        own, energy = relative_to(tile, seen), self._energy(piece, gain)
+        shown = None if visible is None else visible[:: 2**level, :: 2**level][seen]
+        if shown is not None and not shown.all():
+            np.copyto(energy, 0, where=~shown)
+        if level + 1 in self._inherited:
+            self._inherited[level + 1][cells_of(tile, 2)] = cv2.pyrDown(energy)[cells_of(own, 2)]
+        with self.sums(level, tile) as sums:
+            _weigh_in(detail, energy, own[0].start, own[1].start, sums.mean, sums.norm)
+            if level == 0:
+                pixels = rounded_like(values, sums.least)[own]
+                _widen(sums, pixels, None if shown is None else shown[own])
+            elif level >= REFINED.first_bounded:
+                _widen(sums, values[:, *own], None)
 
-    def _add_band(
-        self, index: int, level: Array, visible: Array | None, gain: float, rows: slice
-    ) -> None:
-        energy, top = self._energies[index][rows], max(rows.start - _HALO, 0)
-        local = _local_energy(level[:, top : rows.stop + _HALO])[rows.start - top : rows.stop - top]
-        if index == 0:
-            if gain > 1:  # it must not win by its noise, but may by its detail
-                local = np.maximum(local / gain**2, local - (gain**2 - 1) * self._floor[rows])
-            np.add(local, self._floor[rows], out=energy)
-        elif index < len(self.levels) - 1:  # brightness says nothing of focus
-            cv2.scaleAdd(energy, REFINED.inheritance, local, energy)
-        if visible is not None and not visible[rows].all():
-            np.copyto(energy, 0, where=~visible[rows])
-        _weigh_in(level, rows.start, energy, self.levels[index], self._norms[index][rows])
+    def _energy(self, piece: Piece, gain: float) -> Array:
+        if piece.level == len(self._shapes) - 1:  # brightness says nothing of focus
+            return self._inherited[piece.level][piece.seen].copy()
+        local = _local_energy(piece.detail)
+        if piece.level:
+            inherited = self._inherited[piece.level][piece.seen]
+            return cv2.scaleAdd(inherited, REFINED.inheritance, local, local)
+        floor = enlarged(self._floor, _NOISE_CELL, piece.seen)
+        if gain > 1:  # it must not win by its noise, but may by its detail
+            local = np.maximum(local / gain**2, local - (gain**2 - 1) * floor, dtype=np.float32)
+        return cv2.add(local, floor, local)
+
+    @contextmanager
+    def sums(self, level: int, tile: Area) -> Iterator[Sums]:
+        """A tile's sums, to be read and changed within the block."""
+
+        def empty() -> list[Array]:
+            size = tuple(side.stop - side.start for side in tile)
+            mean, norm = np.zeros((self._channels, *size), "f"), np.zeros(size, "f")
+            shape = mean.shape if level >= REFINED.first_bounded else (0,)
+            shape, dtype = (shape, mean.dtype) if level else ((*size, len(mean)), self._dtype)
+            limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+            return [mean, norm, *(np.full(shape, x, dtype) for x in (limits.max, limits.min))]
+
+        with self._scratch.opened((level, tile[0].start, tile[1].start), empty) as arrays:
+            yield Sums(*arrays)
+
+    def collapse(self, finish: Callable[[Area, Sums], None]) -> None:
+        """Add the levels up. `finish` gets each tile's sums, whose `mean` is then the picture.
+
+        Detail from several frames can add up to a halo that none of them has. So at coarse scales,
+        where noise is gone, the picture is held between the frames' values.
+        """
+
+        def join(level: int, smaller: Array | None, picture: Array, tile: Area) -> None:
+            with self.sums(level, tile) as sums:
+                if smaller is not None:
+                    near = widened(cells_of(tile, 2), 1, smaller.shape[1:])
+                    origin = tuple(slice(2 * side.start, 2 * side.stop) for side in near)
+                    own = relative_to(tile, (origin[0], origin[1]))
+                    for plane, halved in zip(sums.mean, smaller, strict=True):
+                        plane += cv2.pyrUp(halved[near])[own]
+                if level >= REFINED.first_bounded:
+                    np.clip(sums.mean, sums.least, sums.greatest, out=sums.mean)
+                if level:
+                    picture[:, *tile] = sums.mean
+                else:
+                    finish(tile, sums)
+
+        smaller = None
+        for level, shape in reversed(list(enumerate(self._shapes))):
+            picture = np.empty((self._channels if level else 0, *shape), np.float32)
+            in_tiles(partial(join, level, smaller, picture), shape, TILE)
+            smaller = picture
+
+
+def _widen(sums: Sums, values: Array, visible: Array | None) -> None:
+    for bound, pick in (sums.least, np.minimum), (sums.greatest, np.maximum):
+        if visible is None or visible.all():
+            pick(bound, values, out=bound)
+        else:
+            cv2.copyTo(pick(bound, values), visible.view(np.uint8), bound)
 
 
 def _local_energy(planes: Array) -> Array:
     """The mean square of planes (C, H, W) around each pixel."""
     squares = np.einsum("chw,chw->hw", planes, planes)
-    taps: Array = cv2.getGaussianKernel(2 * _HALO + 1, REFINED.energy_window) / sqrt(len(planes))
+    taps: Array = cv2.getGaussianKernel(5, REFINED.energy_window) / sqrt(len(planes))
     return np.asarray(cv2.sepFilter2D(squares, -1, taps, taps))
 
 
 @kernel
-def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -> None:
-    """Take a band of `level`, from row `top`, into the running weighted `mean`.
+def _weigh_in(detail: Array, energy: Array, top: int, left: int, mean: Array, norm: Array) -> None:
+    """Take the part of `detail` that starts at this corner into the running weighted `mean`.
 
-    mean += (level − mean)·energy⁸ / (energy⁸ + norm⁸), and norm⁸ += energy⁸.
+    mean += (detail − mean)·energy⁸ / (energy⁸ + norm⁸), and norm⁸ += energy⁸.
     """
     tiny, least = np.float32(1e-30), np.float32(1e-4)  # subnormal numbers are slow
-    shares = np.empty(energy.shape[1], np.float32)
-    for y in range(len(energy)):
-        energies, norms = energy[y], norm[y]
+    shares = np.empty(norm.shape[1], np.float32)
+    for y in range(len(norm)):
+        energies, norms = energy[top + y, left:], norm[y]
         for x in range(len(shares)):
             new, old = max(energies[x], tiny), norms[x]
             larger = max(new, old)
@@ -145,7 +249,7 @@ def _weigh_in(level: Array, top: int, energy: Array, mean: Array, norm: Array) -
                 new, old = new * new, old * old
             shares[x] = new / (new + old)
             norms[x] = larger * sqrt(sqrt(sqrt(new + old)))
-        for c in range(len(level)):
-            values, means = level[c, top + y], mean[c, top + y]
+        for c in range(len(detail)):
+            values, means = detail[c, top + y, left:], mean[c, y]
             for x in range(len(shares)):
                 means[x] += shares[x] * (values[x] - means[x])

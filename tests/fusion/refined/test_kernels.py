@@ -1,13 +1,17 @@
 """Each kernel against a plain version."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 import pytest
 
+from qhcli.frames.units import Units
 from qhcli.fusion.refined import pyramid
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.depth import joint_upsample, weighted_median
 from qhcli.fusion.refined.settings import REFINED
+from qhcli.runtime.areas import in_tiles
 from qhcli.runtime.grids import enlarged, reduced
 from tests import naive
 
@@ -35,30 +39,51 @@ def test_a_flat_cell_has_no_activity():
     assert not activity(np.zeros((3, 8, 8), np.float32)).any()
 
 
-def pyramid_of(planes):
-    levels = pyramid.empty_pyramid(*planes.shape)
-    levels[0][...] = planes
-    pyramid.split(levels)
-    return levels
+UNITS = Units(0, 1)
 
 
-@pytest.mark.parametrize("shape", [(3, 37, 50), (1, 1, 1), (1, 201, 2100)])
+def plain_pyramid(planes):
+    levels = []
+    for _ in pyramid.level_shapes(*planes.shape[1:])[1:]:
+        halved = np.array([cv2.pyrDown(x) for x in planes])
+        doubled = np.array([cv2.pyrUp(x) for x in halved])
+        levels.append(planes - doubled[:, : planes.shape[1], : planes.shape[2]])
+        planes = halved
+    return [*levels, planes]
+
+
+def blend_of(frames):
+    """Also the last frame's activities."""
+    noise = np.full([-(-side // 8) for side in frames[0].shape[:2]], 0.01, "f")
+    blend = pyramid.Blend(frames[0], noise)
+    for frame in frames:
+        take = partial(blend.add, None, 1)
+        activities = pyramid.measure_pyramid(frame.__getitem__, frame.shape, UNITS, take)
+    return blend, activities
+
+
+@pytest.mark.parametrize("shape", [(37, 50, 3), (1, 1, 1), (401, 1700, 1)])
 def test_a_pyramid_holds_the_detail_and_collapses_to_its_picture(rng, shape):
-    planes = rng.random(shape, np.float32)
-    levels = pyramid_of(planes)
-    smooth = cv2.pyrUp(cv2.pyrDown(planes[0]))[: shape[1], : shape[2]]
-    np.testing.assert_allclose(levels[0][0], planes[0] - smooth, atol=1e-6)
-    np.testing.assert_allclose(pyramid.collapse(levels, {}), planes, atol=1e-6)
+    frame, result = rng.random(shape, np.float32), np.empty(shape)
+    blend, activities = blend_of([frame])
+    for found, level in zip(activities, plain_pyramid(UNITS.planes(frame)), strict=False):
+        np.testing.assert_allclose(found, activity(level), rtol=0.02, atol=1e-5)
+    blend.collapse(lambda tile, sums: np.copyto(result[tile], np.moveaxis(sums.mean, 0, 2)))
+    np.testing.assert_allclose(result, frame, atol=1e-6)
 
 
-@pytest.mark.parametrize("shape", [(3, 37, 50), (1, 130, 2100)])
+@pytest.mark.parametrize("shape", [(37, 50, 3), (401, 1700, 1)])
 def test_the_running_blend_is_a_weighted_mean(rng, shape):
-    pyramids = [pyramid_of(rng.random(shape, np.float32)) for _ in range(3)]
-    blend, energies = pyramid.Blend(*shape, noise=np.full(shape[1:], 0.01, "f")), None
-    for levels in pyramids:
-        blend.add(levels, None, 1)
+    frames = [rng.random(shape, np.float32) for _ in range(3)]
+    pyramids = [plain_pyramid(UNITS.planes(frame)) for frame in frames]
+    (blend, _), energies = blend_of(frames), None
+
+    def check(index, expected, tile):
+        with blend.sums(index, tile) as sums:
+            np.testing.assert_allclose(sums.mean, expected[:, *tile], atol=1e-5)
+
     for index, levels in enumerate(zip(*pyramids, strict=True)):
-        squares = np.square(levels, dtype=float).mean(1) * (index < len(blend.levels) - 1)
+        squares = np.square(levels, dtype=float).mean(1) * (index < len(pyramids[0]) - 1)
         own = np.array([cv2.GaussianBlur(x, (5, 5), REFINED.energy_window) for x in squares])
         if index:
             own += REFINED.inheritance * np.array([cv2.pyrDown(x) for x in energies])
@@ -66,11 +91,11 @@ def test_the_running_blend_is_a_weighted_mean(rng, shape):
             own += REFINED.noise_floor * 0.01
         energies, weights = own, own[:, None] ** 8
         expected = (weights * levels).sum(0) / weights.sum(0)
-        np.testing.assert_allclose(blend.levels[index], expected, atol=1e-5)
+        in_tiles(partial(check, index, expected), own.shape[1:], pyramid.TILE)
 
 
 def test_a_larger_picture_has_a_deeper_pyramid():
-    assert [len(pyramid.empty_pyramid(0, *size)) for size in [(400, 600), (4000, 6000)]] == [5, 8]
+    assert [len(pyramid.level_shapes(*size)) for size in [(400, 600), (4000, 6000)]] == [5, 8]
 
 
 def test_the_weighted_median_is_the_one_that_sorting_gives(rng):

@@ -1,5 +1,7 @@
 """What the default method's pictures look like."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from benchmarks.scenes import make_strip
 from qhcli import fuse
 from qhcli.frames.view import Frame
 from qhcli.metrics import psnr
+from qhcli.runtime import spool
 from tests.fusion import stacks
 from tests.fusion.stacks import blurred, in_strips, noisy, photograph, scene, shoot, specimen
 
@@ -122,3 +125,24 @@ def test_tiles_and_bands_leave_no_seams():
     sharp = np.tile(photograph("immunohistochemistry")[..., 1], (2, 8))
     error = np.abs(fuse(in_strips(sharp), align=False) / 1.0 - sharp)
     assert np.delete(error, np.s_[832 - 16 : 832 + 16], axis=1).max() <= 3
+
+
+@pytest.mark.parametrize("room", [None, 0, 40_000], ids=["room", "no folder", "disk fills"])
+def test_sums_that_overflow_to_the_disk_give_the_same_pixels(monkeypatch, room):
+    frames, written = in_strips(photograph(), 3), []
+    expected = fuse(frames, blend="full")
+
+    class File(io.BytesIO):
+        def write(self, data):
+            written.append(data.nbytes)
+            return super().write(data) if room is None or sum(written) < room else 0
+
+    def make(**_):
+        if room == 0:
+            written.append(0)
+            raise FileNotFoundError
+        return File()
+
+    monkeypatch.setattr(spool, "_HELD_BYTES", 0)
+    monkeypatch.setattr(spool, "TemporaryFile", make)
+    assert np.array_equal(fuse(frames, blend="full"), expected) and written
