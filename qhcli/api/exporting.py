@@ -3,23 +3,25 @@
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from qhcli.api.pictures import developed
-from qhcli.colour import development
+from qhcli.colour import development, shadows
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DNG, EXR
 from qhcli.files.metadata.carrying import as_shot, placed
-from qhcli.files.metadata.negative import BLACK, WHITE, Negative
-from qhcli.files.metadata.orientation import inverse_of, turned
+from qhcli.files.metadata.negative import Negative
+from qhcli.files.metadata.orientation import turned_back
 from qhcli.files.metadata.profiles import linear_profile
 from qhcli.files.picture import Picture
 from qhcli.files.writing import Writer
-from qhcli.runtime.areas import in_bands
+from qhcli.runtime.areas import Area, in_tiles, relative_to, widened
 from qhcli.runtime.pixels import Array, all_finite, to_dtype
 
 NOT_RAW = "a DNG holds a sensor's own values, which only camera RAW files have; write a TIFF"
 _PREVIEW_SIDE = 1024
+_NEARLY = 0.99  # of saturation: a preview's pixel is a mean, which may fall just short of it
 
 
 class Exporter(Writer):
@@ -47,15 +49,16 @@ def _negative(picture: Picture, path: Path) -> Picture:
         raise FileError(path, "the result contains NaN or infinity, so it is not written")
     metadata = placed(picture.metadata, *picture.pixels.shape[1::-1])
     negative = metadata.negative or Negative()
-    pixels = turned(picture.pixels, inverse_of(negative.orientation))
-    samples, scale = np.empty(pixels.shape, np.uint16), np.float32((WHITE - BLACK) / ceiling)
+    pixels = turned_back(picture.pixels, negative.orientation)
+    samples = np.empty(pixels.shape, np.uint16)
 
-    def store(rows: slice) -> None:
-        samples[rows] = to_dtype(pixels[rows] * scale + BLACK, np.uint16)
+    def store(tile: Area) -> None:
+        area = widened(tile, shadows.REACH, pixels.shape)
+        light = shadows.without_negatives(pixels[area].astype(np.float32), ceiling)
+        samples[tile] = to_dtype(light[relative_to(tile, area)] * (65535 / ceiling), np.uint16)
 
-    in_bands(store, pixels.shape)
-    small = replace(picture, pixels=_small(picture.pixels))
-    shown = turned(np.atleast_3d(developed(small).pixels), inverse_of(negative.orientation))
+    in_tiles(store, pixels.shape)
+    shown = np.atleast_3d(development.developed(_small(pixels), sensor, ceiling * _NEARLY))
     negative = replace(
         negative,
         sensor=replace(sensor, exposure=sensor.exposure * ceiling),
@@ -65,8 +68,6 @@ def _negative(picture: Picture, path: Path) -> Picture:
 
 
 def _small(pixels: Array) -> Array:
-    import cv2
-
     factor = max(max(pixels.shape) / _PREVIEW_SIDE, 1)
     size = [max(round(length / factor), 1) for length in pixels.shape[1::-1]]
     return cv2.resize(pixels.astype(np.float32, copy=False), size, interpolation=cv2.INTER_AREA)

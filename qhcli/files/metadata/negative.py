@@ -6,8 +6,6 @@ from qhcli.colour.encoding import Sensor
 from qhcli.files.metadata.exif import Exif
 from qhcli.runtime.pixels import Array
 
-BLACK, WHITE = 8192, 65535
-"""The levels in the DNGs that we write. Noise needs room below black, or shadows would lighten."""
 PRIVATE_DATA, AFTER_DEMOSAICING = 50740, 51022  # tags; the second has the lens corrections
 UNAPPLIED = "the DNG's lens and sensor corrections, which are not applied"
 

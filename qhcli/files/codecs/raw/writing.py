@@ -12,7 +12,7 @@ from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.raw import dng
 from qhcli.files.codecs.tiff.tags import IPTC, XMP
 from qhcli.files.metadata.exif import BYTE, LONG, SHORT, UNDEFINED, Directory, Entry, Exif
-from qhcli.files.metadata.negative import BLACK, WHITE, Negative
+from qhcli.files.metadata.negative import Negative
 from qhcli.files.metadata.record import Metadata, with_resolution_in_exif
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
@@ -47,9 +47,8 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
             323: main.entry(LONG, side),
             324: main.entry(LONG, *offsets),
             325: main.entry(LONG, *map(len, tiles)),
-            50713: main.entry(SHORT, 1, 1),  # the black level's period
-            dng.BLACK_LEVEL: main.entry(SHORT, *[BLACK] * channels),
-            dng.WHITE_LEVEL: main.entry(SHORT, *[WHITE] * channels),
+            # Black is 0: LibRaw, darktable and RawTherapee each misread any other level here.
+            dng.WHITE_LEVEL: main.entry(SHORT, *[65535] * channels),
             dng.CROP_ORIGIN: main.entry(LONG, left, top),
             dng.CROP_SIZE: main.entry(LONG, width, height),
         }
