@@ -10,6 +10,8 @@ from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import python_warnings, some_of
 from qhcli.api.pictures import as_picture, to_caller
+from qhcli.files.metadata.carrying import reframed
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture
 from qhcli.frames.corrections import Corrected, find_motion
 from qhcli.frames.view import Frame
@@ -92,10 +94,13 @@ class Fusion:
         encoding = self.fused.encoding
         for index, frame in self.fused.aligned():
             alpha = None if frame.alpha is None else frame.alpha * np.float32(encoding.white)
-            yield (
-                index,
-                as_picture(Frame(frame.pixels, alpha, encoding), self.frames.metadata(index)),
-            )
+            metadata = _metadata(self.frames, index, self.fused)
+            yield index, as_picture(Frame(frame.pixels, alpha, encoding), metadata)
+
+
+def _metadata(frames: Frames, index: int, fused: Fused) -> Metadata:
+    """A frame's metadata, for the part of the reference that the result shows."""
+    return reframed(frames.metadata(index), fused.area[1].start, fused.area[0].start)
 
 
 def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extras: Any) -> Fusion:
@@ -112,7 +117,7 @@ def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extr
             blend, measure_noise(blend, usual), usual, progress=part_of(progress, 1, 2)
         )
         frame, fused = replace(frame, pixels=pixels), replace(fused, pixels=pixels)
-    return Fusion(as_picture(frame, frames.metadata(fused.reference)), frames, fused)
+    return Fusion(as_picture(frame, _metadata(frames, fused.reference, fused)), frames, fused)
 
 
 def shared_motion(

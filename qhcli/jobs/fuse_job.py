@@ -8,7 +8,6 @@ from pathlib import Path
 from qhcli.api.frames import Frames
 from qhcli.api.fusion import Fusion, fuse_frames, shared_motion
 from qhcli.api.messages import Say
-from qhcli.api.pictures import developed
 from qhcli.api.scenes import Selection, frame_pages, index_of, scenes_of
 from qhcli.files.errors import FileError
 from qhcli.files.microscopy.stacks import flattened
@@ -64,7 +63,7 @@ class FuseJob(Job):
                 depth_maps.add(fusion.fused.depth, metadata)
             if self.report and not shown:
                 shown.append(fusion)
-            picture = writer.fit(developed(replace(fusion.picture, metadata=metadata)))
+            picture = writer.fit(replace(fusion.picture, metadata=metadata))
             if layers:
                 layers.write(fusion, picture.pixels.dtype.name, writer.warn)
             return picture

@@ -1,6 +1,7 @@
 import os
 import sys
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from qhcli.jobs.planning.folders import group_by_name, natural_key
+from qhcli.jobs.running import batch
+from qhcli.jobs.running.overlap import overlapped
 from tests.cli.scenes import frames, listing, load, noisy, save, save_frames
 from tests.files.samples import write_dng
 
@@ -141,3 +144,34 @@ def test_a_name_that_is_not_text(qhosvd, suffix):
     result = qhosvd("denoise . -o out --json")
     assert listing("out") == result.records[0]["inputs"] == [name]
     assert r"caf\xe9\x0a%s{0}" in result.err
+
+
+def test_one_job_works_while_the_next_reads_and_the_last_writes():
+    read, began, log = [Event() for _ in range(4)], [Event() for _ in range(4)], []
+
+    def run(number, progress):
+        progress("reading", 0)
+        read[number].set()
+        progress("working", 0)
+        log.append(number)
+        began[number].set()
+        assert number == 3 or read[number + 1].wait(60)
+        log.append(number)
+        progress("writing", 1)
+        assert number == 3 or began[number + 1].wait(60)
+        return number
+
+    assert list(overlapped(run, range(4))) == [0, 1, 2, 3] and log == [0, 0, 1, 1, 2, 2, 3, 3]
+
+
+def test_a_large_job_that_fails_does_not_hold_up_the_next(qhosvd, monkeypatch, rng):
+    monkeypatch.setattr(batch, "_SMALL_JOB", 0)
+    for name in "a", "b", "c", "d":
+        Path("in", name).mkdir(parents=True)
+        for frame in "12":
+            Image.fromarray(rng.integers(256, size=(20, 20), dtype="u1")).save(
+                f"in/{name}/{frame}.png"
+            )
+    Path("in/b/2.png").write_bytes(Path("in/b/2.png").read_bytes()[:100])
+    qhosvd("fuse --batch in -o out --threads 2", code=1)
+    assert sorted(path.stem for path in Path("out").iterdir()) == ["a", "c", "d"]

@@ -26,7 +26,7 @@ from qhcli.runtime.spool import Scratch
 
 Shape = tuple[int, ...]
 
-TILE = 256, 512
+TILE = 224, 512
 _MARGIN = 8  # pixels around a tile that halving, doubling and two smoothings read, 2 each
 _NOISE_CELL = 8
 _MEASURED_LEVELS = 3

@@ -12,8 +12,10 @@ from qhcli.files.errors import FileError, blaming
 from qhcli.jobs.job import Job, Outcome
 from qhcli.jobs.messages import Reporter
 from qhcli.jobs.outputs import refuse_collisions
+from qhcli.jobs.running.overlap import overlapped
 from qhcli.jobs.running.warmup import running_kernels, share_cores
 from qhcli.jobs.settings import SharedOptions
+from qhcli.runtime.progress import Progress, no_progress
 from qhcli.runtime.threads import parallel_map, thread_count
 
 # Jobs of up to this many pixels run side by side, each on one thread. They have too little work to
@@ -93,12 +95,13 @@ def _run(jobs: list[Job], options: SharedOptions, reporter: Reporter) -> Finishe
 
 
 def _run_here(weighed: list[tuple[Job, int]], reporter: Reporter) -> Finished:
-    def attempt(item: tuple[Job, int]) -> tuple[Job, Outcome]:
+    def attempt(item: tuple[Job, int], watch: Progress = no_progress) -> tuple[Job, Outcome]:
         job, weight = item
         label, shown = f"{job.output.path.name}: " if len(weighed) > 1 else "", 0.0
 
         def progress(stage: str, fraction: float) -> None:
             nonlocal shown
+            watch(stage, fraction)
             step, shown = max(fraction - shown, 0), max(fraction, shown)
             reporter.advance(step * weight, label + stage)
 
@@ -110,7 +113,10 @@ def _run_here(weighed: list[tuple[Job, int]], reporter: Reporter) -> Finished:
         items = list(group)
         side_by_side = small and len(items) >= thread_count()
         share_cores(side_by_side)
-        yield from parallel_map(attempt, items) if side_by_side else map(attempt, items)
+        if min(len(items), thread_count()) == 1:
+            yield from map(attempt, items)
+        else:
+            yield from (parallel_map if side_by_side else overlapped)(attempt, items)
 
 
 def _pixels_in(job: Job) -> int:
