@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -15,7 +16,12 @@ from benchmarks.harness import FOLDER, Report, kept
 from benchmarks.holes import DAMAGE, PEERS, scratches
 from benchmarks.timing import QHOSVD, Cost, process
 
-WAYS = {"`inpaint`": qhcli.inpaint, **PEERS}
+# Grain is random, so it lowers the PSNR even where it looks right. The peers add none.
+WAYS = {
+    "`inpaint --no-grain`": partial(qhcli.inpaint, grain=False),
+    **PEERS,
+    "`inpaint`": qhcli.inpaint,
+}
 
 
 def run(report: Report) -> None:

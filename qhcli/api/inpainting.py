@@ -6,8 +6,12 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qhcli.api import takes
+from qhcli.api.messages import python_warnings, warner
 from qhcli.api.pictures import as_frame, as_picture, developed, from_caller, to_caller
-from qhcli.files.picture import Picture
+from qhcli.files.picture import Picture, Warn
+from qhcli.inpainting.masks import grown, looks_inverted, painted
+from qhcli.inpainting.options import InpaintOptions
 from qhcli.inpainting.pipeline import fill_holes
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
 from qhcli.runtime.progress import Progress, reporting_to
@@ -17,11 +21,13 @@ from qhcli.runtime.progress import Progress, reporting_to
 def inpaint(image: Picture, mask: Picture | ArrayLike | None = None, **options: Any) -> Picture: ...
 @overload
 def inpaint(image: ArrayLike, mask: Picture | ArrayLike | None = None, **options: Any) -> Array: ...
-def inpaint(  # type: ignore[misc]
+@takes(InpaintOptions)
+def inpaint(
     image: Picture | ArrayLike,
     mask: Picture | ArrayLike | None = None,
     *,
     progress: Progress | None = None,
+    **options: Any,
 ) -> Picture | Array:
     """Fill in the missing pixels of a picture.
 
@@ -29,7 +35,7 @@ def inpaint(  # type: ignore[misc]
         image: A `Picture`; or an array (H, W, 3) or (H, W) of integers, or of floats of any range.
             A pixel with a NaN is missing.
         mask: An array (H, W) that is true or not 0 where a pixel is missing, or a `Picture` that
-            is white there. Without one, the wholly transparent pixels of a `Picture` are missing.
+            is painted white there. Without one, a `Picture`'s wholly transparent pixels are.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
@@ -41,37 +47,51 @@ def inpaint(  # type: ignore[misc]
     """
     picture, marked = from_caller(image, finite=False), None
     if mask is not None:
-        marked = white_in(mask) if isinstance(mask, Picture) else np.asarray(mask, bool)
+        marked = painted_in(mask) if isinstance(mask, Picture) else np.asarray(mask, bool)
         if marked.shape != picture.pixels.shape[:2]:
             raise ValueError(f"mask must have shape {picture.pixels.shape[:2]}, not {marked.shape}")
-    with reporting_to(progress) as report:
-        filled, count = inpaint_picture(picture, marked, report)
+    with python_warnings() as say, reporting_to(progress) as report:
+        if marked is not None:
+            warn_if_inverted(marked, warner(say))
+        filled, count = inpaint_picture(picture, marked, InpaintOptions(**options), report)
         if not count:
             raise ValueError("no pixel is missing: the mask covers nothing, and there is no NaN")
     result = to_caller(filled)
     return result if isinstance(image, Picture) else result.pixels
 
 
-def white_in(mask: Picture) -> Array:
-    """Where any channel is over half of white, which programs also write as 1 or 255."""
-    levels, white = np.atleast_3d(developed(mask).pixels).max(axis=2), mask.encoding.white
-    top = levels.max()
-    marked: Array = levels > (top if top in (1, 255) else white) / 2
-    return marked if mask.alpha is None else marked & (mask.alpha > white / 2)
+def painted_in(mask: Picture) -> Array:
+    """Where a mask has been painted in any bright colour. What is transparent counts as black."""
+    white = np.float32(mask.encoding.white)
+    levels = np.atleast_3d(developed(mask).pixels).max(axis=2) / white
+    if mask.alpha is not None:
+        levels *= mask.alpha / white
+    if levels.min() == levels.max():
+        return np.asarray(levels > 0.5)
+    return painted(np.nan_to_num(levels).astype(np.float32))
+
+
+def warn_if_inverted(marked: Array, warn: Warn) -> None:
+    if looks_inverted(marked) and not marked.all():
+        warn(f"the mask covers {marked.mean():.0%} and may be inverted; white is missing")
 
 
 def inpaint_picture(
-    picture: Picture, marked: Array | None, progress: Progress
+    picture: Picture, marked: Array | None, options: InpaintOptions, progress: Progress
 ) -> tuple[Picture, int]:
     """The filled picture, not rounded, and how many of its pixels were missing."""
     frame = as_frame(picture)
     pixels, alpha = frame.pixels, None if frame.alpha is None else frame.alpha.copy()
     hidden = np.zeros(pixels.shape[:2], bool) if alpha is None else ~(alpha > 0)
-    wanted = nan_pixels(pixels) | (hidden if marked is None else marked)
-    # What is transparent tells nothing, even where it is to stay so.
-    missing, result = wanted | hidden, pixels.astype(np.result_type(pixels, np.float32))
-    values = fill_holes(np.atleast_3d(pixels), missing, progress)
-    np.atleast_3d(result)[wanted] = values[wanted[missing]]
+    wanted = grown(nan_pixels(pixels) | (hidden if marked is None else marked), options.grow)
+    result = pixels.astype(np.result_type(pixels, np.float32))
+    np.atleast_3d(result)[wanted] = fill_holes(
+        np.atleast_3d(pixels),
+        wanted,
+        None if alpha is None else hidden,
+        grain=options.grain,
+        progress=progress,
+    )
     if alpha is not None and marked is None:
         alpha[wanted] = frame.encoding.white
     elif alpha is not None:

@@ -33,6 +33,20 @@ Examples:
     metavar="FILE",
     help="White where pixels are missing. Without it, transparent and NaN pixels are.",
 )
+@click.option(
+    "--grow",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="Widen what is missing by N pixels all round.",
+)
+@click.option(
+    "--no-grain",
+    "grain",
+    is_flag=True,
+    callback=lambda _context, _option, given: not given,
+    help="Leave the fill smooth, without grain like that around it.",
+)
 @click.option("--recursive", is_flag=True, help="Also do the subfolders, and keep their tree.")
 @job_options
 @general_options
@@ -50,7 +64,7 @@ def inpaint(
 
     All other pixels stay as they are. Bit depth and metadata are kept.
     """
-    shared = take(SharedOptions, given)
+    shared, options = take(SharedOptions, given), take(InpaintOptions, given)
 
     from qhcli.api.inputs import pages_of
     from qhcli.jobs.inpaint_job import InpaintJob
@@ -61,5 +75,5 @@ def inpaint(
     if mask:
         pages_of(mask, shared.max_pixels)  # a bad one fails once, not for every picture
         plan = plans.with_mask(plan, mask)
-    jobs = [InpaintJob(*files, shared, InpaintOptions()) for files in plan]
+    jobs = [InpaintJob(*files, shared, options) for files in plan]
     return run_jobs(jobs, shared, console, folder)

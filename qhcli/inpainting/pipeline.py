@@ -17,13 +17,15 @@ import numpy as np
 from qhcli.denoising import opponent
 from qhcli.denoising.passes.settings import THRESHOLD, Pass
 from qhcli.frames.units import Units
+from qhcli.inpainting.grain import grain_for
+from qhcli.inpainting.masks import grown
 from qhcli.inpainting.smooth import fill_smoothly
 from qhcli.patches import grid
 from qhcli.patches.tiles import Grouping, filter_crops, spans_along
 from qhcli.patches.transfer import on_canvas
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.progress import Progress, no_progress, part_of
 from qhcli.runtime.threads import parallel_map
 
 
@@ -31,9 +33,11 @@ from qhcli.runtime.threads import parallel_map
 class Inpainting:
     each_round: Pass
     rounds: int = 20
-    sigmas: tuple[float, float] = (0.12, 0.01)
+    sigmas: tuple[float, float] = (0.2, 0.01)
     """The σ of the first round and of the last, as shares of the picture's range."""
     relaxation: float = 1.9
+    hidden_reach: int = 4
+    """Transparent pixels this near to a hole are estimated as if they were part of it."""
     tile: int = 12
     """The reference patches along a tile's side. Tiles are small, as a scratch crosses few."""
 
@@ -50,27 +54,45 @@ class _Tile(NamedTuple):
     """The index of each of those in the list of the whole picture's missing pixels."""
 
 
-def fill_holes(pixels: Array, missing: Array, progress: Progress = no_progress) -> Array:
-    """Values (N, C) for the N `missing` pixels of (H, W, C), within the known pixels' range."""
+def fill_holes(
+    pixels: Array,
+    wanted: Array,
+    hidden: Array | None = None,
+    *,
+    grain: bool = False,
+    progress: Progress = no_progress,
+) -> Array:
+    """Values (N, C) for the N `wanted` pixels of (H, W, C), within the known pixels' range.
+
+    The `hidden` pixels are unknown too, but nobody asks for their values.
+    """
+    missing = wanted if hidden is None else wanted | hidden
     if missing.all():
         raise ValueError("every pixel is missing, so there is nothing to fill them from")
-    holes, known = np.flatnonzero(missing), pixels.copy()
+    known, shape = pixels.copy(), (int(wanted.sum()), pixels.shape[2])
     known[missing] = pixels[np.unravel_index(missing.argmin(), missing.shape)]
-    low, high, shape = float(known.min()), float(known.max()), (len(holes), pixels.shape[2])
+    low, high = float(known.min()), float(known.max())
     if not np.isfinite(high - low):
         raise ValueError("the picture contains infinity, where it is not missing")
-    if low == high or not len(holes):
+    if low == high or not wanted.any():
         return np.full(shape, low)
     units = Units.of(known, ~missing)
     parts = opponent.to_opponent(opponent.with_channels(known), units.low, units.span)
     del known
-    fill_smoothly(parts, missing)
-    _refine(parts, missing, holes, progress)
-    values = parts[missing] @ opponent.axes(parts.shape[2]) * units.span + units.low
+    # Hidden pixels beside a hole share its patches, so they are estimated with it.
+    holes = wanted if hidden is None else missing & grown(wanted, INPAINTING.hidden_reach)
+    fill_smoothly(parts, missing, np.flatnonzero(holes))
+    _refine(parts, holes, part_of(progress, 0, 1 + grain))
+    filled = parts[wanted]
+    if grain:
+        filled += grain_for(parts, missing, wanted, part_of(progress, 1, 2))
+    values = filled @ opponent.axes(parts.shape[2]) * units.span + units.low
     return np.broadcast_to(values.clip(low, high), shape)
 
 
-def _refine(parts: Array, missing: Array, holes: Array, progress: Progress) -> None:
+def _refine(parts: Array, missing: Array, progress: Progress) -> None:
+    """Run the rounds on the `missing` pixels of the opponent channels `parts`, in place."""
+    holes = np.flatnonzero(missing)
     settings, channels = INPAINTING, parts.shape[2]
     grouping = replace(settings.each_round.grouping, matched=None, tile=settings.tile)
     grouping, shrinker = grouping.fitted_to(parts.shape), settings.each_round.rule.shrinker

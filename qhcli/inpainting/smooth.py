@@ -10,12 +10,15 @@ _OVERSHOOT = 1.5  # over-relaxation, which speeds up the sweeps
 _SWEEPS = 60
 
 
-def fill_smoothly(image: Array, missing: Array) -> None:
-    """Replace the `missing` pixels of a float32 image (H, W, C), in place."""
+def fill_smoothly(image: Array, missing: Array, holes: Array) -> None:
+    """Replace the `missing` pixels of a float32 image (H, W, C), in place.
+
+    Those at the flat indices `holes` get the biharmonic fill, and the others only a rough blur.
+    """
     known = (~missing).astype(np.float32)
     for plane in np.moveaxis(image, 2, 0):
         plane[missing] = spread_into_gaps(plane, known)[missing]
-    relax(image, np.flatnonzero(missing), _SWEEPS)
+    relax(image, holes, _SWEEPS)
 
 
 @kernel

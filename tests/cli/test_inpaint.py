@@ -4,7 +4,7 @@ import tifffile
 from PIL import Image
 
 import qhcli
-from tests.cli.scenes import listing, load, save, sharp
+from tests.cli.scenes import listing, load, noisy, save, sharp
 
 MASK = np.eye(128, 160, dtype=bool)
 WHITE = np.uint8(255) * MASK
@@ -29,6 +29,32 @@ def test_a_mask_as_any_program_saves_it_gives_what_python_does(qhosvd, mask):
     assert np.array_equal(load("a_inpainted.png"), qhcli.inpaint(sharp(), MASK))
     with Image.open("a_inpainted.png") as result:
         assert round(result.info["dpi"][0]) == 300
+
+
+def test_grow_and_no_grain_give_what_python_does(qhosvd):
+    save("a.png", noisy())
+    save("mask.png", WHITE)
+    qhosvd("inpaint a.png --mask mask.png --grow 2 --no-grain")
+    assert np.array_equal(
+        load("a_inpainted.png"), qhcli.inpaint(noisy(), MASK, grow=2, grain=False)
+    )
+    qhosvd("inpaint a.png --mask mask.png --grow -1", code=2)
+
+
+def test_a_mask_that_may_be_inverted_gets_a_warning(qhosvd):
+    save("a.png", sharp()[:40, :40])
+    save("mask.png", ~WHITE[:40, :40])
+    (warning,) = qhosvd("inpaint a.png --mask mask.png").complaints
+    assert "mask.png: the mask covers 98% and may be inverted" in warning
+
+
+def test_blank_pixels_of_a_fits_file_of_integers_are_filled(qhosvd):
+    fits = pytest.importorskip("astropy.io.fits")
+    counts = np.where(MASK, -999, 1000 + sharp()[..., 0].astype(np.int16))
+    fits.writeto("a.fits", counts, fits.Header({"BLANK": -999}))
+    qhosvd("inpaint a.fits -o b.fits")
+    filled = fits.getdata("b.fits")
+    assert np.array_equal(filled[~MASK], counts[~MASK]) and filled.min() >= 1000
 
 
 def test_without_a_mask_transparent_and_nan_pixels_are_filled(qhosvd):

@@ -31,6 +31,7 @@ def test_the_smooth_fill_tends_to_the_biharmonic_one(rng):
     np.testing.assert_allclose(image, expected, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the mask covers")
 @given(
     st.integers(0, 99),
     st.integers(1, 40),
@@ -74,6 +75,25 @@ def test_the_work_follows_the_holes_and_not_the_threads(monkeypatch):
         set_thread_count(None)
     np.testing.assert_array_equal(*results)
     assert sum(counts) <= 2 * 16 * pipeline.INPAINTING.rounds
+
+
+def test_what_is_transparent_and_stays_so_takes_no_work(monkeypatch):
+    alpha, mask = np.zeros((160, 160), np.uint8), np.pad(np.ones((3, 3), bool), [(20, 137)] * 2)
+    alpha[:50, :50], counts, work = 255, [], pipeline.filter_crops
+    monkeypatch.setattr(pipeline, "filter_crops", lambda *x: counts.append(len(x[1])) or work(*x))
+    qhcli.inpaint(scene(), mask)
+    opaque = sum(counts)
+    qhcli.inpaint(qhcli.Picture(scene(), alpha), mask)
+    assert sum(counts) == 3 * opaque  # as much again for the colours, and for the alpha
+
+
+def test_grow_widens_the_mask_all_round(rng):
+    image, mask = rng.random((21, 21)), np.pad([[True]], 10)
+    changed = qhcli.inpaint(image, mask, grow=3) != image
+    assert np.array_equal(changed, np.hypot(*np.mgrid[-10:11, -10:11]) < 3.5)
+    for grow in -1, 1.5:
+        with pytest.raises(ValueError, match="grow"):
+            qhcli.inpaint(image, mask, grow=grow)
 
 
 @pytest.mark.parametrize(

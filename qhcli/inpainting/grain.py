@@ -1,0 +1,124 @@
+"""Grain for a fill, which would otherwise show as a smooth spot in a grainy picture.
+
+Grain is taken to be Gaussian, with a variance P for each coefficient of a block's cosine transform
+D. P is measured in flat blocks near the hole. Given the grain around it, the grain in a hole h is
+
+    its expected value, which the fill has supplied  +  noise of covariance (Dₕᵀ·P⁻¹·Dₕ)⁻¹
+
+and that noise is added here. So a wide hole gets the whole grain, while a thin scratch across
+coarse grain, which the fill has already continued, gets hardly any.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct
+from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
+
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Progress
+
+
+@dataclass(frozen=True)
+class Settings:
+    side: int = 12
+    """Of a block, in pixels. Blocks overlap by half."""
+    nearest: int = 192
+    """How many of the intact blocks around a hole are looked at."""
+    flattest: int = 12
+    """How many of those the grain is measured in."""
+    most_rise: float = 2.0
+    """The factor by which grain's variance may rise towards the lowest frequencies. Texture's would
+    rise further."""
+    colour_weight: float = 0.03
+    """How much a block's difference in colour from the hole counts, beside its unevenness."""
+
+
+GRAIN = Settings()
+
+_SIDE = GRAIN.side
+_COSINES = np.kron(*[dct(np.eye(_SIDE), norm="ortho", axis=0)] * 2)  # D
+_RINGS = np.hypot(*np.indices((_SIDE, _SIDE))).astype(int).ravel()  # half-waves across a block
+_IS_COARSE = _RINGS < 2
+# Its squares sum to 1 where blocks overlap, so that independent noise keeps its variance.
+_TAPER = np.outer(*[np.sin(np.pi * (np.arange(_SIDE) + 0.5) / _SIDE)] * 2)
+_BATCH = 4096  # blocks
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+
+
+def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -> Array:
+    """The grain (N, C) to add to the N `wanted` pixels of a filled image (H, W, C).
+
+    It is zero if no block is free of `missing` pixels, since then there is nothing to measure.
+    """
+    holes, width = np.flatnonzero(wanted), image.shape[1]
+    grain = np.zeros((len(holes), image.shape[2]), np.float32)
+    intact = _corners(~_touched(missing, outside=True))
+    if not len(intact):
+        return grain
+    blocks = sliding_window_view(image, (_SIDE, _SIDE), axis=(0, 1))
+    means, unevenness = map(np.concatenate, zip(*_summaries(blocks, intact), strict=True))
+    tree, rng = KDTree(intact), np.random.default_rng(0)
+    padded = np.pad(wanted, _SIDE)  # so that the picture's edge, too, lies under four blocks
+    corners = _corners(_touched(padded, outside=False))
+    for done, (top, left) in enumerate(corners):
+        progress("adding grain", done / len(corners))
+        hole = padded[top : top + _SIDE, left : left + _SIDE]
+        y, x = np.add(np.nonzero(hole), [[top - _SIDE], [left - _SIDE]])
+        near = np.ravel(tree.query((top - _SIDE, left - _SIDE), min(GRAIN.nearest, len(intact)))[1])
+        unlikeness = GRAIN.colour_weight * (means[near] - image[y, x].mean(axis=0))
+        costs = unevenness[near] + (unlikeness**2).sum(axis=1)
+        axes, variances = _measured(blocks[*intact[near[costs.argsort()[: GRAIN.flattest]]].T])
+        noise = np.transpose([_drawn(each, hole, rng) for each in variances])
+        grain[np.searchsorted(holes, y * width + x)] += _TAPER[hole][:, None] * noise @ axes
+    return grain
+
+
+def _touched(mask: Array, outside: bool) -> Array:
+    """For each block, whether it holds a pixel of the mask, which is `outside` beyond its edges."""
+    square, step = np.ones((_SIDE, _SIDE)), _SIDE // 2
+    spread = cv2.dilate(mask.view(np.uint8), square, anchor=(0, 0), borderValue=int(outside))
+    return np.asarray(spread[::step, ::step] > 0)
+
+
+def _corners(blocks: Array) -> Array:
+    return np.argwhere(blocks) * (_SIDE // 2)
+
+
+def _summaries(blocks: Array, corners: Array) -> Iterator[tuple[Array, Array]]:
+    """The mean colours of these blocks, and the variance of their coarse detail, in batches.
+
+    Blocks are chosen by their coarse coefficients, and measured by their others, so that the choice
+    does not favour those whose grain is weak by chance.
+    """
+    for first in range(0, len(corners), _BATCH):
+        pixels = blocks[*corners[first : first + _BATCH].T]
+        coarse = pixels.reshape(*pixels.shape[:2], -1) @ _COSINES[_IS_COARSE].T / _SIDE
+        yield coarse[..., 0], (coarse[..., 1:] ** 2).sum(axis=(1, 2))
+
+
+def _measured(blocks: Array) -> tuple[Array, Array]:
+    """The grain's colour axes (C, C) and its P along each, from flat blocks (N, C, side, side)."""
+    flat = (blocks.reshape(-1, _SIDE**2) @ _COSINES.T).reshape(*blocks.shape[:2], -1)
+    fine = np.hstack(list(flat[..., ~_IS_COARSE]))
+    axes = np.linalg.eigh(fine @ fine.T).eigenvectors.T
+    variances = np.median((axes @ flat) ** 2, axis=0) / _MEDIAN_SQUARE
+    # The coarse coefficients show the picture, so the grain's are continued from the finer ones.
+    second, third = (variances[:, ring == _RINGS].mean(axis=1) for ring in (2, 3))
+    rise = np.clip(second / (third + 1e-30), 1, GRAIN.most_rise)
+    variances[:, _IS_COARSE] = (second * rise)[:, None]
+    # Chance dips in so small a sample would let the hole's edge seem to predict too much.
+    smooth = [cv2.GaussianBlur(x.reshape(_SIDE, _SIDE), (3, 3), 0.6) for x in variances]
+    return axes, np.reshape(smooth, variances.shape)
+
+
+def _drawn(variances: Array, hole: Array, rng: np.random.Generator) -> Array:
+    """Noise of covariance (Dₕᵀ·P⁻¹·Dₕ)⁻¹ for the pixels of a block that lie in the hole."""
+    floor = 1e-9 * variances.max() + 1e-30  # keeps the matrix invertible
+    whitened = _COSINES[:, hole.ravel()] / np.sqrt(variances + floor)[:, None]
+    root = np.linalg.cholesky(whitened.T @ whitened)
+    return np.asarray(solve_triangular(root.T, rng.normal(size=len(root)), check_finite=False))
