@@ -1,5 +1,6 @@
 """The paper's fusion table, and a folder of pairs beside a shell loop of enfuse."""
 
+import shlex
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -68,12 +69,16 @@ def _score(method: str, pair: tuple[Path, Path]) -> list[float]:
     return [scores[name] for name in SCORES]
 
 
+def loop_over_pairs(command: list[str], folder: Path, result: Path) -> list[object]:
+    """A shell loop that runs a command on each Lytro pair in a folder."""
+    call = f'{shlex.join(command)} -o "$1" "$a" "${{a%A.jpg}}B.jpg"'
+    return ["sh", "-c", f'for a in "$0"/*-A.jpg; do {call} || exit; done', folder, result]
+
+
 def _time_folder(folder: Path, suffix: str) -> list[float]:
-    enfuse = " ".join(peers.enfuse_command())
-    loop = f'for a in "$0"/*-A.jpg; do {enfuse} -o "$1" "$a" "${{a%A.jpg}}B.jpg" || exit; done'
     with tempfile.TemporaryDirectory() as out:
         batch = QHOSVD, "fuse", "--batch", folder, "-o", out, "--format", suffix, "--overwrite"
-        shell = "sh", "-c", loop, folder, Path(out, f"enfuse.{suffix}")
+        shell = loop_over_pairs(peers.enfuse_command(), folder, Path(out, f"enfuse.{suffix}"))
         process(*batch)
         costs = in_turns({"ours": partial(process, *batch), "enfuse": partial(process, *shell)}, 7)
     return [Cost(*cost).seconds for cost in costs.values()]

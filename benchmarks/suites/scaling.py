@@ -69,7 +69,7 @@ def _cost(command: str, count: int, megapixels: int, options: str) -> Cost:
         # The small run compiles.
         for size, repeats in (0.1, 1), (megapixels, 3 if is_short else 1):
             for path, picture in zip(paths, pictures, strict=True):
-                iio.imwrite(path, _photographed(picture, size, sigma, command == "denoise"))
+                iio.imwrite(path, photographed(picture, size, sigma, command == "denoise"))
             cost = process(QHOSVD, command, *paths, "-o", result, *words, repeats=repeats)
     return cost
 
@@ -90,7 +90,7 @@ def _clip_cost(count: int) -> Cost:
         return process(QHOSVD, "fuse", path, "-o", Path(folder, "result.png"))
 
 
-def _photographed(picture: Array, megapixels: float, sigma: int, correlated: bool) -> Array:
+def photographed(picture: Array, megapixels: float, sigma: int, correlated: bool) -> Array:
     scale = np.sqrt(megapixels * 1e6 / picture[..., 0].size)
     large = cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
     noisy = data.with_noise(large, sigma, str(picture.sum()))

@@ -1,4 +1,4 @@
-"""The paper's methods beside plain NumPy, and how long a command takes to start."""
+"""The paper's methods beside plain NumPy, how long a command takes to start, and a shell loop."""
 
 import tempfile
 from functools import partial
@@ -8,9 +8,10 @@ import imageio.v3 as iio
 from skimage import data as bundled
 
 import qhcli
-from benchmarks import data, plain
+from benchmarks import data, peers, plain
 from benchmarks.harness import Report, kept
-from benchmarks.timing import QHOSVD, process, seconds
+from benchmarks.suites.lytro import loop_over_pairs
+from benchmarks.timing import QHOSVD, Cost, in_turns, process, seconds
 
 
 def run(report: Report) -> None:
@@ -22,6 +23,10 @@ def run(report: Report) -> None:
         times = kept("start", _time_commands)
         rows = [(f"`{call}`", f"{first:.1f}", f"{warm:.2f}") for call, first, warm in times]
         report.table(["whole process, 520×520", "first run ever, s", "warm, s"], rows)
+    with report.if_present():
+        ours, theirs = kept("loop", _time_loops)
+        header = ["a shell loop, one command for each Lytro pair", "`qhosvd fuse`", "enfuse"]
+        report.table(header, [("seconds for each pair", f"{ours:.2f}", f"{theirs:.2f}")])
 
 
 def _beside_numpy(report: Report, job: str, times: dict[str, float]) -> None:
@@ -71,3 +76,14 @@ def _time_commands() -> list[tuple[str, float, float]]:
             ]
             times.append((call, process(*command).seconds, process(*command, repeats=5).seconds))
     return times
+
+
+def _time_loops() -> list[float]:
+    pairs = list(data.lytro_pairs().values())
+    commands = {"ours": [QHOSVD, "fuse"], "enfuse": peers.enfuse_command()}
+    with tempfile.TemporaryDirectory() as folder:
+        loops = {
+            name: partial(process, *loop_over_pairs(x, pairs[0][0].parent, Path(folder, "a.jpg")))
+            for name, x in commands.items()
+        }
+        return [Cost(*cost).seconds / len(pairs) for cost in in_turns(loops, 3).values()]

@@ -16,7 +16,7 @@ from qhcli.runtime.pixels import Array
 Item = TypeVar("Item")
 
 _HELD = 32
-_HELD_BYTES = 300 << 20
+_HELD_BYTES = 450_000_000
 _FILES = 16  # a file takes one writer at a time
 
 
@@ -96,6 +96,13 @@ class Scratch:
             if self._bytes > _HELD_BYTES:
                 return self._write(key, arrays)
         self._held[key] = arrays
+
+    def make_room(self) -> None:
+        """If some arrays have had to go to the disk, send the rest after them."""
+        with suppress(OSError):
+            for key in list(self._held) if self._stored else ():
+                self._write(key, self._held[key])
+                del self._held[key]
 
     def _read(self, key: Hashable) -> list[Array]:
         number, place, layouts = self._stored[key]

@@ -61,6 +61,8 @@ def measure(
         if focus:
             focus.add(cells, coarse, view.visible)
         del view, take, activities  # before the next frame but one is read
+    if blend:
+        blend.close()
     return volume, blend
 
 
