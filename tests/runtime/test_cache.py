@@ -180,3 +180,9 @@ def test_a_warm_run_does_not_import_numba(tmp_path):
         return subprocess.check_output(command, env=os.environ | settings, text=True)
 
     assert [run(), run("late")] == ["True\ntoo short\n", "False\ntoo short\n"]
+
+
+def test_no_command_imports_the_compiler_before_it_needs_it():
+    jobs = ", ".join(f"qhcli.jobs.{name}_job" for name in ("fuse", "denoise", "inpaint"))
+    script = f"import sys, {jobs}, qhcli.jobs.running.batch; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=cache._PACKAGE_PARENT)
