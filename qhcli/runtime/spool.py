@@ -12,6 +12,7 @@ from weakref import finalize
 import numpy as np
 
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
 
 Item = TypeVar("Item")
 
@@ -99,10 +100,14 @@ class Scratch:
 
     def make_room(self) -> None:
         """If some arrays have had to go to the disk, send the rest after them."""
-        with suppress(OSError):
-            for key in list(self._held) if self._stored else ():
+
+        def send(key: Hashable) -> None:
+            with suppress(OSError):
                 self._write(key, self._held[key])
                 del self._held[key]
+
+        if self._stored:
+            list(parallel_map(send, list(self._held)))
 
     def _read(self, key: Hashable) -> list[Array]:
         number, place, layouts = self._stored[key]

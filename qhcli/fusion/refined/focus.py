@@ -1,6 +1,5 @@
 """Each cell's focus curve, its sharpness from frame to frame, and where that curve peaks."""
 
-from collections.abc import Iterator
 from functools import reduce
 
 import cv2
@@ -11,6 +10,7 @@ from qhcli.runtime.areas import Area, cells_of, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Spool
+from qhcli.runtime.threads import parallel_map
 
 _TINY = 1e-20
 _REPORTED_CELLS = 100_000
@@ -65,30 +65,38 @@ class FocusCurves:
 
     def __init__(self, volume: Spool[Array]) -> None:
         """`volume` holds each frame's `sharpness`, and is overwritten with the scores."""
-        greatest, mean = (reduce(fold, _energies(volume)) for fold in (np.maximum, np.add))
+        greatest, mean = np.zeros((2, *volume[0].shape), np.float32)
+        for energy in parallel_map(_energy, volume):
+            np.maximum(greatest, energy, out=greatest)
+            mean += energy
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
         floor = _floor(greatest, mean)
         ceiling, contrast = greatest + floor, greatest.mean()
         self.width = _width(volume)
         """For each cell, about how many frames are as sharp as the sharpest."""
 
-        curves = Spool(
-            cv2.pyrDown(np.where(np.signbit(cells), 0, (energy - mean) / ceiling)).astype("f2")
-            for cells, energy in zip(volume, _energies(volume), strict=True)
-        )
+        def curve(cells: Array) -> Array:
+            height = (_energy(cells) - mean) / ceiling
+            return cv2.pyrDown(np.where(np.signbit(cells), 0, height)).astype(np.float16)
+
+        def scored(position: int) -> tuple[Array, Array]:
+            """The scores to be kept; and those to be compared, where a hidden cell never wins."""
+            cells = volume[position]
+            bold = smoothed(_energy(cells) / (ceiling + contrast), REFINED.bold_window)
+            score = REFINED.boldness * bold + _doubled(curves[position], mean)
+            return score.astype(np.float16), np.where(np.signbit(cells), -np.inf, score)
+
+        curves = Spool(parallel_map(curve, volume))
         plainness = _pool(curves, REFINED.least_peak)
         self.confidence = 1 - _doubled(plainness, mean)
         """From 1 where a cell has its own peak, to 0 where it borrows that of distant cells."""
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
-        for position, energy in enumerate(_energies(volume)):
-            score = REFINED.boldness * smoothed(energy / (ceiling + contrast), REFINED.bold_window)
-            score += _doubled(curves[position], mean)
-            wins = (score > best) & ~np.signbit(volume[position])
-            np.copyto(self.labels, position, where=wins)
-            np.copyto(best, score, where=wins)
-            volume[position] = score.astype(np.float16)
+        for position, (kept, score) in enumerate(parallel_map(scored, range(len(volume)))):
+            np.copyto(self.labels, position, where=score > best)
+            np.maximum(best, score, out=best)
+            volume[position] = kept
         self._scores = volume
 
     def __len__(self) -> int:
@@ -137,15 +145,18 @@ def _pool(curves: Spool[Array], least_peak: float, level: int = 0) -> Array:
 def _width(volume: Spool[Array]) -> Array:
     """The width of each cell's focus peak, in frames: Σ (e / max e)² for its energies e."""
     greatest, total = np.zeros((2, *volume[0].shape))
-    for energy in _energies(volume):
-        energy = smoothed(energy, REFINED.width_window).astype(np.float64) + _TINY
+
+    def pooled(cells: Array) -> Array:
+        return smoothed(_energy(cells), REFINED.width_window).astype(np.float64) + _TINY
+
+    for energy in parallel_map(pooled, volume):
         np.maximum(greatest, energy, out=greatest)
         total += energy * energy
     return np.asarray(total / greatest**2, np.float32)
 
 
-def _energies(volume: Spool[Array]) -> Iterator[Array]:
-    return (np.square(cells, dtype=np.float32) for cells in volume)
+def _energy(cells: Array) -> Array:
+    return np.asarray(np.square(cells, dtype=np.float32))
 
 
 def _doubled(cells: Array, like: Array) -> Array:
