@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.colour import demosaicing, development, highlights
-from qhcli.colour.encoding import Encoding
+from qhcli.colour.encoding import Encoding, Sensor
 from qhcli.colour.stabilising import stabilised, unstabilise
 from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
 from qhcli.frames.view import Frame
-from qhcli.runtime.pixels import as_image, to_dtype
+from qhcli.runtime.pixels import all_finite, as_image, to_dtype
 
 
 def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
@@ -21,6 +21,8 @@ def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
     picture = read_page(page, warn, finite=finite)
     if not (sensor := picture.encoding.sensor) or page.picture:
         return picture
+    if not page.header.from_sensor:
+        return _in_colour(picture, sensor, page.header.dtype)
     pixels, levels = picture.pixels, sensor.saturation
     if sensor.pattern is not None:
         pixels = demosaicing.demosaiced(pixels, sensor.pattern, sensor.balance, levels)
@@ -28,6 +30,15 @@ def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
         highlights.mark_saturation(pixels, sensor)
     encoding = Encoding.of_sensor(replace(sensor, pattern=None, saturation=None))
     return replace(picture, pixels=pixels, encoding=encoding)
+
+
+def _in_colour(mosaic: Picture, sensor: Sensor, dtype: str) -> Picture:
+    """An astronomer's mosaic, demosaiced. Like any FITS, it stays linear and in its units."""
+    assert sensor.pattern is not None
+    pixels = demosaicing.demosaiced_counts(mosaic.pixels, sensor.pattern)
+    if np.dtype(dtype).kind == "f" or all_finite(pixels):
+        return Picture(to_dtype(pixels, dtype), None, mosaic.metadata)
+    return Picture(pixels, None, mosaic.metadata, Encoding.with_blanks(pixels, dtype))
 
 
 def as_frame(picture: Picture) -> Frame:

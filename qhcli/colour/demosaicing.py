@@ -56,6 +56,21 @@ def demosaiced(
     return result
 
 
+def demosaiced_counts(mosaic: Array, pattern: Array) -> Array:
+    """As `demosaiced`, for samples of any range with no white balance. NaN stays in place."""
+    is_missing, values = ~np.isfinite(mosaic), mosaic.astype(np.float32)
+    levels = np.zeros((2, 2))
+    for site in np.ndindex(2, 2):
+        own, missing = values[site[0] :: 2, site[1] :: 2], is_missing[site[0] :: 2, site[1] :: 2]
+        own[missing] = levels[site] = np.median(own[~missing]) if not missing.all() else 0
+    # Each colour's median is taken for a dark grey, so that no bright star sets the scale.
+    greys = np.array([levels[pattern == channel].mean() for channel in range(3)])
+    white = 10 * greys if greys.min() > 0 else np.full(3, np.abs(values).max() or 1)
+    result = demosaiced(values, pattern, 1 / white)
+    result[is_missing] = np.nan
+    return result
+
+
 def interpolated(mosaic: Array, colours: Array) -> Array:
     """(H, W, 3), from float32 samples (H, W) on about 0–1 and the channel of each."""
     green = _green(mosaic, colours == GREEN)

@@ -28,5 +28,5 @@ def without_negatives(light: Array, ceiling: float) -> Array:
         nearby, owed = cv2.blur(kept, (side, side)), cv2.blur(owed, (side, side))
         share = np.clip(owed / np.maximum(nearby, np.finfo(np.float32).eps), 0, 1)
         kept *= 1 - cv2.blur(share, (side, side))
-        owed -= share * nearby
+        owed = owed - share * nearby
     return np.where(is_saturated, light, kept.clip(0))

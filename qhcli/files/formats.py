@@ -129,7 +129,7 @@ EXR = Format(
     (".exr",),
     ("float32",),
     holds_alpha=True,
-    holds=("profile", "OpenEXR", "OpenEXR's windows"),
+    holds=("profile", "resolution", "OpenEXR", "OpenEXR's windows", "OpenEXR's channel"),
 )
 FITS = Format(
     "FITS",

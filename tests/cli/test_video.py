@@ -1,3 +1,4 @@
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -5,23 +6,31 @@ import numpy as np
 import pytest
 
 import qhcli
+from qhcli.files.codecs import video
+from qhcli.files.metadata.profiles import to_srgb
 from qhcli.files.reading import find_pages, read_page
 from tests.cli.scenes import frames, load, noisy, psnr, save_frames, sharp
 
 
-def save_clip(name, pictures, codec="libx264", layout="yuv444p", matrix=1, range=1, turn=0):
+def save_clip(name, pictures, codec="libx264", layout="yuv444p", matrix=1, range=1, turn=0, **more):
     with av.open(name, "w") as clip:
         stream = clip.add_stream(
-            codec, 25, {"crf": "4", "g": "7", "bf": "2"} if "264" in codec else {}
+            codec, more.get("rate", 25), {"crf": "4", "g": "7", "bf": "2"} if "264" in codec else {}
         )
         coder = stream.codec_context
         coder.height, coder.width = pictures[0].shape[:2]
         coder.pix_fmt, coder.bit_rate = layout, 10**7
         coder.colorspace, coder.color_range = matrix, range
+        coder.options |= more.pop("options", {})
+        coder.time_base = Fraction(1, more.pop("rate", 25))
+        for setting, value in more.items():
+            setattr(coder, setting, value)
         if turn:
             stream.set_display_rotation(turn)
         for picture in pictures:
-            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "rgb24")
+            frame = av.VideoFrame.from_ndarray(
+                np.ascontiguousarray(picture), "rgb24" if picture.shape[2] == 3 else "rgba"
+            )
             clip.mux(
                 stream.encode(
                     frame.reformat(format=layout, dst_colorspace=matrix, dst_color_range=range)
@@ -40,7 +49,8 @@ def read_all(name, order=slice(None)):
     ("name", "codec"),
     [("a.mp4", "libx264"), ("a.mov", "libx264"), ("a.mkv", "libx264"), ("a.avi", "mpeg4")],
 )
-def test_frames_can_be_read_in_any_order(qhosvd, rng, name, codec):
+def test_frames_can_be_read_in_any_order(qhosvd, monkeypatch, rng, name, codec):
+    monkeypatch.setattr(video, "_KEPT_BYTES", 0)
     pictures, order = np.array([np.roll(sharp(), 3 * n, 1) for n in range(30)]), rng.permutation(30)
     save_clip(name, pictures, codec, "yuv420p")
     assert np.abs(read_all(name, order) - 1.0 * pictures[order]).mean(axis=(1, 2, 3)).max() < 4
@@ -107,3 +117,75 @@ def test_a_tag_need_not_be_unicode(qhosvd):
     save_clip("a.mp4", [sharp()] * 2)
     Path("a.mp4").write_bytes(Path("a.mp4").read_bytes().replace(b"Lavf", b"L\xe4vf"))
     assert len(read_all("a.mp4")) == 2
+
+
+def numbered(count):
+    return np.array([np.roll(sharp()[:64, :96], 4 * n, 1) for n in range(count)])
+
+
+def numbers_in(name):
+    """Which of the `numbered` pictures each frame is, read backwards."""
+    found = read_all(name, slice(None, None, -1))[::-1, None]
+    return np.abs(found - np.float32(numbered(24))).mean(axis=(2, 3, 4)).argmin(axis=1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "settings"),
+    [
+        ("a.mkv", "mjpeg", {"layout": "yuvj444p", "range": 2, "rate": 2000}),  # times repeat
+        ("a.mp4", "libx264", {"options": {"intra-refresh": "1"}}),  # key frames are not whole
+        ("a.avi", "libx264", {}),  # times are guesses
+    ],
+)
+def test_each_frame_is_read_once(qhosvd, monkeypatch, name, codec, settings):
+    monkeypatch.setattr(video, "_KEPT_BYTES", 0)
+    save_clip(name, numbered(24), codec, **settings)
+    assert numbers_in(name) == list(range(24)) and not find_pages(Path(name))[0].header.warnings
+
+
+def test_packets_that_give_no_frame_are_not_damage(qhosvd):
+    settings = "open-gop=1:scenecut=0:b-adapt=0:keyint=8"
+    save_clip("a.mkv", numbered(24), options={"x264-params": settings})
+    with av.open("a.mkv") as whole, av.open("b.mkv", "w") as trimmed:
+        stream = trimmed.add_stream_from_template(whole.streams.video[0])
+        packets = [packet for packet in whole.demux() if packet.size]
+        packets = packets[[n for n, x in enumerate(packets) if x.is_keyframe][1] :]
+        for packet in packets:
+            packet.stream = stream
+            trimmed.mux(packet)
+    assert len(packets) > 16 and numbers_in("b.mkv") == list(range(8, 24))
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mkv"])
+def test_a_clip_that_ends_between_frames_is_warned_of(qhosvd, name):
+    save_clip(name, numbered(24), "mjpeg", "yuvj444p", range=2)
+    data = Path(name).read_bytes()
+    Path(name).write_bytes(data[: data.rindex(b"\xff\xd9", 0, int(0.9 * len(data))) + 2])
+    assert "cut short" in find_pages(Path(name))[0].header.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("codec", "layout", "colour"),
+    [("prores", "yuv422p10le", (30, 200, 40)), ("ffv1", "gray", (30, 30, 30))],
+)
+def test_what_only_the_container_says_of_colour_counts(qhosvd, codec, layout, colour):
+    name, stored = "a.mov", np.full((32, 32, 3), colour, np.uint8)
+    if layout == "gray":  # FFmpeg leaves grey as it is, whatever range it is asked for
+        name, stored = "a.mkv", np.uint8(np.rint(16 + stored * (219 / 255)))
+    save_clip(name, [stored], codec, layout, color_primaries=1, color_trc=1)
+    found = read_all(name)[0]
+    np.testing.assert_allclose(found[9, 9] / np.iinfo(found.dtype).max * 255, colour, atol=2.5)
+
+
+def test_alpha_is_kept(qhosvd, rng):
+    save_clip("a.mov", [stored := rng.integers(256, size=(32, 32, 4), dtype="u1")], "png", "rgba")
+    picture = qhcli.read("a.mov")
+    assert np.array_equal(np.dstack([picture.pixels, picture.alpha]), stored)
+
+
+def test_a_phones_wide_gamut_gets_its_profile(qhosvd):
+    save_clip("a.mp4", [sharp()], color_primaries=12, color_trc=1)
+    (page,) = find_pages(Path("a.mp4"))
+    shown = to_srgb(np.uint8([[[234, 51, 35], [99, 99, 99]]]), page.header.metadata.profile)
+    np.testing.assert_allclose(shown[0], [[255, 0, 0], [99, 99, 99]], atol=3)
+    assert not page.header.warnings

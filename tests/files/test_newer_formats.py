@@ -140,8 +140,8 @@ def test_fits_is_scaled_and_a_cube_is_pages_and_a_crop_has_no_coordinates(tmp_pa
     assert "sky coordinates" in warning and "CRPIX1" not in fits.getheader(tmp_path / "b.fits")
 
 
-def test_a_bayer_mosaic_is_not_taken_for_grey(tmp_path):
-    fits.writeto(tmp_path / "a.fits", sharp()[..., 0], fits.Header({"BAYERPAT": "RGGB"}))
+def test_an_unknown_mosaic_is_not_taken_for_grey(tmp_path):
+    fits.writeto(tmp_path / "a.fits", sharp()[..., 0], fits.Header({"BAYERPAT": "CYGM"}))
     with pytest.raises(FileError, match="Bayer"):
         read(tmp_path / "a.fits")
 

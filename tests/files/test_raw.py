@@ -8,7 +8,7 @@ from benchmarks.sensors import write_raw
 from qhcli.colour.demosaicing import REACH
 from qhcli.files.errors import FileError
 from tests.cli.scenes import sharp
-from tests.files.samples import read, rewrite_dng, write_dng
+from tests.files.samples import exiftool, read, rewrite_dng, write_dng
 
 pytest.importorskip("rawpy")
 DAYLIGHT = (50728, "2I", 3, (1, 2, 1, 1, 2, 3))
@@ -100,3 +100,83 @@ def test_another_makers_file_is_refused_only_if_it_is_cut_short(tmp_path, share)
     else:
         with pytest.raises(FileError, match="truncated"):
             read(path)
+
+
+def opcode(kind, body, flags=0):
+    data = struct.pack(">5I", 1, kind, 0x01030000, flags, len(body)) + body
+    return 51009, 7, len(data), data
+
+
+def test_where_only_green_saturates_early_white_stays_white(tmp_path):
+    light = ramp() / 2
+    light[:20] = 1.1
+    assert read(write_sensor(tmp_path / "a.dng", light, ceiling=3400)).pixels[:14].min() > 65000
+
+
+@pytest.mark.parametrize("compression", [None, 52546])
+def test_interleaved_rows_and_columns_are_put_in_order(tmp_path, compression):
+    plain = read(path := write_sensor(tmp_path / "a.dng", ramp())).pixels
+    fields = np.ix_(np.r_[0:64:2, 1:64:2], np.r_[0:96:3, 1:96:3, 2:96:3])
+    settings = {"compression": compression, "compressionargs": compression and {"lossless": True}}
+    rewrite_dng(path, (50975, "H", 1, 2), (52547, "H", 1, 3), area=fields, **settings)
+    np.testing.assert_array_equal(read(path).pixels, plain)
+
+
+def test_a_white_that_is_given_as_a_chromaticity_is_used(tmp_path):
+    write_dng(path := tmp_path / "a.dng", (0.4, 0.3, 0.2))  # its sensor has sRGB's primaries
+    xyz = np.array([[4124, 3576, 1805], [2126, 7152, 722], [193, 1192, 9505]]) @ [0.4, 0.3, 0.2]
+    exiftool("-AsShotNeutral=", "-AsShotWhiteXY={} {}".format(*xyz / xyz.sum()), path)
+    assert np.ptp(read(path).pixels[32, 48]) < 100
+
+
+def test_places_count_from_an_active_area_with_odd_margins(tmp_path):
+    whole = read(path := write_sensor(tmp_path / "a.dng", ramp())).pixels
+    with tifffile.TiffFile(path) as tiff:
+        tags = [(x.code, x.dtype, x.count, x.value) for x in tiff.pages.first.tags]
+        mosaic = tiff.asarray()
+    mosaic[::2, ::2] = 256 + (mosaic[::2, ::2] - 256) // 2
+    gain = opcode(9, struct.pack(">10I4dIf", 0, 0, 64, 96, 0, 1, 2, 2, 1, 1, 1, 1, 0, 0, 1, 2))
+    tags = [x for x in tags if x[0] in (271, 272) or x[0] > 33000]
+    tags += [gain, (50829, "H", 4, (3, 5, 67, 101)), (50719, "H", 2, (4, 4))]
+    tags += [(50720, "H", 2, (88, 56))]
+    tifffile.imwrite(path, np.pad(mosaic, [(3, 3), (5, 5)]), photometric="cfa", extratags=tags)
+    np.testing.assert_allclose(read(path).pixels[8:-8, 8:-8], whole[12:-12, 12:-12], atol=150)
+
+
+def test_a_polynomial_and_a_black_level_for_each_row_are_applied(tmp_path):
+    plain = read(write_sensor(tmp_path / "a.dng", ramp())).pixels
+    doubling = opcode(8, struct.pack(">9I2d", 0, 0, 64, 96, 0, 1, 1, 1, 1, 0, 2))
+    np.testing.assert_allclose(
+        read(write_sensor(tmp_path / "b.dng", ramp() / 2, doubling)).pixels, plain, atol=300
+    )
+    deltas = np.resize([40, 40, -40, -40], 64)
+    rows = 50716, "2i", 64, np.c_[deltas, [1] * 64].ravel().tolist()
+    gains = np.tile([[1 / 2, 1], [1, 2 / 3]], (32, 48)) * (4095 - 256)
+    striped = write_sensor(tmp_path / "c.dng", ramp() + deltas[:, None] / gains, rows)
+    np.testing.assert_allclose(read(striped).pixels, plain, atol=300)
+
+
+def test_floats_without_a_white_level_have_white_at_one(tmp_path):
+    plain = read(path := write_raw(tmp_path / "a.dng", sharp(), "daylight", None, sensor="linear"))
+    with tifffile.TiffFile(path) as tiff:
+        tags = [tiff.pages.first.tags[code] for code in (271, 272, 50706, 50721, 50728)]
+        tags = [(tag.code, tag.dtype, tag.count, tag.value) for tag in tags]
+        light = (tiff.asarray() - np.float32(1024)) / (16383 - 1024)
+    tifffile.imwrite(path, light, photometric="rgb", extratags=tags, metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages.first.tags[262].overwrite(tifffile.PHOTOMETRIC.LINEAR_RAW)
+    assert np.abs(read(path).pixels / 257 - plain.pixels / 257).mean() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("tags", "name"),
+    [
+        ([(33421, "H", 2, (4, 4)), (33422, "B", 16, (0, 0, 1, 1) * 2 + (1, 1, 2, 2) * 2)], "Quad"),
+        ([opcode(7, bytes(40), flags=1)], "MapTable"),
+        ([opcode(99, b"")], "opcode 99"),
+        ([(50974, "H", 2, (2, 2))], "SubTileBlockSize"),
+    ],
+)
+def test_a_tag_that_would_change_the_picture_is_refused_by_name(tmp_path, tags, name):
+    with pytest.raises(FileError, match=f"{name}.* not supported"):
+        read(rewrite_dng(write_sensor(tmp_path / "a.dng", ramp()), *tags))

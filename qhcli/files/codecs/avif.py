@@ -7,7 +7,7 @@ from typing import BinaryIO
 import imagecodecs
 
 from qhcli.files.codecs import Packing, Pages
-from qhcli.files.codecs.colour_codes import check_colour_codes
+from qhcli.files.codecs.colour_codes import profile_of_codes
 from qhcli.files.codecs.pillow import open_still, write_samples
 from qhcli.files.depth import rescale
 from qhcli.files.formats import DEFAULT_JPEG_QUALITY
@@ -21,9 +21,10 @@ from qhcli.runtime.pixels import Array
 def read_headers(file: BinaryIO) -> list[Header]:
     image, boxes = open_still(file), _boxes(file)
     info = image.info
-    metadata = Metadata(info.get("icc_profile"), parse_exif(info.get("exif")), info.get("xmp"))
-    if not metadata.profile and (codes := re.search(rb"(?s)colrnclx(....)", boxes)):
-        check_colour_codes(*struct.unpack(">HH", codes[1]))
+    profile = info.get("icc_profile")
+    if not profile and (codes := re.search(rb"(?s)colrnclx(....)", boxes)):
+        profile = profile_of_codes(*struct.unpack(">HH", codes[1]))
+    metadata = Metadata(profile, parse_exif(info.get("exif")), info.get("xmp"))
     others = {b"tmap": "the gain map", b"auxiliary:depth": "the depth map", b"clap": "the crop"}
     metadata = metadata.losing(*(name for box, name in others.items() if box in boxes))
     dtype, channels = "uint8" if _bits(boxes) == 8 else "uint16", 1 if image.mode == "L" else 3
@@ -61,7 +62,8 @@ def _boxes(file: BinaryIO) -> bytes:
     file.seek(0)
     data = file.read()
     start = data.find(b"meta") - 4
-    return data[start : start + int.from_bytes(data[start : start + 4])]
+    size = int.from_bytes(data[start : start + 4])
+    return data[start : start + size if size > 1 else None]  # 0 and 1 are not sizes, but marks
 
 
 def _bits(boxes: bytes) -> int:

@@ -1,5 +1,6 @@
 """OpenEXR, by its makers' library. Its light is linear, and is multiplied by its alpha."""
 
+import re
 from io import BytesIO
 from typing import Any, BinaryIO
 
@@ -10,7 +11,7 @@ from qhcli.files.complaints import overhearing_c, overhearing_prints
 from qhcli.files.depth import divide_by_alpha
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.metadata.profiles import linear_profile, same_profile
-from qhcli.files.metadata.record import Block, Metadata
+from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, resolution_of
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -21,6 +22,7 @@ except ImportError as error:
 
 _OF_STORAGE = {"channels", "compression", "lineOrder", "type", "tiles", "chunkCount", "preview"}
 _WINDOWS = "dataWindow", "displayWindow"
+_CHANNEL = "OpenEXR's channel"
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
@@ -36,10 +38,13 @@ def read_headers(file: BinaryIO) -> list[Header]:
     if (shown := np.array(attributes["displayWindow"]).tolist()) != window or left or top:
         corners = np.array([window, shown], "<i4").tobytes()
         blocks.append(Block("OpenEXR's display window", "OpenEXR's windows", corners, "place"))
+    if len(used) == 1 and used != ["Y"]:
+        blocks.append(Block(f"the channel's name, {used[0]}", _CHANNEL, used[0].encode()))
     lost = [f"the channel {name}" for name in sorted(names - {*used, "A"})]
     lost += ["the file's other parts"] * bool(others)
     profile = linear_profile(len(used), attributes.get("chromaticities"))
-    metadata = Metadata(profile, blocks=tuple(blocks)).losing(*lost)
+    shape = resolution_of(1, attributes.get("pixelAspectRatio"), NO_UNIT)
+    metadata = Metadata(profile, resolution=shape, blocks=tuple(blocks)).losing(*lost)
     return [Header(right - left + 1, bottom - top + 1, "float32", len(used), metadata)]
 
 
@@ -68,12 +73,29 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     linear = linear_profile(len(names.strip("A")), attributes.get("chromaticities"))
     if not same_profile(metadata.profile, linear):
         packing.lose("the tone curve or colour profile, so viewers will take it for linear light")
-    OpenEXR.File(attributes, dict(zip(names, planes, strict=True))).write(file)
+    if resolution := metadata.resolution:
+        attributes["pixelAspectRatio"] = resolution.y / resolution.x
+        if resolution.unit != NO_UNIT:
+            packing.lose("the resolution")
+    own = {"Y": metadata.joined(_CHANNEL).decode() or "Y"}
+    channels = {own.get(name, name): plane for name, plane in zip(names, planes, strict=True)}
+    OpenEXR.File(attributes, channels).write(file)
 
 
 def _open(file: BinaryIO, **settings: bool) -> Any:
-    with overhearing_c(), overhearing_prints():
-        opened = OpenEXR.File(file, **settings)
+    """The library takes only UTF-8. Other text is hidden from it, and then read as Latin-1."""
+    try:
+        with overhearing_c(), overhearing_prints():
+            opened = OpenEXR.File(file, **settings)
+    except UnicodeDecodeError as error:
+        text, hidden = error.object, re.sub(rb"[\x80-\xff]", b"?", error.object)
+        file.seek(0)
+        if text not in (data := file.read()):
+            raise
+        opened = _open(BytesIO(data.replace(text, hidden, 1)), **settings)
+        header = opened.parts[0].header
+        names = [x for x, y in header.items() if isinstance(y, str) and y == hidden.decode()]
+        header.update(dict.fromkeys(names, text.decode("latin-1")))
     if not opened.parts:
         raise Truncated
     return opened

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from qhcli.colour.encoding import Sensor
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.errors import MissingExtra, Unusable
 from qhcli.files.formats import check_page_count
@@ -27,6 +28,7 @@ _UPSIDE_DOWN = 4  # the first row is the lowest, unless ROWORDER says otherwise
 _OF_STORAGE = re.compile(
     r"SIMPLE|XTENSION|EXTEND|BITPIX|NAXIS\d*|[PG]COUNT|BSCALE|BZERO|BLANK|CHECKSUM|DATA(SUM|MIN|MAX)"
 )
+_OF_MOSAIC = re.compile(r"BAYERPAT|COLORTYP|[XY]BAYROFF")
 _OF_UNITS = re.compile(
     r"BUNIT|SATURATE|EGAIN|PEDESTAL|C(BLACK|WHITE)|MAGZ(P|PT|ERO)|PHOT(FLAM|FNU|ZP)|ZEROPT"
 )
@@ -34,34 +36,36 @@ _INTEGERS = {(8, 0): "uint8", (16, 0): "int16", (16, 2**15): "uint16"}  # by BIT
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    with _first_image(file) as (image, others):
-        cards, (*planes, height, width) = image.header, image.shape
-    if (count := prod(planes)) != 3 and {"BAYERPAT", "COLORTYP", "XBAYROFF"} & set(cards):
-        raise Unusable("it is a Bayer mosaic; debayer it first, as Siril does")
-    check_page_count(count)
-    metadata = Metadata(blocks=_blocks(cards))
+    with _first_image(file) as (image, cards, others):
+        *planes, height, width = image.shape
+    check_page_count(count := prod(planes))
+    channels = 1 if count != 3 and _pattern(image, cards) is None else 3
+    metadata = Metadata(blocks=_blocks(cards, channels))
     metadata = metadata.losing(*["the file's other images and tables"] * bool(others))
     orientation = 1 if sky.is_top_down(metadata.joined("FITS")) else _UPSIDE_DOWN
-    header = Header(width, height, _dtype(cards), 3 if count == 3 else 1, metadata, orientation)
+    header = Header(width, height, _dtype(cards), channels, metadata, orientation)
     return [replace(header, index=index) for index in range(1 if count == 3 else count)]
 
 
-def decode(file: BinaryIO, header: Header) -> Array:
-    with _first_image(file) as (image, _):
-        cards = image.header
-        scale, zero, blank = cards.get("BSCALE", 1), cards.get("BZERO", 0), cards.get("BLANK")
-        if header.channels == 3:
+def decode(file: BinaryIO, header: Header) -> Array | tuple[Array, Sensor]:
+    with _first_image(file) as (image, cards, _):
+        planes = image.shape[:-2]
+        if prod(planes) == 3:
             stored = np.moveaxis(image.data.reshape(3, header.height, header.width), 0, 2)
         else:
             stored = (
-                image.section[*np.unravel_index(header.index, image.shape[:-2]), :, :]
-                if image.shape[:-2]
+                image.section[*np.unravel_index(header.index, planes), :, :]
+                if planes
                 else image.data
             )
-    values = stored * np.float64(scale) + zero
-    if stored.dtype.kind == "f" or blank is None or not (is_blank := stored == blank).any():
-        return np.asarray(values, header.dtype)
-    return np.where(is_blank, np.nan, values).astype(np.result_type(header.dtype, np.float32))
+    values = stored * np.float64(cards.get("BSCALE", 1)) + cards.get("BZERO", 0)
+    dtype = np.dtype(header.dtype)
+    if stored.dtype.kind != "f" and "BLANK" in cards and (blank := stored == cards["BLANK"]).any():
+        values[blank], dtype = np.nan, np.result_type(dtype, np.float32)
+    samples: Array = values.astype(dtype)
+    if samples.ndim == 2 and (pattern := _pattern(image, cards)) is not None:
+        return samples, Sensor(np.ones(3), np.eye(3), pattern=pattern)
+    return samples
 
 
 def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
@@ -78,7 +82,7 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     file.write(whole.getbuffer())
 
 
-def _blocks(cards: Any) -> tuple[Block, ...]:
+def _blocks(cards: Any, channels: int) -> tuple[Block, ...]:
     """The header's cards, sorted by what would make them untrue."""
     kinds = {
         sky.MOVABLE: Block("the FITS sky coordinates", "FITS", tied_to="sky"),
@@ -87,21 +91,43 @@ def _blocks(cards: Any) -> tuple[Block, ...]:
     }
     found: dict[Block, list[Any]] = {(plain := Block("the FITS header", "FITS")): []}
     for card in cards.cards:
-        if not _OF_STORAGE.fullmatch(card.keyword):
+        is_stale = channels == 3 and _OF_MOSAIC.fullmatch(card.keyword)
+        if not is_stale and not _OF_STORAGE.fullmatch(card.keyword):
             kind = next((x for keys, x in kinds.items() if keys.fullmatch(card.keyword)), plain)
             found.setdefault(kind, []).append(card)
     return tuple(kind._replace(data=sky.as_text(own)) for kind, own in found.items() if own)
 
 
+def _pattern(image: Any, cards: Any) -> Array | None:
+    """For a Bayer mosaic: the channels of the first 2 × 2 samples that are stored.
+
+    BAYERPAT starts at the sensor's top row, which capture programs store first unless they say
+    BOTTOM-UP.
+    """
+    name = str(cards.get("BAYERPAT", cards.get("COLORTYP", ""))).strip().upper()
+    if name in ("", "0", "NONE", "MONO", "INVALID", "FALSE"):
+        return None
+    if name not in ("RGGB", "BGGR", "GRBG", "GBRG"):
+        raise Unusable(f"its mosaic, {name}, is not a Bayer pattern; debayer it first")
+    pattern = np.reshape(["RGB".index(letter) for letter in name], (2, 2))
+    pattern = np.roll(pattern, [int(cards.get(x, 0)) for x in ("YBAYROFF", "XBAYROFF")], (0, 1))
+    is_flipped = str(cards.get("ROWORDER")).strip().upper() == "BOTTOM-UP"
+    return pattern[::-1] if is_flipped and image.shape[-2] % 2 == 0 else pattern
+
+
 @contextmanager
-def _first_image(file: BinaryIO) -> Iterator[tuple[Any, int]]:
-    """And how many other parts have data."""
+def _first_image(file: BinaryIO) -> Iterator[tuple[Any, Any, int]]:
+    """The image, its cards with those of an empty primary header, and how many others have data."""
     with fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False) as parts:
         filled = [part for part in parts if part.header.get("NAXIS")]
-        images = [part for part in filled if part.is_image and len(part.shape) > 1]
+        images = [x for x in filled if x.is_image and len(x.shape) > 1 and min(x.shape)]
         if not images:
             raise Unusable("the FITS file holds no image")
-        yield images[0], len(filled) - 1
+        cards = images[0].header.copy()
+        if parts[0] not in filled:
+            shared = (x for x in parts[0].header.cards if not _OF_STORAGE.fullmatch(x.keyword))
+            cards.extend(shared, strip=False, unique=True)
+        yield images[0], cards, len(filled) - 1
 
 
 def _dtype(cards: Any) -> str:

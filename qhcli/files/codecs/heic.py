@@ -4,7 +4,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from qhcli.files.codecs.colour_codes import check_colour_codes
+from qhcli.files.codecs.colour_codes import profile_of_codes
 from qhcli.files.depth import divide_by_alpha, rescale
 from qhcli.files.errors import Animated, MissingExtra
 from qhcli.files.metadata.directories import parse_exif
@@ -25,13 +25,10 @@ def read_headers(file: BinaryIO) -> list[Header]:
     if image.mimetype.endswith("-sequence"):
         raise Animated
     info, (width, height) = image.info, image.size
-    metadata = Metadata(info.get("icc_profile"), parse_exif(info.get("exif")), info.get("xmp"))
     colours = info.get("nclx_profile") or {}
-    if not metadata.profile:
-        primaries, curve = (
-            colours.get(x, 1) for x in ("color_primaries", "transfer_characteristics")
-        )
-        check_colour_codes(primaries, curve)
+    codes = (colours.get(x, 1) for x in ("color_primaries", "transfer_characteristics"))
+    profile = info.get("icc_profile") or profile_of_codes(*codes)
+    metadata = Metadata(profile, parse_exif(info.get("exif")), info.get("xmp"))
     others = {
         "the other pictures in the file": len(image) > 1,
         "the depth map": info.get("depth_images"),

@@ -14,7 +14,7 @@ from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 _CODESTREAM, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
-_DEPTH = 42  # where the codestream gives that of its first channel
+_DEPTH = 42  # where the codestream gives each channel's depth, and its two subsampling steps
 _EXIF, _XMP = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 
 
@@ -25,6 +25,9 @@ def read_headers(file: BinaryIO) -> list[Header]:
         raise Unusable(
             "its JPEG 2000 is not unsigned grey or RGB of up to 16 bits; convert it to TIFF"
         )
+    steps = data[len(head) + _DEPTH :][: 3 * len(image.getbands())]
+    if max(steps[1::3] + steps[2::3]) > 1:
+        raise Unusable("JPEG 2000 with subsampled channels is not supported; convert it to TIFF")
     rest = head + data.rpartition(_END)[2]  # boxes may follow the picture
 
     def box(start: bytes) -> bytes | None:

@@ -1,39 +1,40 @@
-"""Clips, by FFmpeg through PyAV. Each frame is a page.
+"""Clips, by FFmpeg through PyAV. Each frame that it decodes is a page.
 
-A frame can be decoded only after all since the last key frame. So those that are passed are kept on
-the disk, for the few runs that are in use: reading in any order then takes linear time.
+A packet need not be a frame, and timestamps may repeat. So the clip is decoded once to count its
+frames, and each is then found by counting on from the key frame before it.
 """
 
 import os
-from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import dropwhile
 from pathlib import Path
-from tempfile import TemporaryFile
 from threading import Lock
-from typing import Any, BinaryIO
-from weakref import finalize
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from qhcli.files.codecs.colour_codes import check_colour_codes
+from qhcli.files.codecs.colour_codes import profile_of_codes
 from qhcli.files.complaints import complain
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.formats import check_page_count
 from qhcli.files.metadata.orientation import turned_size
 from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_of
 from qhcli.files.picture import Header
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 try:
     import av
+    from av.video.frame import PictureType
     from av.video.reformatter import Interpolation
 except ImportError as error:
     raise MissingExtra("a video clip", "video") from error
 
-_FROM_THE_START = -(2**63)
-_UNSPECIFIED, _LEAST_HD = 2, 720  # a matrix; and the lines from which players then take BT.709's
+_KEPT_BYTES = 2**26
+_BT_709, _UNSPECIFIED, _LIMITED = 1, 2, 1  # FFmpeg's codes for two matrices, and for a range
+_LEAST_HD = 720  # lines: from there up, players take BT.709's matrix if none is named
 _EXACTLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 # EXIF's code for the signs of a display matrix's a, b, c and d.
 _ORIENTATIONS = {(1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4}
@@ -45,49 +46,148 @@ _LENIENT: dict[str, Any] = (
 _OF_STORAGE = {"major_brand", "minor_version", "compatible_brands", "encoder", "software"}
 
 
+class _Key(NamedTuple):
+    """A frame from which decoding can start."""
+
+    number: int
+    position: int
+    """Where its packet is in the file."""
+    time: int
+
+
 def read_headers(file: BinaryIO) -> list[Header]:
     with _open(file) as clip:
-        stream, packets, count, end = clip.streams.video[0], [], 0, 0.0
-        for packet in clip.demux():
-            if packet.is_corrupt:
-                raise Truncated
-            end = max(
-                end, ((packet.pts or 0) + 2 * (packet.duration or 0)) * (packet.time_base or 0)
-            )
-            if packet.stream.index != stream.index:
-                continue
-            count += bool(packet.size)
-            if packet.size and not packet.is_discard:
-                packets.append((packet.pts, packet.is_keyframe))
-                check_page_count(len(packets))
-        # MP4 counts its frames. The others give only a duration, of their longest track.
-        is_short = (
-            count < stream.frames
-            if "mp4" in clip.format.name
-            else end < 0.9 * (clip.duration or 0) / av.time_base
-        )
-        if not packets or is_short:
-            raise Truncated
-        is_timed = clip.format.name != "avi" and all(time is not None for time, _ in packets)
-    with _open(file) as clip:
+        stream = clip.streams.video[0]
+        seconds = (clip.duration or 0) / av.time_base
+        check_page_count(stream.frames or int(seconds * (stream.average_rate or 0)))
         header = _header(clip)
-    packets = sorted(packets) if is_timed else [(0, False)] * len(packets)
-    keys = [0, *(index for index, (_, is_key) in enumerate(packets) if is_key and index)]
-    headers = []
-    for index in range(len(packets)):
-        key = keys[bisect_right(keys, index) - 1]
-        start = packets[key][0] if key else _FROM_THE_START
-        headers.append(replace(header, index=index, offset=start, plane=index - key))
-    return headers
+    with _open(file) as clip:
+        _check_whole(clip)
+    return [replace(header, index=index) for index in range(_clip_in(file).length)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
+    clip = _clip_in(file)
+    with clip.lock:
+        frame = clip.frame(header.index)
+        if frame.is_corrupt:
+            raise Truncated
+        if (frame.height, frame.width) != (header.height, header.width):
+            raise Unusable("the size of its frames changes")
+        return clip.samples_of(frame, header)
+
+
+class _Clip:
+    """Gives frames in any order. The last few stay in memory, so going back is seldom slow."""
+
+    def __init__(self, path: str) -> None:
+        self.lock, self._path, self._keys = Lock(), path, [_Key(0, -1, 0)]
+        times: dict[int, int] = {}
+        with Path(path).open("rb") as file, _open(file) as clip:
+            coder = clip.streams.video[0].codec_context
+            self._matrix, self._range = coder.colorspace, coder.color_range  # as its container says
+            coder.options = {"skip_loop_filter": "all"}  # quicker, and the pixels are not used
+
+            def noted(packet: Any) -> Any:
+                if packet.is_keyframe and None not in (packet.pts, packet.pos):
+                    times[packet.pos] = min(x for x in (packet.pts, packet.dts) if x is not None)
+                return packet
+
+            for number, frame in enumerate(_decoded(map(noted, clip.demux(video=0)))):
+                check_page_count(number + 1)
+                if not number:
+                    room = _KEPT_BYTES // sum(plane.buffer_size for plane in frame.planes)
+                    self._has_alpha = _has_alpha(frame)
+                elif frame.key_frame and frame.pict_type == PictureType.I and frame.pts in times:
+                    self._keys.append(_Key(number, frame.pts, times.pop(frame.pts)))
+        self.length = number + 1
+        self._recent: deque[Any] = deque(maxlen=max(room, 2))
+        self._frames, self._next = self._from(self._keys[0]), 0
+
+    def frame(self, number: int) -> Any:
+        key = max(each for each in self._keys if each.number <= number)
+        if number < self._next - len(self._recent) or self._next < key.number:
+            self._frames, self._next = self._from(key), key.number
+            self._recent.clear()
+        while self._next <= number:
+            if (frame := next(self._frames, None)) is not None:
+                self._recent.append(frame)
+                self._next += 1
+            elif key.number:  # seeking has missed the key frame, so count from an earlier one
+                self._keys.remove(key)
+                self._next = self.length + len(self._recent)
+                return self.frame(number)
+            else:
+                raise Truncated
+        return self._recent[number - self._next]
+
+    def samples_of(self, frame: Any, header: Header) -> Array:
+        """In full range. What the frame does not say of its colours, the container may."""
+        is_deep, span = header.dtype == "uint16", frame.color_range or self._range
+        if header.channels == 1:  # FFmpeg takes all grey for full range
+            grey = frame.to_ndarray(format="gray16le" if is_deep else "gray")
+            black, white = np.array([16, 235]) * (256 if is_deep else 1)
+            stretched = (grey - np.float32(black)) * (white_of(grey.dtype) / (white - black))
+            return to_dtype(stretched, grey.dtype) if span == _LIMITED else grey.copy()
+        matrix = self._matrix if frame.colorspace == _UNSPECIFIED else frame.colorspace
+        is_hd = min(frame.width, frame.height) >= _LEAST_HD
+        frame.colorspace = _BT_709 if matrix == _UNSPECIFIED and is_hd else matrix
+        frame.color_range = span
+        layout = [["rgb24", "rgba"], ["rgb48le", "rgba64le"]][is_deep][self._has_alpha]
+        return np.array(
+            frame.to_ndarray(format=layout, dst_color_range="JPEG", interpolation=_EXACTLY)
+        )
+
+    def _from(self, key: _Key) -> Iterator[Any]:
+        with Path(self._path).open("rb") as file, _open(file) as clip:
+            if not key.number:
+                yield from _decoded(clip.demux(video=0))
+                return
+            clip.seek(key.time, stream=clip.streams.video[0])
+            packets = dropwhile(lambda packet: packet.pos != key.position, clip.demux(video=0))
+            yield from dropwhile(lambda frame: frame.pts != key.position, _decoded(packets))
+
+
+def _clip_in(file: BinaryIO) -> _Clip:
     status = os.fstat(file.fileno())
-    version = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
-    samples = _run_from(file.name, header.offset, header.dtype, version).frame(header.plane)
-    if samples.shape[:2] != (header.height, header.width):
-        raise Unusable("the size of its frames changes")
-    return samples[..., : header.channels]
+    return _remembered(
+        file.name, (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
+    )
+
+
+@lru_cache(maxsize=3)
+def _remembered(path: str, _version: object) -> _Clip:
+    return _Clip(path)
+
+
+def _decoded(packets: Iterator[Any]) -> Iterator[Any]:
+    """The frames, each with its packet's place in the file for a timestamp."""
+    for packet in packets:
+        packet.pts = packet.pos
+        yield from packet.decode()
+
+
+def _check_whole(clip: Any) -> None:
+    """Compare the time at which the data ends with the length that the container declares."""
+    video, ends = clip.streams.video[0], dict[int, list[float]]()
+    for packet in clip.demux():
+        if packet.is_corrupt:
+            raise Truncated
+        if (time := packet.dts if packet.pts is None else packet.pts) is not None:
+            end = float((time + (packet.duration or 0)) * packet.time_base)
+            ends.setdefault(packet.stream.index, []).append(end)
+    if not (own := sorted(ends.get(video.index, []))):
+        return
+    if "matroska" in clip.format.name:  # which gives only the length of its longest track
+        reached, declared = max(map(max, ends.values())), (clip.duration or 0) / av.time_base
+    else:
+        ticks = video.frames if clip.format.name == "avi" else video.duration
+        reached, declared = own[-1], float((ticks or 0) * video.time_base)
+    reached += 1.5 * np.diff(own, prepend=own[0])[-10:].max()  # the last frame's length is a guess
+    if reached < 0.9 * declared:
+        raise Truncated
+    if reached < declared:
+        complain(f"it may be cut short: it ends at {own[-1]:.4g} of its {declared:.4g} seconds")
 
 
 def _open(file: BinaryIO) -> Any:
@@ -102,8 +202,14 @@ def _open(file: BinaryIO) -> Any:
 
 
 def _header(clip: Any) -> Header:
-    stream, frame = clip.streams.video[0], next(clip.decode(video=0))
-    check_colour_codes(frame.color_primaries, frame.color_trc)
+    stream = clip.streams.video[0]
+    stated = stream.codec_context.color_primaries, stream.codec_context.color_trc
+    if (frame := next(clip.decode(video=0), None)) is None:
+        raise Truncated
+    own = frame.color_primaries, frame.color_trc
+    profile = profile_of_codes(
+        *(y if x == _UNSPECIFIED else x for x, y in zip(own, stated, strict=True))
+    )
     if frame.interlaced_frame:
         complain("it is interlaced, so whatever moves is combed")
     orientation = 1
@@ -113,7 +219,8 @@ def _header(clip: Any) -> Header:
     shape = turned_size(1.0, float(stream.sample_aspect_ratio or 1), orientation)
     tags = {name.lower() for name in clip.metadata} - _OF_STORAGE
     others = {"the clip's sound and other tracks": len(clip.streams) > 1, "the clip's tags": tags}
-    metadata = Metadata(resolution=resolution_of(*shape, NO_UNIT))
+    others["the clip's alpha channel"] = "alpha_mode" in map(str.lower, stream.metadata)
+    metadata = Metadata(profile, resolution=resolution_of(*shape, NO_UNIT))
     metadata = metadata.losing(*(name for name, is_there in others.items() if is_there))
     parts = frame.format.components
     dtype = "uint16" if parts[0].bits > 8 else "uint8"
@@ -121,43 +228,7 @@ def _header(clip: Any) -> Header:
     return Header(frame.width, frame.height, dtype, channels, metadata, orientation)
 
 
-class _Run:
-    """The frames from one key frame on."""
-
-    def __init__(self, path: str, start: int, dtype: str) -> None:
-        self._frames, self._lock, self._places = _decoded(path, start, dtype), Lock(), [0]
-        self._spool = TemporaryFile()  # noqa: SIM115 (closed with the run)
-        finalize(self, self._spool.close)
-
-    def frame(self, number: int) -> Array:
-        with self._lock:
-            while len(self._places) <= number + 1:
-                if (samples := next(self._frames, None)) is None:
-                    raise Truncated
-                self._spool.seek(self._places[-1])
-                np.save(self._spool, samples)
-                self._places.append(self._spool.tell())
-            self._spool.seek(self._places[number])
-            return np.asarray(np.load(self._spool))
-
-
-@lru_cache(maxsize=3)
-def _run_from(path: str, start: int, dtype: str, _version: object) -> _Run:
-    return _Run(path, start, dtype)
-
-
-def _decoded(path: str, start: int, dtype: str) -> Iterator[Array]:
-    with Path(path).open("rb") as file, _open(file) as clip:
-        if start != _FROM_THE_START:
-            clip.seek(start, stream=clip.streams.video[0])
-        for frame in clip.decode(video=0):
-            if frame.is_corrupt:
-                raise Truncated
-            if start == _FROM_THE_START or frame.pts >= start:
-                is_hd = min(frame.width, frame.height) >= _LEAST_HD
-                yield frame.to_ndarray(
-                    format="rgb24" if dtype == "uint8" else "rgb48le",
-                    src_colorspace="ITU709" if frame.colorspace == _UNSPECIFIED and is_hd else None,
-                    dst_color_range="JPEG",
-                    interpolation=_EXACTLY,
-                )
+def _has_alpha(frame: Any) -> bool:
+    """Not if it is all 0: some files of 32 bits a pixel merely leave the fourth byte unused."""
+    is_there = any(part.is_alpha for part in frame.format.components)
+    return is_there and bool(frame.to_ndarray(format="rgba")[..., 3].any())

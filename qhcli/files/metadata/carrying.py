@@ -142,7 +142,9 @@ def _held_by(format: Format, metadata: Metadata) -> Metadata:
         "exif": exif and exif.is_descriptive and "EXIF",
         "xmp": metadata.xmp and "XMP",
         "iptc": metadata.iptc and "IPTC",
-        "resolution": resolution and resolution.unit != NO_UNIT and "the resolution",
+        "resolution": resolution
+        and (resolution.unit != NO_UNIT or resolution.x != resolution.y)
+        and ("the pixels' shape" if resolution.unit == NO_UNIT else "the resolution"),
         "hyperstack": hyperstack and hyperstack.name,
     }
     for part, name in names.items():

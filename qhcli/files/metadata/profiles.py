@@ -29,6 +29,17 @@ def linear_profile(channels: int, chromaticities: Sequence[float] | None = None)
     return _made("rgb", whitepoint=(x, y, 1), primaries=corners, gamma=1)
 
 
+def display_profile(name: str, primaries: Sequence[float]) -> bytes:
+    """For the x and y of these three primaries, with sRGB's white and tone curve."""
+    tones = np.linspace(0, 1, 1024)
+    light = np.where(tones < 0.04045, tones / 12.92, ((tones + 0.055) / 1.055) ** 2.4)
+    corners = np.c_[np.reshape(primaries, (3, 2)), np.ones(3)].ravel().tolist()
+    curve = np.rint(65535 * light).astype(np.uint16)
+    profile = _made("rgb", whitepoint=(0.3127, 0.329, 1), primaries=corners, transferfunction=curve)
+    usual = "RGB built-in"  # the only name that the library gives
+    return profile.replace(usual.encode("utf-16be"), name.ljust(len(usual)).encode("utf-16be"))
+
+
 def _made(name: str, **settings: Any) -> bytes:
     """With a fixed date for the time of its making, so that every run writes the same file."""
     profile = bytes(imagecodecs.cms_profile(name, **settings))

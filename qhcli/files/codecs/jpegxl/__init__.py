@@ -11,7 +11,7 @@ import numpy as np
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.jpegxl import libjxl
 from qhcli.files.codecs.jpegxl.libjxl import BasicInfo, Coder, PixelFormat, call
-from qhcli.files.errors import Animated, Truncated
+from qhcli.files.errors import Animated, Truncated, Unusable
 from qhcli.files.metadata.directories import parse_exif
 from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.profiles import same_profile
@@ -39,6 +39,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
                 boxes[wanted], wanted = buffer.raw[: _LARGEST_BOX - spare] if spare else b"", b""
             if event == libjxl.BASIC_INFO:
                 decoder.GetBasicInfo(byref(info))
+                _refuse_inks(decoder, info)
             elif event == libjxl.COLOUR:
                 profile = _profile(decoder, libjxl.ORIGINAL)
             elif event == libjxl.BOX:
@@ -103,9 +104,12 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     with libjxl.coder("Encoder", thread_count()) as encoder:
         encoder.UseBoxes()
         encoder.SetBasicInfo(byref(info))
-        if metadata.profile:
-            encoder.SetICCProfile(metadata.profile, c_size_t(len(metadata.profile)))
+        profile = metadata.profile
+        if profile and (profile[16:20] == b"GRAY") == (info.channels == 1):
+            encoder.SetICCProfile(profile, c_size_t(len(profile)))
         else:
+            if not same_profile(profile, None):
+                packing.lose("the colour profile, which is for another number of channels")
             call("ColorEncodingSetToSRGB", srgb := create_string_buffer(256), info.channels == 1)
             encoder.SetColorEncoding(srgb)
         for kind, data in (b"Exif", exif and bytes(4) + exif.to_bytes()), (b"xml ", metadata.xmp):
@@ -131,6 +135,14 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
             spare = c_size_t(_CHUNK)
             status = encoder.ProcessOutput(byref(c_void_p(chunk.ctypes.data)), byref(spare))
             file.write(chunk[: _CHUNK - spare.value].data)
+
+
+def _refuse_inks(decoder: Coder, info: BasicInfo) -> None:
+    """libjxl gives a CMYK picture as RGB, with its black as an extra channel."""
+    for index in range(info.extra_channels):
+        decoder.GetExtraChannelInfo(c_size_t(index), (fields := np.zeros(64, np.int32)).ctypes)
+        if fields[0] == libjxl.BLACK_INK:
+            raise Unusable("JPEG XL in CMYK is not supported; convert it to TIFF")
 
 
 def _info_for(samples: Array, quality: int | None) -> BasicInfo:

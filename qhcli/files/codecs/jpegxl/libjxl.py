@@ -15,6 +15,7 @@ from qhcli.files.errors import Unusable
 DONE, FAILED, MORE, WANTS_PIXEL_BUFFER, WANTS_BOX_BUFFER = 0, 1, 2, 5, 7
 BASIC_INFO, COLOUR, PIXELS, BOX = 0x40, 0x100, 0x1000, 0x4000
 ORIGINAL, AS_DECODED = 0, 1  # profiles
+BLACK_INK = 4  # a kind of extra channel
 _TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
 _INFO = """have_container width height bits exponent_bits _nits _least_nits _relative _linear_below
     uses_original_profile have_preview have_animation orientation channels extra_channels alpha_bits
