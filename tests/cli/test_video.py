@@ -158,9 +158,9 @@ def test_packets_that_give_no_frame_are_not_damage(qhosvd):
 
 @pytest.mark.parametrize("name", ["a.avi", "a.mkv"])
 def test_a_clip_that_ends_between_frames_is_warned_of(qhosvd, name):
-    save_clip(name, numbered(24), "mjpeg", "yuvj444p", range=2)
+    save_clip(name, numbered(48), "mjpeg", "yuvj444p", range=2)
     data = Path(name).read_bytes()
-    Path(name).write_bytes(data[: data.rindex(b"\xff\xd9", 0, int(0.9 * len(data))) + 2])
+    Path(name).write_bytes(data[: data.rindex(b"\xff\xd9", 0, int(0.935 * len(data))) + 2])
     assert "cut short" in find_pages(Path(name))[0].header.warnings[0]
 
 

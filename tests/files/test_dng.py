@@ -58,7 +58,7 @@ def test_a_real_file_keeps_its_look_camera_and_date(tmp_path, dataset, name):
 @pytest.mark.parametrize("sensor", ["Bayer", "linear", "monochrome"])
 @pytest.mark.parametrize("orientation", [1, 6, 7])
 def test_it_reads_back_as_it_was(tmp_path, sensor, orientation):
-    source = write_raw(tmp_path / "a.dng", 20 + 0.8 * sharp(), "tungsten", None, sensor=sensor)
+    source = write_raw(tmp_path / "a.dng", 80 + 0.6 * sharp(), "tungsten", None, sensor=sensor)
     exiftool("-n", f"-Orientation={orientation}", "-BaselineExposure=0.5", source)
     qhcli.write(before := qhcli.read(source), tmp_path / "b.dng")
     after = qhcli.read(tmp_path / "b.dng")

@@ -183,11 +183,11 @@ def _check_whole(clip: Any) -> None:
     else:
         ticks = video.frames if clip.format.name == "avi" else video.duration
         reached, declared = own[-1], float((ticks or 0) * video.time_base)
-    reached += 1.5 * np.diff(own, prepend=own[0])[-10:].max()  # the last frame's length is a guess
+    if reached + 1.5 * np.diff(own, prepend=own[0])[-10:].max() >= declared:
+        return  # the last frame's own length is often not known
     if reached < 0.9 * declared:
         raise Truncated
-    if reached < declared:
-        complain(f"it may be cut short: it ends at {own[-1]:.4g} of its {declared:.4g} seconds")
+    complain(f"it may be cut short: it ends at {reached:.4g} of its {declared:.4g} seconds")
 
 
 def _open(file: BinaryIO) -> Any:
