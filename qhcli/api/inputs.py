@@ -30,7 +30,7 @@ def open_input(path: Path, max_pixels: float, say: Say) -> list[Page]:
 
 
 def open_inputs(paths: Sequence[Path], max_pixels: float, say: Say) -> list[list[Page]]:
-    """Each file's pages, after saying what is odd about them: once, if several share it."""
+    """Each file's pages, after giving their warnings. One that several share is given once."""
     files, holders = [pages_of(path, max_pixels) for path in paths], defaultdict(list)
     for path, pages in zip(paths, files, strict=True):
         for warning in dict.fromkeys(text for page in pages for text in page.header.warnings):

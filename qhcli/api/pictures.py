@@ -1,4 +1,4 @@
-"""A picture's one trip: as it is read, as the methods see it, and as it is written or returned."""
+"""Converting a picture: from a file, to and from the methods' frames, and back to the caller."""
 
 from dataclasses import replace
 

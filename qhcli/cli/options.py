@@ -24,7 +24,7 @@ _SUFFIXES = [suffix.removeprefix(".") for format in WRITABLE for suffix in forma
 
 
 class JobCommand(click.Command):
-    """Says which formats it reads, and reports its jobs' usage errors as Click does its own."""
+    """A command whose help lists the formats, and whose jobs' usage errors look like Click's."""
 
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         super().format_help_text(ctx, formatter)
@@ -52,7 +52,7 @@ class Number(click.FloatRange):
 
 
 class Name(click.Path):
-    """Whether a file can be read is for its own job to say, so that it fails alone."""
+    """A file's name. Its job checks that it can be read, so that one bad file stops no other."""
 
     def __init__(self, kind: type[Path] | type[str] = Path) -> None:
         super().__init__(path_type=kind, readable=False)

@@ -11,7 +11,7 @@ from qhcli.runtime.pixels import Array, white_of
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """The way from a camera's own linear colours to sRGB."""
+    """What is known of a camera's linear colours: above all, how to convert them to sRGB."""
 
     balance: Array
     """For each channel, the gain that makes the scene's white neutral. The least is 1."""
@@ -32,7 +32,7 @@ class Sensor:
         return np.asarray(self.exposure * self.matrix * self.balance)
 
     def rearranged(self, shape: tuple[int, ...], change: Callable[[Array], Array]) -> Self:
-        """The same, once a mosaic of this shape has been cropped or turned by `change`."""
+        """The description once a mosaic of this shape is cropped or turned by `change`."""
         if self.pattern is None:
             return self
         colours = np.tile(self.pattern, (shape[0] // 2 + 1, shape[1] // 2 + 1))
@@ -90,5 +90,5 @@ class Encoding:
         return self.dtype.kind != "f" and not self.sensor
 
     def unclipped(self) -> Self:
-        """The same for a mean of several frames, which no longer shows where they were clipped."""
+        """The encoding of a mean of several frames, which does not show where they were clipped."""
         return replace(self, dtype=np.dtype(np.float32))

@@ -16,7 +16,7 @@ _lock = RLock()
 
 
 def file_identity(path: Path) -> object:
-    """Equal for all the names of one file, through links of either kind."""
+    """A value that is equal for all the names of one file, through hard or symbolic links."""
     with suppress(OSError):
         if (status := path.stat()).st_ino:
             return status.st_dev, status.st_ino
@@ -25,7 +25,7 @@ def file_identity(path: Path) -> object:
 
 
 def check_writable(path: Path) -> None:
-    """Fail now, rather than after the work."""
+    """Raise FileError now, before the work, if the path could not be written."""
     with blaming(path, "be written"):
         target = path.resolve()
         if not target.parent.is_dir():

@@ -52,7 +52,7 @@ def listening() -> Iterator[list[str]]:
 
 
 def summary(heard: list[str]) -> tuple[str, ...]:
-    """One warning at most, though a decoder may complain of every row."""
+    """The complaints as one warning at most, since a decoder may complain of every row."""
     more = [f"and {len(heard) - _SHOWN} more"] if len(heard) > _SHOWN else []
     return ("; ".join(heard[:_SHOWN] + more),) if heard else ()
 

@@ -58,7 +58,7 @@ def one_line(error: BaseException) -> str:
 
 
 def printable(text: str) -> str:
-    """A name may hold a line break, a terminal's escape code, or bytes that are not text."""
+    """Text with escapes for the line breaks, terminal codes and stray bytes that names may hold."""
     return re.sub(
         "[\x00-\x1f\x7f-\x9f\udc80-\udcff]", lambda found: f"\\x{ord(found[0]) % 256:02x}", text
     )

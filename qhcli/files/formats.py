@@ -92,7 +92,10 @@ RAW = Format(
     "raw",
     # The rest, such as DNG, NEF and ARW, start as any TIFF does.
     rb"II\*\0....(CR\x02|IIII)|IIR[OS]\x08\0|MMOR\0|IIU\0|FUJIFILM|....ftypcrx |\0MRM|II.{4}HEAP",
-    (".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),
+    (
+        *(".dng", ".nef", ".nrw", ".cr2", ".cr3", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),
+        *(".crw", ".kdc", ".dcr", ".mrw", ".sr2", ".srf", ".erf", ".3fr", ".iiq", ".rwl"),
+    ),
 )
 DNG = Format(
     "DNG",
@@ -140,7 +143,7 @@ FITS = Format(
     holds=("FITS",),
 )
 VIDEO = Format("video", "video", rb"....(ftyp|moov|mdat|wide)|RIFF....AVI |\x1aE\xdf\xa3", ())
-"""Read only when it is named: a camera's folder has clips among its pictures."""
+"""A clip is read only if the user names it, since cameras put clips among their pictures."""
 _UNREADABLE = (
     Format("Photoshop's PSD", None, rb"8BPS\0[\x01\x02]", ()),
     Format("Zeiss's CZI", None, rb"ZISRAWFILE", ()),
@@ -173,7 +176,7 @@ def has_image_name(path: Path) -> bool:
 
 
 def looks_like_image(path: Path) -> bool:
-    """By content, or by name: a damaged `frame.jpg` must be reported, not passed over."""
+    """Whether its content or name is an image's: a damaged `frame.jpg` must not be passed over."""
     if has_image_name(path):
         return not path.is_dir()
     try:

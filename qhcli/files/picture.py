@@ -21,7 +21,7 @@ class Header:
     width: int
     height: int
     dtype: str
-    """That of the decoded samples: uint8, uint16, int16, float32 or float64."""
+    """The type of the decoded samples: uint8, uint16, int16, float32 or float64."""
     channels: int
     """Alpha aside: 1 for grey, 3 for RGB, 4 for CMYK."""
     metadata: Metadata = field(default_factory=Metadata)
@@ -29,9 +29,9 @@ class Header:
     """The turn that the decoded samples still need, as an EXIF code."""
     index: int = 0
     offset: int = 0
-    """Where a TIFF page's directory is, or the time of a clip's last key frame."""
+    """For a TIFF page: where its directory is in the file."""
     plane: int = 0
-    """Its number among planes that share that."""
+    """Its number among the planes that share that directory."""
     position: Position | None = None
     """Its place in a hyperstack."""
     warnings: tuple[str, ...] = ()
@@ -51,7 +51,7 @@ class Picture:
     """(H, W), on the pixels' scale and not multiplied into them."""
     metadata: Metadata = field(default_factory=Metadata, repr=False)
     encoding: Encoding = field(default=None, repr=False)  # type: ignore[assignment]
-    """By default that of the pixels' type: white is an integer type's largest value, or 1.0."""
+    """By default it follows the pixels' type: white is an integer type's largest value, or 1.0."""
     unrounded: Array | None = field(default=None, repr=False, kw_only=True)
     """For a result: the floats that `pixels` were rounded from, so that a file is rounded once."""
 

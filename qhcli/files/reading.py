@@ -37,7 +37,7 @@ def find_pages(path: Path, max_pixels: float = formats.DEFAULT_MAX_PIXELS) -> li
 
 
 def read_exif(path: Path) -> Exif | None:
-    """The first page's, with as little of the file read as its format allows."""
+    """The first page's EXIF, with as little of the file read as its format allows."""
     format = identify(path)
     with listening(), _decoding(path, format) as file:
         if format is formats.TIFF:

@@ -62,7 +62,7 @@ class Series:
         )
 
     def metadata(self, index: int) -> Metadata:
-        """That of one page, with a profile that suits the pixels that `conformed` gives."""
+        """One page's metadata, with a profile that suits the pixels that `conformed` gives."""
         page = self.pages[index]
         metadata = self.own_metadata(page)
         first = next(each for each in self.pages if each.path == page.path)
@@ -87,7 +87,7 @@ class Series:
         return None
 
     def own_metadata(self, page: Page) -> Metadata:
-        """As `read_page` would give it."""
+        """A page's metadata, as `read_page` would give it."""
         if page.header.channels == 4:  # only the conversion can tell which profile its result is in
             return read_page(page, self.warn).metadata
         return upright(page.header.metadata)
@@ -134,7 +134,7 @@ def with_orientation(page: Page, orientation: int) -> Page:
 
 
 def _thumbnail(pixels: Array) -> Array:
-    """Square, grey, and with mean 0 and length 1, so that a dot product is a correlation."""
+    """A small grey square of mean 0 and length 1, so that a dot product is a correlation."""
     import cv2
 
     green = np.atleast_3d(pixels)[..., min(1, pixels.ndim - 2)].astype(np.float32)

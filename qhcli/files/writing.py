@@ -29,7 +29,7 @@ class Writer:
     """The width and height, at most, of each page to come."""
     warn: Warn
     dtype: str | None = None
-    """None keeps the depth of the source."""
+    """A sample type, or `COUNTS`. None keeps the depth of the source."""
     quality: int | None = None
     _lost: list[str] = field(default_factory=list, init=False)
 
@@ -132,6 +132,6 @@ def _interleaved(picture: Picture) -> tuple[Array, Metadata]:
 
 
 def _handed_over(ready: list[tuple[Array, Metadata]], rest: Pages) -> Pages:
-    """Unlike `chain`, this lets go of the first page, which may take hundreds of megabytes."""
+    """All the pages. Unlike `chain`, this lets go of the first, which may be very large."""
     yield ready.pop()
     yield from rest

@@ -49,7 +49,7 @@ class Job(ABC):
         return [self.output.path, self.report] if self.report else [self.output.path]
 
     def attempt(self, say: Say, progress: Progress) -> Outcome:
-        """Run, and fail alone."""
+        """Run the job. An error goes into the outcome, so that the other jobs of a batch go on."""
         start = time.perf_counter()
         try:
             noise = self.run(without_repeats(say), progress)

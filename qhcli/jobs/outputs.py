@@ -16,11 +16,11 @@ class Output:
     path: Path
     format: formats.Format
     derived: bool = False
-    """Whether the name is ours, not the user's."""
+    """Whether we chose the name, rather than the user."""
 
 
 def named_output(path: Path, suffix: str | None = None) -> Output:
-    """An output that the user named. `suffix` is that of --format."""
+    """An output that the user named. `suffix` is the value of --format, if that was given."""
     format = formats.format_to_write(path)
     if format is None:
         raise UsageError(f"{path}: an output must be a file ending in one of {formats.ENDINGS}")

@@ -11,7 +11,7 @@ from qhcli.files.series import Series, frames_among
 
 
 def score_files(image: Path, others: list[Path], max_pixels: float, say: Say) -> dict[str, float]:
-    """`others` is the true picture, or the two sources of a fusion."""
+    """The scores of `image`, by name. `others` is the truth, or the two sources of a fusion."""
     pages = []
     for path in [image, *others]:
         first, *more = frames_among(open_input(path, max_pixels, say))

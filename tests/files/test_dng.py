@@ -74,7 +74,7 @@ def test_the_shot_the_profile_and_the_lens_corrections_are_carried(tmp_path):
     shot = {"GPSLatitude": 48.5, "LensModel": "Macro 90", "ISO": 800, "Orientation": 8}
     exiftool("-n", *(f"-EXIF:{name}={value}" for name, value in shot.items()), source)
     qhcli.write(picture := qhcli.read(source), result := tmp_path / "b.dng")
-    before, after = (tags_of(path, "-n", "-b", "-validate") for path in (source, result))
+    before, after = (tags_of(path, "-n", "-b") for path in (source, result))
     geometry = "OpcodeList3", "DefaultCropOrigin", "DefaultCropSize"
     for name in *shot, *geometry, "Make", "Model", "ProfileName", "ColorMatrix1", "AsShotNeutral":
         assert after[f"EXIF:{name}"] == before[f"EXIF:{name}"]
@@ -137,9 +137,15 @@ def test_a_merge_with_darker_frames_keeps_their_highlights(tmp_path):
 def test_only_raw_files_become_dngs_and_only_on_request(qhosvd):
     save("shoot/b.png", sharp())
     write_raw(Path("shoot/a.dng"), sharp(), "daylight", None)
+    save("shoot/a.jpg", sharp())
     (complaint, *_) = qhosvd("denoise shoot --sigma 0 -o clean/ --format dng", code=1).complaints
     assert "b.png" in complaint and "only camera RAW" in complaint
     qhosvd("denoise shoot --sigma 0 -o clean/")
-    assert sorted(path.name for path in Path("clean").iterdir()) == ["a.dng", "a.tif", "b.png"]
+    assert sorted(path.name for path in Path("clean").iterdir()) == [
+        "a.dng",
+        "a.jpg",
+        "a.tif",
+        "b.png",
+    ]
     with pytest.raises(qhcli.FileError, match="only camera RAW"):
         qhcli.write(sharp(), "c.dng")

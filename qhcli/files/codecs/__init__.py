@@ -28,12 +28,12 @@ class Packing:
 
 
 class Codec(Protocol):
-    """What each module offers. Those of formats that we only read have no `encode`."""
+    """The functions of a codec's module. A format that we only read has no `encode`."""
 
     def read_headers(self, file: BinaryIO) -> list[Header]: ...
 
     def decode(self, file: BinaryIO, header: Header) -> Array | tuple[Array, Sensor]:
-        """The samples as stored, (H, W) or (H, W, C) with alpha last; a sensor's come with it."""
+        """The stored samples, (H, W) or (H, W, C) with alpha last; and any `Sensor` they have."""
 
     def encode(self, file: BinaryIO, pages: Pages, packing: Packing) -> None: ...
 

@@ -58,7 +58,7 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
 
 
 def _boxes(file: BinaryIO) -> bytes:
-    """Those that describe the picture."""
+    """The bytes of the `meta` box, which holds all the boxes that describe the picture."""
     file.seek(0)
     data = file.read()
     start = data.find(b"meta") - 4
@@ -67,6 +67,6 @@ def _boxes(file: BinaryIO) -> bytes:
 
 
 def _bits(boxes: bytes) -> int:
-    """Neither library tells them. The first picture that is described is the main one."""
+    """The bit depth, which neither library tells. The first picture described is the main one."""
     flags = boxes[boxes.index(b"av1C") + 6]
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10

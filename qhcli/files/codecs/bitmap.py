@@ -49,7 +49,7 @@ def _contents(file: BinaryIO) -> bytes:
 
 
 def _colour_space(file: BinaryIO) -> Metadata:
-    """Pillow passes over it."""
+    """A BMP's embedded colour profile, which Pillow does not read."""
     file.seek(_FILE_HEADER_LENGTH)
     header = file.read(_V5_HEADER_LENGTH).ljust(_V5_HEADER_LENGTH)
     length, kind, primaries, offset, size = struct.unpack_from("<I52x4s36s16xII", header)

@@ -83,7 +83,7 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
 
 
 def _open(file: BinaryIO, **settings: bool) -> Any:
-    """The library takes only UTF-8. Other text is hidden from it, and then read as Latin-1."""
+    """Open a file. Text that is not UTF-8 is hidden from the library, and read as Latin-1."""
     try:
         with overhearing_c(), overhearing_prints():
             opened = OpenEXR.File(file, **settings)
@@ -110,6 +110,6 @@ def _colour_among(names: set[str]) -> list[str]:
 
 
 def _packed(attributes: dict[str, Any]) -> bytes:
-    """As a file of one pixel."""
+    """The attributes as bytes: an OpenEXR file of one pixel that has them."""
     OpenEXR.File(dict(attributes), {"Y": np.zeros((1, 1), np.float32)}).write(packed := BytesIO())
     return packed.getvalue()

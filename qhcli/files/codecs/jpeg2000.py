@@ -57,7 +57,7 @@ def decode(file: BinaryIO, header: Header) -> Array:
 
 
 def _bits(data: bytes) -> int:
-    """Over 128 if the samples are signed. Pillow does not tell."""
+    """The bit depth, which Pillow does not tell. It is over 128 if the samples are signed."""
     if (start := data.find(_CODESTREAM)) < 0:
         raise Truncated
     return data[start + _DEPTH] + 1

@@ -19,7 +19,7 @@ _HEADER = re.compile(rb"P(?:[14]%b|[2356]%b)(?:#[^\r\n]*+)?\s" % (_NUMBER * 2, _
 
 class _Layout(NamedTuple):
     kind: int
-    """1 to 3 are text and 4 to 6 binary; each three are black and white, grey, and colour."""
+    """The digit after the P: 1 to 3 are bitmap, grey and colour as text, and 4 to 6 in binary."""
     start: int
     width: int
     height: int

@@ -13,7 +13,7 @@ Image.MAX_IMAGE_PIXELS = None  # real cameras pass Pillow's limit, and `reading`
 
 
 def open_still(file: BinaryIO) -> Image.Image:
-    """Read the header alone."""
+    """Open a still image, and read only its header."""
     try:
         image = Image.open(file)
     except OSError as error:
@@ -26,7 +26,7 @@ def open_still(file: BinaryIO) -> Image.Image:
 
 
 def read_samples(data: bytes, mode: str | None = None) -> Array:
-    """Not through imageio, which refuses a picture for its broken EXIF."""
+    """Decode with Pillow itself, since imageio refuses a picture whose EXIF is broken."""
     image = Image.open(BytesIO(data))
     return np.array(image.convert(mode) if mode else image)
 

@@ -23,7 +23,7 @@ from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 _SIGNATURE_LENGTH, _END_OF_HEADER = 8, 33
-# How the old pixels were stored, and when.
+# Chunks that say how and when the old pixels were stored.
 _STORAGE_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IEND", b"sBIT", b"hIST", b"iDOT", b"tIME")
 _STORAGE_CHUNKS_OF_APNG = (b"acTL", b"fcTL")
 # The values that mean sRGB, which is what a file without them is taken for.
@@ -33,7 +33,7 @@ _AS_SRGB = {
     b"cICP": (">4B", [1, 13, 0, 1], 0),
     b"sRGB": (">B", [0], 3),
 }
-# Marked as unsafe to copy once the pixels change, but still true.
+# Chunks that PNG marks as unsafe to copy once the pixels change, but that stay true.
 _STILL_TRUE = (b"sCAL", b"sPLT", b"mDCV", b"mDCv", b"cLLI", b"cLLi", b"sTER")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
@@ -117,7 +117,7 @@ def _metadata(chunks: list[tuple[bytes, bytes]], is_expanded: bool) -> Metadata:
 
 
 def _colour_block(name: bytes, data: bytes, has_profile: bool) -> Block:
-    """It has no name, and is not missed, if it says sRGB or if a profile overrules it."""
+    """A colour chunk. Its loss gets no warning if it says sRGB, or if a profile overrules it."""
     layout, usual, tolerance = _AS_SRGB[name]
     values = zip(struct.unpack(layout, data), usual, strict=True)
     is_srgb = all(abs(value - other) <= tolerance for value, other in values)

@@ -122,7 +122,7 @@ class _Clip:
         return self._recent[number - self._next]
 
     def samples_of(self, frame: Any, header: Header) -> Array:
-        """In full range. What the frame does not say of its colours, the container may."""
+        """A frame's full-range samples. The container says what the frame omits about colour."""
         is_deep, span = header.dtype == "uint16", frame.color_range or self._range
         if header.channels == 1:  # FFmpeg takes all grey for full range
             grey = frame.to_ndarray(format="gray16le" if is_deep else "gray")
@@ -191,7 +191,7 @@ def _check_whole(clip: Any) -> None:
 
 
 def _open(file: BinaryIO) -> Any:
-    """As the container that it seems to be: FFmpeg would also follow a playlist."""
+    """Open a clip as the container that it seems to be. Left to guess, FFmpeg follows playlists."""
     file.seek(0)
     name = {b"RIFF": "avi", b"\x1aE\xdf\xa3": "matroska"}.get(file.read(4), "mov")
     file.seek(0)
@@ -229,6 +229,6 @@ def _header(clip: Any) -> Header:
 
 
 def _has_alpha(frame: Any) -> bool:
-    """Not if it is all 0: some files of 32 bits a pixel merely leave the fourth byte unused."""
+    """Whether a frame has alpha that is not all 0: some 32-bit files leave that byte unused."""
     is_there = any(part.is_alpha for part in frame.format.components)
     return is_there and bool(frame.to_ndarray(format="rgba")[..., 3].any())

@@ -21,7 +21,7 @@ _REGIONS = "the regions that XMP marks, such as faces"
 
 
 def upright(metadata: Metadata) -> Metadata:
-    """The same, for pixels that have been turned as its orientation asks."""
+    """The metadata for pixels that have been turned upright, as its orientation asks."""
     exif, samples, orientation = metadata.exif, metadata.samples, metadata.orientation
     if not exif or not exif.has_orientation:
         return metadata
@@ -132,7 +132,7 @@ def _developed(metadata: Metadata, negative: Negative) -> Metadata:
 
 
 def _held_by(format: Format, metadata: Metadata) -> Metadata:
-    """Less the parts that the format has no place for. Those that say nothing are not named."""
+    """Drop the parts that the format has no place for, and name those that said anything."""
     exif, resolution, hyperstack = metadata.exif, metadata.resolution, metadata.hyperstack
     profile = metadata.profile
     names = {
@@ -181,7 +181,7 @@ def _cropped(metadata: Metadata) -> Metadata:
 
 
 def _moved(metadata: Metadata) -> Metadata:
-    """Less all that points at places in the picture, and that we cannot move along with it."""
+    """Drop and name all that marks places in the picture, and that we cannot move with it."""
     metadata = _without_xmp(_untied(metadata, "place"), xmp.OTHER_PLACES, _REGIONS)
     if (exif := metadata.exif) and exif.main.keys() & POSITION_TAGS:
         metadata = replace(metadata, exif=exif.without(*POSITION_TAGS))
@@ -204,7 +204,7 @@ def _without_xmp(metadata: Metadata, properties: xmp.Names, *name: str) -> Metad
 def _with_xmp(
     metadata: Metadata, change: Callable[[xmp.Packet], object], needed: bool = False
 ) -> Metadata:
-    """A packet that cannot be parsed is carried as it is, unless the change is `needed`."""
+    """Edit the XMP. If it is broken it stays as it is, or is dropped if the change is `needed`."""
     if not metadata.xmp:
         return metadata
     try:

@@ -40,7 +40,7 @@ _UTF_16 = b"UNICODE\0"
 class Entry(NamedTuple):
     type: int
     length: int
-    """In values, not in bytes."""
+    """The number of values, not of bytes."""
     data: bytes
     offset: int = 0
     """Where the data stood in its file."""
@@ -71,7 +71,7 @@ class Exif:
         return photo if isinstance(photo, dict) else {}
 
     def numbers(self, tag: int) -> tuple[float, ...]:
-        """Those of an entry in the main or the photo directory. A fraction gives two."""
+        """The numbers of a tag in the main or the photo directory. A fraction gives two."""
         entry = self.main.get(tag) or self.photo.get(tag)
         if not isinstance(entry, Entry):
             return ()
@@ -122,7 +122,7 @@ class Exif:
         return replace(self, main=self.main | {ORIENTATION: self.entry(SHORT, code)})
 
     def upright(self, width: int, height: int) -> "Exif":
-        """For pixels, of this size as stored, that have been turned as the orientation asks."""
+        """The record for pixels, of this stored size, once turned as the orientation asks."""
         orientation, main, photo = self.orientation, dict(self.main), dict(self.photo)
         for tag in photo.keys() & _SUBJECT_PLACES:
             if len(area := [int(each) for each in self.numbers(tag)]) >= 2:
@@ -170,7 +170,7 @@ class Exif:
         return replace(rest, main={tag: x for tag, x in rest.main.items() if tag not in tags})
 
     def within(self, room: int) -> tuple["Exif", list[str]]:
-        """Less the largest entries, until the block fits. Also gives their names."""
+        """The record without its largest entries, to fit in `room` bytes; and their names."""
         entries = (self.main | self.photo).items()
         sizes = {tag: len(entry.data) for tag, entry in entries if isinstance(entry, Entry)}
         rest, names = self, []

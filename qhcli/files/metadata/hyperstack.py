@@ -35,7 +35,7 @@ class Position(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hyperstack(ABC):
-    """Holds the description as it was read, and what has changed since. It is edited only once."""
+    """A file's description as it was read, and the changes that writing must make to it."""
 
     name: ClassVar[str]
     """What a warning calls it."""
@@ -49,9 +49,9 @@ class Hyperstack(ABC):
     enlarged: float = field(default=1, kw_only=True)
     """The factor by which the picture has been enlarged, and its pixels have shrunk."""
     revalued: bool = field(default=False, kw_only=True)
-    """Whether they have another type, or show something else."""
+    """Whether the samples have a new type, or a new meaning as in a depth map."""
     caveat: str | None = field(default=None, kw_only=True)
-    """Why its depths may not be all depths."""
+    """A warning, if another axis is hidden in the depth axis."""
 
     def only(self, planes: Iterable[Position]) -> Self:
         chosen = tuple(planes)
@@ -62,7 +62,7 @@ class Hyperstack(ABC):
         return replace(self, revalued=True)
 
     def of_samples(self, before: Samples, after: Samples) -> tuple[Self, list[str]]:
-        """The same for new samples, and the names of all that is no longer true."""
+        """The description for new samples, and the names of the parts that are no longer true."""
         revalued = (before.dtype, before.channels) != (after.dtype, after.channels)
         result = replace(self, revalued=self.revalued or revalued)
         return result, result.untrue()
@@ -73,7 +73,7 @@ class Hyperstack(ABC):
 
     @abstractmethod
     def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
-        """Those that describe the new file, for its first page."""
+        """The TIFF tags that describe the new file, for its first page."""
 
 
 def ranks(planes: Iterable[Position], axis: str) -> dict[int, int]:

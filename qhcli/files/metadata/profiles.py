@@ -21,7 +21,7 @@ def srgb_profile() -> bytes:
 
 
 def linear_profile(channels: int, chromaticities: Sequence[float] | None = None) -> bytes:
-    """For linear light. `chromaticities` are the x and y of red, green, blue and white."""
+    """A profile for linear light. `chromaticities` has x and y of red, green, blue and white."""
     *primaries, x, y = chromaticities or (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
     if channels == 1:
         return _made("gray", whitepoint=(x, y, 1), gamma=1)
@@ -30,7 +30,7 @@ def linear_profile(channels: int, chromaticities: Sequence[float] | None = None)
 
 
 def display_profile(name: str, primaries: Sequence[float]) -> bytes:
-    """For the x and y of these three primaries, with sRGB's white and tone curve."""
+    """A profile for the x and y of these three primaries, with sRGB's white and tone curve."""
     tones = np.linspace(0, 1, 1024)
     light = np.where(tones < 0.04045, tones / 12.92, ((tones + 0.055) / 1.055) ** 2.4)
     corners = np.c_[np.reshape(primaries, (3, 2)), np.ones(3)].ravel().tolist()
@@ -41,7 +41,7 @@ def display_profile(name: str, primaries: Sequence[float]) -> bytes:
 
 
 def _made(name: str, **settings: Any) -> bytes:
-    """With a fixed date for the time of its making, so that every run writes the same file."""
+    """Make a profile. Its date is fixed, so that every run writes the same file."""
     profile = bytes(imagecodecs.cms_profile(name, **settings))
     return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
 

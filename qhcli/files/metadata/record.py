@@ -26,7 +26,7 @@ class Block(NamedTuple):
     """Anything else that a file holds. A codec lists each, and `carrying` settles its fate."""
 
     name: str
-    """What a warning calls it; empty if it says only what goes without saying."""
+    """What a warning calls it; empty if losing it needs no warning."""
     kind: str | None = None
     """What a format must hold to take it; None if no new file can."""
     data: bytes = b""
@@ -55,7 +55,7 @@ class Metadata:
     negative: Negative | None = None
     """Set for a RAW file."""
     samples: Samples | None = None
-    """The pixels that all this is true of."""
+    """The size and type of the pixels that this metadata describes."""
     window: Window | None = None
     """A crop or enlargement that `carrying.placed` has yet to apply."""
     frame_count: int | None = None
@@ -72,7 +72,7 @@ class Metadata:
         return replace(self, blocks=self.blocks + tuple(map(Block, names)))
 
     def over(self, other: "Metadata") -> "Metadata":
-        """This, with what only the other has."""
+        """This metadata, with its gaps filled from `other`."""
         exif = self.exif or other.exif
         if self.exif and other.exif and self.exif.order == other.exif.order:
             exif = replace(self.exif, main=other.exif.main | self.exif.main)
@@ -88,7 +88,7 @@ class Metadata:
 
 
 def resolution_of(x: float | None, y: float | None, unit: float | None) -> Resolution | None:
-    """None for nonsense, and for the 1:1 without a unit that writers put when they know nothing."""
+    """A resolution; None for nonsense, or for the unitless 1:1 that stands for "unknown"."""
     if not x or not y or unit not in (NO_UNIT, INCH, CENTIMETRE):
         return None
     if (x, y, unit) == (1, 1, NO_UNIT) or not (1e-6 < x < 1e9 and 1e-6 < y < 1e9):
@@ -114,7 +114,7 @@ def resolution_per_metre(x: float, y: float) -> Resolution | None:
 
 
 def with_resolution_in_exif(metadata: Metadata) -> Exif | None:
-    """For a format that has no other place for it."""
+    """The EXIF with the resolution added, for a format that has no other place for that."""
     if not metadata.resolution:
         return metadata.exif
     return (metadata.exif or Exif("<", {})).with_resolution(*metadata.resolution)

@@ -42,7 +42,7 @@ Property = Element | Attr
 
 
 class Packet:
-    """Raises ValueError for what is not XML."""
+    """An XMP packet that can be edited. Making one raises ValueError if the data is not XML."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self._document, self._changed = data, markup.parse(data), False
@@ -53,7 +53,7 @@ class Packet:
         return "".join(node.toxml() for node in self._document.childNodes).encode()
 
     def remove(self, names: Names) -> bool:
-        """Gives whether there were any."""
+        """Remove the properties with these names. Returns whether there were any."""
         found = [each for each in self._properties() if _name(each).startswith(names)]
         for each in found:
             self._detach(each)
@@ -100,7 +100,7 @@ class Packet:
             self._adopt(each)
 
     def split(self, room: int) -> tuple[bytes, bytes]:
-        """Move the largest properties out until the rest fits; give their packet, by name."""
+        """Move the largest properties to an extension until the rest fits. Give its name and it."""
         extension = Packet(_EMPTY)
         note = self._descriptions()[0]
         note.setAttribute("xmlns:xmpNote", _NOTE)
@@ -163,7 +163,7 @@ class Packet:
 
 
 def _fields(element: Element) -> Iterator[Property]:
-    """RDF lets each be written as an attribute or as a child."""
+    """An element's properties, which RDF allows to be either attributes or children."""
     for each in element.attributes.values():
         if each.namespaceURI not in (None, _RDF) and each.prefix not in ("xml", "xmlns"):
             yield each

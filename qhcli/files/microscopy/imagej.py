@@ -31,7 +31,7 @@ class ImageJ(Hyperstack):
 
     description: bytes
     extras: dict[str, Any]
-    """The lists, as tifffile reads them."""
+    """ImageJ's labels, look-up tables, ranges and overlays, as tifffile reads them."""
     labels: dict[Position, str]
     colour_map: tuple[int, ...] | None
     """How a single channel's colours are stored."""

@@ -25,7 +25,7 @@ _LARGEST_STEP = 8 * 256  # between the colours of neighbouring values, on averag
 
 
 def stored_planes(tiff: TiffFile) -> int:
-    """How many should follow a lone directory: ImageJ writes no others above 4 GB."""
+    """How many planes follow the first directory. Above 4 GB, ImageJ writes only that one."""
     if tiff.pages.is_multipage or not (tiff.is_imagej or tiff.is_stk or tiff.is_shaped):
         return 1
     with listening():  # `read_hyperstack` says it better
@@ -89,7 +89,7 @@ def _ome(text: bytes, pages: list[int], path: Path) -> Ome | None:
 
 
 def _description_beside(path: Path, name: str) -> bytes:
-    """That of the file of this name in the same folder: an OME-TIFF, or a companion of XML."""
+    """The OME description in a file of this name in the same folder: an OME-TIFF, or plain XML."""
     other = path.with_name(PureWindowsPath(name).name)
     try:
         if not other.is_file():
@@ -156,7 +156,7 @@ def _shaped(tiff: TiffFile, count: int) -> Shaped | None:
 
 
 def _axes(tiff: TiffFile) -> tuple[str, tuple[int, ...]]:
-    """The letters and lengths of those that the pages run over, slowest first."""
+    """The letters and lengths of the axes that the pages run over, slowest first."""
     series = tiff.series[0]
     count, leading = series.size // tiff.pages.first.size, 0
     for letter, length in zip(series.axes, series.shape, strict=True):
@@ -167,7 +167,7 @@ def _axes(tiff: TiffFile) -> tuple[str, tuple[int, ...]]:
 
 
 def _positions(letters: str, lengths: tuple[int, ...]) -> tuple[Position, ...]:
-    """Axes that are not time, depth or channel are counted through as one."""
+    """Each page's position. All axes but time, depth and channel are merged into `image`."""
     others: dict[tuple[int, ...], int] = {}
     planes = []
     for index in product(*map(range, lengths)):

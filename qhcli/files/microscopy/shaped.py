@@ -7,7 +7,7 @@ from typing import Any
 from qhcli.files.metadata.hyperstack import Hyperstack, Samples, Tag, description_tag, ranks
 
 AXES = {"T": "time", "Z": "depth", "C": "channel"}
-"""By tifffile's letters. All others count as `image`."""
+"""The axes that tifffile's letters stand for. Any other letter counts as `image`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Shaped(Hyperstack):
     name = "the axes and notes in the TIFF's description"
 
     axes: str | None
-    """Those that the pages run over, slowest first; None if they have no letters."""
+    """The letters of the axes that the pages run over, slowest first; None if unnamed."""
     lengths: tuple[int, ...]
     notes: dict[str, Any]
 

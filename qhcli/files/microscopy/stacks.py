@@ -14,7 +14,7 @@ Scene = list[list[Page]]
 
 
 def sort_into_scenes(pages: Sequence[Page], warn: Warn, axis: Axis) -> list[Scene]:
-    """A stack runs along the axis of that name, and through one file after another."""
+    """Sort pages into stacks, each of which runs along `axis` and through the files in turn."""
     for path, hyperstack in {page.path: page.header.metadata.hyperstack for page in pages}.items():
         if hyperstack and hyperstack.caveat:
             warn(f"{path}: {hyperstack.caveat}")
@@ -51,7 +51,7 @@ def flattened(stacks: Sequence[Sequence[Page]], reference: int, axis: Axis) -> H
 
 
 def _without_axis(pages: list[Page], warn: Warn, axis: Axis) -> list[Page]:
-    """Programs often save one axis under another's name. With two axes, we cannot guess."""
+    """Pages that lack `axis` are stacked along their only other axis, often a mislabelled one."""
     positions = [_position(page) for page in pages]
     axes = [x for x in Position._fields if len({getattr(p, x) for p in positions}) > 1]
     if len(axes) > 1 or (axes, axis) == (["channel"], "time"):

@@ -1,4 +1,4 @@
-"""Parting a memory card's one long run of frames into stacks."""
+"""Splitting a memory card's one long run of frames into stacks."""
 
 import re
 from collections import Counter, defaultdict
@@ -29,7 +29,7 @@ class Parting:
 def stacks_in_runs(
     source: Path, frames: list[Path], parting: Parting, say: Say
 ) -> Iterator[tuple[Path, list[Path]]]:
-    """Each stack, with its output's name, less the ending, from the folder of outputs."""
+    """Each stack's output name (relative to the outputs' folder, no ending), and its frames."""
     runs = defaultdict(list)
     for frame in frames:
         runs[_place_of(frame.parent, source)].append(frame)
@@ -45,7 +45,7 @@ def stacks_in_runs(
 
 
 def _place_of(folder: Path, source: Path) -> Path:
-    """A camera's folders make one run, since it starts the next in the middle of a stack."""
+    """The subfolder for a folder's outputs. A camera's folders share one: stacks may span two."""
     place = folder.relative_to(source)
     is_cameras = (
         _CAMERA_FOLDER.fullmatch(place.name) and folder.resolve().parent.name.upper() == "DCIM"

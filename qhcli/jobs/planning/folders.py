@@ -24,7 +24,7 @@ def subfolders_of(folder: Path) -> list[Path]:
 
 
 def images_under(top: Path, results: Path | None) -> Iterator[list[Path]]:
-    """Those of each folder of a tree in turn, but for the folder of results.
+    """The images of each folder of a tree in turn, leaving out the folder of results.
 
     A folder that cannot be listed is given as if it were an image, so that it fails alone.
     """
@@ -65,12 +65,12 @@ def natural_key(path: Path) -> tuple[list[str | int], str]:
 
 
 def pattern_of(name: str) -> str:
-    """The same for all the names of a numbered series."""
+    """The name with each number replaced by 0, which is the same throughout a numbered series."""
     return re.sub(r"\d+", "0", name.casefold())
 
 
 def continues_series(name: str, others: list[Path]) -> bool:
-    """Whether one of them has this name but for its numbers: f3.png beside f1.png."""
+    """Whether one of `others` differs from this name only in its numbers: f3.png and f1.png."""
     return pattern_of(name) in {pattern_of(each.name) for each in others}
 
 

@@ -17,25 +17,25 @@ _FEWEST_IN_A_SERIES = 3  # of another kind than the main one
 
 
 def frames_of(images: list[Path], say: Say) -> list[Path]:
-    """`images` are those of one folder, in natural order."""
+    """The frames among one folder's images, which come in natural order, in shooting order."""
     images = one_of_each_shot(images, say)
     return in_shooting_order(passing_over(outliers_among(images), images, say), say)
 
 
 def one_of_each_shot(images: list[Path], say: Say) -> list[Path]:
-    """Of files that differ only in their ending: the kind that most shots have, or the richest."""
+    """Keep one of the files that differ only in their ending: the commonest or richest kind."""
     shots = defaultdict(list)
     for image in images:
         shots[image.parent, image.stem].append(image)
     counts = Counter(_kind(image) for image in images)
     richest = [*(RAW.suffixes if find_spec("rawpy") else ()), *TIFF.suffixes, *PNG.suffixes]
 
-    def merit(image: Path) -> tuple[bool, int, int]:
+    def preference(image: Path) -> tuple[bool, int, int]:
         kind = _kind(image)
         is_readable = kind in richest or kind not in RAW.suffixes
         return is_readable, counts[kind], -[*richest, kind].index(kind)
 
-    chosen = {shot: max(files, key=merit) for shot, files in shots.items()}
+    chosen = {shot: max(files, key=preference) for shot, files in shots.items()}
     spare = [x for x in images if _kind(x) != _kind(chosen[x.parent, x.stem])]
     if len(shots) < 2 or not spare:
         return images
@@ -45,9 +45,15 @@ def one_of_each_shot(images: list[Path], say: Say) -> list[Path]:
 
 
 def without_jpeg_twins(files: list[Path], say: Say) -> list[Path]:
-    """For files that the user named: only a camera's RAW+JPEG pairs are thinned out."""
+    """Keep one file of each RAW+JPEG pair. If there is no RAW file, all are kept."""
     has_raw = any(_kind(file) in RAW.suffixes for file in files)
     return one_of_each_shot(files, say) if has_raw else files
+
+
+def raw_of_each_pair(files: list[Path]) -> list[Path]:
+    """Leave out each file that has a RAW file of the same name beside it."""
+    raws = {file.with_suffix("") for file in files if _kind(file) in RAW.suffixes}
+    return [x for x in files if _kind(x) in RAW.suffixes or x.with_suffix("") not in raws]
 
 
 def earlier_results_among(files: list[Path], ending: str = DENOISED) -> list[Path]:
@@ -56,7 +62,7 @@ def earlier_results_among(files: list[Path], ending: str = DENOISED) -> list[Pat
 
 
 def outliers_among(images: list[Path]) -> list[Path]:
-    """Those that stand outside a numbered series, as an earlier result does."""
+    """The images that stand outside the folder's numbered series, as an earlier result does."""
     results = earlier_results_among(images)
     images = _without(results, images)
     counts = Counter(pattern_of(image.stem) for image in images)
@@ -83,14 +89,14 @@ def passing_over(outliers: list[Path], images: list[Path], say: Say) -> list[Pat
 
 
 def in_shooting_order(frames: list[Path], say: Say) -> list[Path]:
-    """From natural order, in which a counter that has rolled over puts 0001 before 9999."""
+    """Reorder sorted frames whose counter has rolled over, so that 0001 comes after 9999."""
     if start := _start_of_count(frames):
         say("note", f"the counter rolls over, so {frames[start]} comes first")
     return frames[start:] + frames[:start]
 
 
 def check_order(frames: list[Path], say: Say) -> None:
-    """Named files are taken as they come, but a shell puts 10 before 2."""
+    """Warn if the files that the user named seem out of order, as when a shell puts 10 before 2."""
     if len({(frame.parent, pattern_of(frame.name)) for frame in frames}) > 1:
         return
     given, natural = list(dict.fromkeys(frames)), sorted(set(frames), key=natural_key)
@@ -108,7 +114,7 @@ def check_order(frames: list[Path], say: Say) -> None:
 
 
 def _start_of_count(frames: list[Path]) -> int:
-    """Where the numbers jump by over half their range, so that the short way is through zero."""
+    """The index of the first shot: 0, or where the counter jumps by over half its range."""
     counters = [found[1] for frame in frames if (found := _COUNTER.search(frame.stem))]
     forms = {_COUNTER.sub("", frame.stem).casefold() for frame in frames}
     if len(counters) < len(frames) or len(forms) > 1 or len(set(map(len, counters))) > 1:

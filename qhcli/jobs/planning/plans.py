@@ -49,6 +49,8 @@ def plan_each(
             continue
         found = _some_images_under(path, target) if recursive else _some_images_in(path)
         found = found if output else _without_earlier_results(found, ending)
+        if suffix == "dng":
+            found = choosing.raw_of_each_pair(found)
         if suffix:  # which would give both of a pair one name
             found = choosing.without_jpeg_twins(found, say)
         places |= {file.absolute(): (file, file.parent.relative_to(path)) for file in found}
@@ -73,7 +75,7 @@ def plan_each(
 
 
 def with_neighbours(plan: Plan, count: int, say: Say) -> Plan:
-    """Each file followed by up to `count` on either side of it, among those of its folder."""
+    """Add to each job's input up to `count` files on either side of it in its folder."""
     runs = defaultdict(list)
     for (file,), _ in plan:
         runs[file.parent].append(file)
@@ -90,7 +92,7 @@ def with_neighbours(plan: Plan, count: int, say: Say) -> Plan:
 
 
 def with_mask(plan: Plan, mask: Path) -> Plan:
-    """Each file followed by the mask, which is no picture itself though it may lie among them."""
+    """Add the mask to each job's inputs. If it lies among the pictures, it gets no job itself."""
     pictures = [each for each in plan if file_identity(each[0][0]) != file_identity(mask)]
     if not pictures:
         raise FileError(mask, "it is the mask, and there is no other picture")

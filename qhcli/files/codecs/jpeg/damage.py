@@ -1,4 +1,4 @@
-"""What libjpeg's complaints mean. It makes only its first, and fills a hole with grey."""
+"""Finding damage in a JPEG. libjpeg reports only the first fault, and fills holes with grey."""
 
 import re
 from io import BytesIO
@@ -30,12 +30,12 @@ def check(data: bytes, samples: Array) -> None:
 
 
 def check_strip(data: bytes, tables: bytes | None) -> None:
-    """A strip of a TIFF, which may share its tables and do without its last marker."""
+    """Check a TIFF's JPEG strip, which may have its tables elsewhere and lack an end marker."""
     _check_once((tables.removesuffix(END) + data.removeprefix(START) if tables else data) + END)
 
 
 def _check_once(data: bytes) -> bool:
-    """Gives whether there was a complaint."""
+    """Refuse or pass on libjpeg's complaint about this data. Returns whether there was one."""
     words = _complaint(data, "gray")
     if "color conversion" in words:
         words = _complaint(data, "cmyk")

@@ -29,7 +29,7 @@ _PICTURE_INDEX = (0xE2, b"MPF\0")
 _THUMBNAIL, _COLOUR_CODING = (APP0, b"JFXX\0"), (APP14, b"Adobe")
 _UNDERSTOOD = (_JFIF, _EXIF, _XMP, _OLD_XMP, _MORE_XMP, _PROFILE, _PHOTOSHOP, _PICTURE_INDEX)
 _UNDERSTOOD_OR_STALE = (*_UNDERSTOOD, _THUMBNAIL, _COLOUR_CODING)
-# True only of the old file's bytes.
+# Segments that describe the old file's bytes, and so cannot be carried.
 _UNPORTABLE = {
     (0xEB, b"JP"): "the content credentials or other JUMBF boxes",
     (0xE2, b"urn:iso:std:iso:ts:21496"): "the HDR gain map",
@@ -40,7 +40,7 @@ _PLACEHOLDER = (72, 72, INCH)
 
 
 def read_metadata(segments: list[Segment], trailer: bytes = b"") -> Metadata:
-    """`trailer` is what follows the first picture."""
+    """The metadata in a JPEG's segments. `trailer` has the bytes that follow its first picture."""
 
     def bodies(kind: Segment) -> list[bytes]:
         return [each[1][len(kind[1]) :] for each in segments if _is(each, kind)]
@@ -105,7 +105,7 @@ def _other_blocks(segments: list[Segment]) -> Iterator[Block]:
 
 
 def _holds_more_than_previews(trailer: bytes, index: bytes) -> bool:
-    """Cameras append a preview, which the index lists, and pad with one byte or another."""
+    """Whether the bytes after the picture are only padding, and previews that the index lists."""
     listing = parse_exif(index)
     pictures = listing and listing.main.get(_PICTURE_LIST)
     previews = 0
@@ -116,7 +116,7 @@ def _holds_more_than_previews(trailer: bytes, index: bytes) -> bool:
 
 
 def _resolution(jfif: bytes, record: exif.Exif | None) -> Resolution | None:
-    """EXIF's, unless that is the 72 dpi that writers put when they know nothing."""
+    """The resolution: EXIF's before JFIF's, unless EXIF has only the usual stand-in of 72 dpi."""
     stated = resolution_in(record)
     if len(jfif) >= 7:
         unit, x, y = struct.unpack_from(">BHH", jfif, 2)
@@ -126,7 +126,7 @@ def _resolution(jfif: bytes, record: exif.Exif | None) -> Resolution | None:
 
 
 def _whole_xmp(main: bytes, pieces: list[bytes]) -> bytes:
-    """Each piece of the extension starts with its name, its length and the piece's offset."""
+    """XMP with its extension, whose pieces each start with a name, a length and an offset."""
     if b"HasExtendedXMP" not in main and not pieces:
         return main
     try:

@@ -60,7 +60,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
 
 
 def read_exif(file: BinaryIO) -> Exif | None:
-    """Without reading the whole file, where that can be done."""
+    """A RAW file's EXIF, without reading the whole file where that can be avoided."""
     own = own_metadata(file)
     file.seek(0)
     return (own or read_headers(file)[0].metadata).exif

@@ -189,7 +189,7 @@ def _sensor_of(file: BinaryIO) -> TiffPage | None:
 
 
 def _tags_of(page: TiffPage, file: BinaryIO) -> Exif:
-    """As the bytes that they are. The sensor's own directory has the last word."""
+    """A DNG's tags, undecoded. Those of the sensor's directory overrule those of the first."""
     first, tags = page.parent.pages.first, Exif(page.parent.byteorder, {})
     shared = (tag for tag in first.tags if tag.code >= VERSION or tag.code in (271, 272, 274))
     for tag in *shared, *page.tags:

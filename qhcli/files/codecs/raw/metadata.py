@@ -21,7 +21,7 @@ _CR3_HEAD = 2**18
 
 
 def own_metadata(file: BinaryIO) -> Metadata | None:
-    """That of a file that is laid out as a TIFF, or of Canon's CR3."""
+    """The metadata of a RAW file that is laid out as a TIFF, or of a CR3; None for any other."""
     if not (exif := read_directories(file)):
         return _metadata_of_cr3(file)
     xmp, iptc = (
@@ -45,7 +45,7 @@ def of_crw(metadata: Metadata) -> Metadata:
 
 
 def _metadata_of_cr3(file: BinaryIO) -> Metadata | None:
-    """Its boxes CMT1, 2 and 4 each hold one of EXIF's directories, as a small TIFF."""
+    """Canon's CR3 keeps EXIF's directories in its boxes CMT1, 2 and 4, each as a small TIFF."""
     file.seek(0)
     head, boxes = file.read(_CR3_HEAD), {}
     for box in re.finditer(rb"(?s)(....)CMT([124])(?=II\*\0)", head):

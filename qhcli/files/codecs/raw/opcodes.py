@@ -22,7 +22,7 @@ class Opcode(NamedTuple):
     body: bytes
 
     def check_harmless(self) -> None:
-        """Refuse it, unless the picture is right without it but for the flaws of the camera."""
+        """For an opcode that is not applied: refuse the file, unless it only corrects a flaw."""
         if self.kind not in _OF_FLAWS and (self.kind in _NAMES or not self.is_optional):
             name = _NAMES.get(self.kind, self.kind)
             raise Unusable(f"the DNG needs the opcode {name}, which is not supported")
@@ -44,7 +44,7 @@ class Opcode(NamedTuple):
 
 
 def opcodes_in(data: bytes) -> Iterator[Opcode]:
-    """Those in one of a DNG's three lists."""
+    """The opcodes in one of a DNG's three lists."""
     start = 4
     while start + _HEAD.size <= len(data):
         kind, _, flags, length = _HEAD.unpack_from(data, start)

@@ -109,7 +109,7 @@ def _image(tags: Exif, samples: Array, photometric: int) -> Directory:
 
 
 def _compressed(tile: Array, side: int) -> bytes:
-    """In lossless JPEG, with the plainest predictor: darktable's reader takes no other."""
+    """A tile as lossless JPEG, with the plainest predictor, which every reader knows."""
     whole = np.pad(tile, [*((0, side - length) for length in tile.shape[:2]), (0, 0)], "edge")
     space = "RGB" if tile.shape[2] == 3 else "GRAYSCALE"
     settings = {"lossless": True, "predictor": 1, "bitspersample": 16}

@@ -89,7 +89,7 @@ def _planes(page: TiffPage, header: Header) -> Array:
 
 
 def _fax(file: BinaryIO, page: TiffPage) -> Array:
-    """By libtiff: tifffile's own decoder is missing from older versions, and errs in newer ones."""
+    """Decode a fax with libtiff: tifffile's decoder is missing when old, and wrong when new."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data, listening() as heard:
         colours = imagecodecs.tiff_decode(data, page.index, asrgb=True, verbose=1)
     if any("EOF" in text for text in heard):

@@ -103,7 +103,7 @@ def _write_directories(writer: TiffWriter, record: exif.Exif | None, packing: Pa
     handle.seek(0, SEEK_END)
     block, entries = replace(record, main=dict(children)).little_endian().lay_out(handle.tell())
     handle.write(block[8:] + bytes(len(block) % 2))
-    # By number, tifffile refuses them.
+    # tifffile refuses these tags by number, but takes them by name.
     return [(TIFF.TAGS[code], exif.LONG, 1, entry.data, False) for code, entry in entries.items()]
 
 

@@ -143,7 +143,7 @@ def _starts_as_jpeg(page: TiffPage) -> bool:
 
 
 def _tag_codes(file: BinaryIO, page: TiffPage) -> set[int]:
-    """All of them: tifffile drops a tag whose value lies past the end of the file."""
+    """The codes of all a page's tags, even of those that tifffile drops for being cut off."""
     layout = page.parent.tiff
     file.seek(page.offset)
     (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
@@ -154,7 +154,7 @@ def _tag_codes(file: BinaryIO, page: TiffPage) -> set[int]:
 
 
 def _has_every_strip(page: TiffPage) -> bool:
-    """tifffile fills a missing strip or tile with black."""
+    """Whether all strips or tiles are there. tifffile would fill a missing one with black."""
     count, size = prod(page.chunked), page.parent.filehandle.size
     strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))[:count]
     return len(strips) == count and all(0 < start < start + n <= size for start, n in strips)

@@ -1,4 +1,4 @@
-"""Sorting a TIFF page's tags into those that store it, and those that tell of it."""
+"""Sorting a TIFF page's tags: some say how it is stored, and the others are its metadata."""
 
 from typing import BinaryIO
 
@@ -38,7 +38,7 @@ def descriptions_of(file: BinaryIO, page: TiffPage) -> list[bytes]:
 
 
 def metadata_of(file: BinaryIO, page: TiffPage) -> Metadata:
-    """Tags that we do not know travel as EXIF, whose main directory is a TIFF's."""
+    """A page's metadata. Unknown tags are kept as EXIF, which is laid out as a TIFF page is."""
     profile, xmp, iptc, resources = (
         next(iter(stored(file, page, code)), None) for code in (PROFILE, XMP, IPTC, PHOTOSHOP)
     )
