@@ -89,9 +89,7 @@ EDITORS: dict[str, Callable[[Path, Edit], Array]] = {
 
 def agreement(first: Array, second: Array) -> float:
     """The PSNR of reduced copies, once they are in register: each editor trims its own margins."""
-    if (
-        abs(first.shape[1] / second.shape[1] - 1) > 0.1
-    ):  # RawTherapee does not stretch pixels
+    if abs(first.shape[1] / second.shape[1] - 1) > 0.1:  # RawTherapee does not stretch pixels
         size = second.shape[1], len(first)
         first = cv2.resize(first, size, interpolation=cv2.INTER_CUBIC)
     height, width = np.minimum(first.shape[:2], second.shape[:2]) - 2 * _MARGIN

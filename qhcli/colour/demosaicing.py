@@ -42,15 +42,11 @@ def demosaiced(
         colours = pattern[np.ix_(*(np.arange(side.start, side.stop) % 2 for side in area))]
         # Under a root, an edge in the shadows counts too.
         values = root((mosaic[area] * balance.astype(np.float32)[colours]).astype(np.float32))
-        values = interpolated(values, colours)[relative_to(tile, area)]
-        result[tile] = transformed(inverse_root(values), np.diag(1 / balance))
-        if (
-            saturation is not None
-            and max(mosaic[area].max(), result[tile].max()) >= saturation.min()
-        ):
-            saturated = _saturated(mosaic[area], colours, saturation)[relative_to(tile, area)]
-            saturated |= result[tile] >= saturation
-            result[tile] = saturating_at_one(result[tile], saturated, saturation, balance)
+        pixels = transformed(inverse_root(interpolated(values, colours)), np.diag(1 / balance))
+        if saturation is not None and pixels.max() >= 0.99 * saturation.min():
+            saturated = _saturated(mosaic[area], colours, saturation) | (pixels >= saturation)
+            pixels = saturating_at_one(pixels, saturated, saturation, balance)
+        result[tile] = pixels[relative_to(tile, area)]
 
     in_tiles(demosaic, mosaic.shape)
     return result

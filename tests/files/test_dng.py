@@ -75,15 +75,16 @@ def test_the_shot_the_profile_and_the_lens_corrections_are_carried(tmp_path):
     exiftool("-n", *(f"-EXIF:{name}={value}" for name, value in shot.items()), source)
     qhcli.write(picture := qhcli.read(source), result := tmp_path / "b.dng")
     before, after = (tags_of(path, "-n", "-b") for path in (source, result))
-    geometry = "OpcodeList3", "DefaultCropOrigin", "DefaultCropSize"
+    geometry = "DefaultCropOrigin", "DefaultCropSize"
     for name in *shot, *geometry, "Make", "Model", "ProfileName", "ColorMatrix1", "AsShotNeutral":
         assert after[f"EXIF:{name}"] == before[f"EXIF:{name}"]
+    assert WARP in result.read_bytes()
     assert stored(result).shape[:2] == sharp().shape[:2] and "EXIF:PreviewImage" in after
     part = replace(picture, pixels=picture.pixels[9:], metadata=reframed(picture.metadata, 0, 9))
     for each, name in (part, "c.dng"), (picture, "d.tif"):
         with pytest.warns(UserWarning, match="lens and sensor corrections"):
             qhcli.write(each, tmp_path / name)
-        assert "EXIF:OpcodeList3" not in tags_of(tmp_path / name)
+        assert WARP not in (tmp_path / name).read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -108,6 +109,14 @@ def test_highlights_are_neutral_and_openexr_clips_none(tmp_path):
         qhcli.write(picture, tmp_path / "a.exr")
     light, truth = qhcli.read(tmp_path / "a.exr").pixels[48], np.geomspace(0.3, 4, 192).clip(0, 2)
     np.testing.assert_allclose(light, np.c_[truth, truth, truth], rtol=0.05)
+
+
+def test_a_rough_plateau_has_no_pink_specks(tmp_path, rng):
+    source = write_raw(tmp_path / "a.dng", np.full((64, 64, 3), 500.0), "daylight", None)
+    mosaic = tifffile.memmap(source)
+    mosaic[::2] -= np.uint16(rng.integers(600, size=(32, 64)) * (rng.random((32, 64)) < 0.3))
+    mosaic.flush()
+    assert developed(qhcli.read(source)).pixels[4:-4, 4:-4].min() > 0.99
 
 
 def test_a_sky_that_is_too_bright_keeps_its_hue(tmp_path):
