@@ -15,7 +15,7 @@ from magicgui.widgets import (
     Widget,
 )
 from napari.components import ViewerModel
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_error
 
 from qhcli.denoising.options import METHODS
@@ -204,7 +204,7 @@ def _switch(name: str, value: bool, tooltip: str, text: str | None = None) -> Ch
     return CheckBox(name=name, value=value, text=text or name.replace("_", " "), tooltip=tooltip)
 
 
-def _layer_choice(name: str, viewer: ViewerModel, kind: type) -> ComboBox:
+def _layer_choice(name: str, viewer: ViewerModel, kind: type[Layer]) -> ComboBox:
     def layers(_: Widget) -> list[tuple[str, Any]]:
         return [(layer.name, layer) for layer in viewer.layers if isinstance(layer, kind)]
 

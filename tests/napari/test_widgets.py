@@ -137,7 +137,8 @@ def test_work_is_off_the_main_thread_and_can_be_cancelled(viewer, open_widget, p
 
     monkeypatch.setattr(qhcli, "denoise", endless)
     viewer.add_image(noisy())
-    assert press(widget := open_widget("Denoise"), "Denoise", cancel) == []
+    widget = open_widget("Denoise")
+    assert press(widget, "Denoise", cancel) == []
     assert len(viewer.layers) == 1 and threads != [threading.main_thread()]
 
 
