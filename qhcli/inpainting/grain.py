@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsv
 from scipy.spatial import KDTree
 
 from qhcli.runtime.pixels import Array
@@ -73,7 +73,7 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
         unlikeness = GRAIN.colour_weight * (means[near] - image[y, x].mean(axis=0))
         costs = unevenness[near] + (unlikeness**2).sum(axis=1)
         axes, variances = _measured(blocks[*intact[near[costs.argsort()[: GRAIN.flattest]]].T])
-        noise = np.transpose([_drawn(each, hole, rng) for each in variances])
+        noise = _drawn(variances, hole, rng)
         grain[np.searchsorted(holes, y * width + x)] += _TAPER[hole][:, None] * noise @ axes
     return grain
 
@@ -104,9 +104,11 @@ def _summaries(blocks: Array, corners: Array) -> Iterator[tuple[Array, Array]]:
 def _measured(blocks: Array) -> tuple[Array, Array]:
     """The grain's colour axes (C, C) and its P along each, from flat blocks (N, C, side, side)."""
     flat = (blocks.reshape(-1, _SIDE**2) @ _COSINES.T).reshape(*blocks.shape[:2], -1)
-    fine = np.hstack(list(flat[..., ~_IS_COARSE]))
+    fine = flat[..., ~_IS_COARSE].swapaxes(0, 1).reshape(flat.shape[1], -1)
     axes = np.linalg.eigh(fine @ fine.T).eigenvectors.T
-    variances = np.median((axes @ flat) ** 2, axis=0) / _MEDIAN_SQUARE
+    squares = np.sort(np.moveaxis((axes @ flat) ** 2, 0, -1))  # far quicker than np.median here
+    variances = (squares[..., len(flat) // 2] + squares[..., ~(len(flat) // 2)]) / 2
+    variances /= _MEDIAN_SQUARE
     # The coarse coefficients show the picture, so the grain's are continued from the finer ones.
     second, third = (variances[:, ring == _RINGS].mean(axis=1) for ring in (2, 3))
     rise = np.clip(second / (third + 1e-30), 1, GRAIN.most_rise)
@@ -117,8 +119,8 @@ def _measured(blocks: Array) -> tuple[Array, Array]:
 
 
 def _drawn(variances: Array, hole: Array, rng: np.random.Generator) -> Array:
-    """Noise of covariance (Dₕᵀ·P⁻¹·Dₕ)⁻¹ for the pixels of a block that lie in the hole."""
-    floor = 1e-9 * variances.max() + 1e-30  # keeps the matrix invertible
-    whitened = _COSINES[:, hole.ravel()] / np.sqrt(variances + floor)[:, None]
-    root = np.linalg.cholesky(whitened.T @ whitened)
-    return np.asarray(solve_triangular(root.T, rng.normal(size=len(root)), check_finite=False))
+    """Noise (N, C) of covariance (Dₕᵀ·P⁻¹·Dₕ)⁻¹ for the N pixels of a block in the hole."""
+    floors = 1e-9 * variances.max(axis=1, keepdims=True) + 1e-30  # keep the matrices invertible
+    whitened = _COSINES[:, hole.ravel()] / np.sqrt(variances + floors)[..., None]
+    roots = np.linalg.cholesky(whitened.mT @ whitened)
+    return np.transpose([dtrsv(root.T, rng.normal(size=len(root))) for root in roots])
