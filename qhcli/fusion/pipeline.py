@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from qhcli.fusion.refined.method import fuse_refined, measure
 from qhcli.fusion.result import Fused, aligned_frames, frame_statistics
 from qhcli.runtime.areas import whole
 from qhcli.runtime.progress import Progress, no_progress
+
+_SMALL_STACK = 200_000_000  # bytes: up to this, frames are held, and so decoded only once
 
 
 class AlignmentError(ValueError):
@@ -38,10 +41,12 @@ def fuse_stack(
 ) -> Fused:
     """Fuse two or more frames of one shape and dtype, and fill any `focus` on the way.
 
-    `frames` may decode a file each time that it is indexed: only a few are held at once.
+    `frames` may decode a file each time that it is indexed: of a large stack, only a few are held.
     Another stack's `motion` takes the place of the options `align` and `reference`.
     """
     stack = Stack.of(frames, motion.stack.reference if motion else options.reference, progress)
+    if len(frames) * stack.read(stack.reference).pixels.nbytes <= _SMALL_STACK:
+        stack = replace(stack, read=cache(stack.read))
     if motion:
         stack = replace(stack, placements=motion.stack.placements)
     align = options.aligns and not motion

@@ -180,7 +180,8 @@ def test_denoising_comes_before_rounding_and_gains():
     assert denoised > plain + 0.9
 
 
-def test_only_a_few_frames_are_held_at_once():
+def test_only_a_few_frames_of_a_large_stack_are_held_at_once(monkeypatch):
+    monkeypatch.setattr("qhcli.fusion.pipeline._SMALL_STACK", 0)
     sources, alive, counts = in_strips(photograph(), 16), [], []
 
     class Decoder(Sequence):
@@ -236,3 +237,15 @@ GOOD = np.zeros((8, 8, 3))
 def test_bad_arguments_are_refused(images, options, message):
     with pytest.raises(ValueError, match=message):
         fuse(images, **options)
+
+
+def test_each_frame_of_a_small_stack_is_decoded_once():
+    pictures, asked = in_strips(photograph(), 5), []
+
+    class Frames(list):
+        def __getitem__(self, index):
+            asked.append(index)
+            return Frame(pictures[index])
+
+    fuse_stack(Frames(pictures), FuseOptions())
+    assert sorted(asked) == [0, 1, 2, 3, 4]
