@@ -26,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without reference counts, which would put atomic operations into hot loops.
-INLINE_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+_INLINE_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 _C_ORDER, _F_ORDER, _ALIGNED, _WRITEABLE = 0x1, 0x2, 0x100, 0x400  # NumPy's flags
 
 compile_listeners: list[Callable[[], None]] = []
@@ -47,7 +47,7 @@ def subroutine(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper that kernels inline. It cannot allocate, or return an array."""
-    return deferred(function, lambda: _numba().njit(function, **INLINE_OPTIONS))
+    return deferred(function, lambda: _numba().njit(function, **_INLINE_OPTIONS))
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -170,5 +170,5 @@ def _numba() -> Any:
         import_module("qhcli.runtime.vectors")
         while _overloads:
             function, choose = _overloads.pop(0)
-            numba.extending.overload(function, jit_options=INLINE_OPTIONS, strict=False)(choose)
+            numba.extending.overload(function, jit_options=_INLINE_OPTIONS, strict=False)(choose)
         return numba

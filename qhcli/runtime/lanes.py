@@ -37,12 +37,6 @@ def is_vector(numba_type: Any) -> bool:
     return isinstance(numba_type, _vectors().VectorType)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "VectorType":
-        return _vectors().VectorType
-    raise AttributeError(name)
-
-
 def _vectors() -> Any:
     from qhcli.runtime import vectors
 

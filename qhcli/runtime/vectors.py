@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_BYTES = 32
+_BYTES = 32  # as in `lanes.py`
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
