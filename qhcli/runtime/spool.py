@@ -12,7 +12,7 @@ from weakref import finalize
 import numpy as np
 
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.threads import parallel_map
+from qhcli.runtime.threads import parallel_map, release_memory
 
 Item = TypeVar("Item")
 
@@ -108,6 +108,7 @@ class Scratch:
 
         if self._stored:
             list(parallel_map(send, list(self._held)))
+            release_memory()
 
     def _read(self, key: Hashable) -> list[Array]:
         number, place, layouts = self._stored[key]

@@ -23,7 +23,6 @@ from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Scratch
-from qhcli.runtime.threads import release_memory
 
 Shape = tuple[int, ...]
 
@@ -165,7 +164,6 @@ class Blend:
         """After the last frame: free what memory can be freed until the blend is collapsed."""
         self._inherited.clear()
         self._scratch.make_room()
-        release_memory()
 
     def _energy(self, piece: Piece, gain: float) -> Array:
         if piece.level == len(self._shapes) - 1:  # brightness says nothing of focus
