@@ -20,12 +20,13 @@ LAYERS = {
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
     "qhcli.denoising": "options opponent scales < noise < noisy passes paper < network < pipeline",
-    "qhcli.bursts": "options settings < placing merging darkening < pipeline",
+    "qhcli.bursts": "options settings < brackets consensus looks < placing merging darkening"
+    " enlarging < differences survey < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
     "qhcli.files": "errors depth < formats atomic complaints < metadata < picture"
     " < microscopy < codecs < reading writing < series",
-    "qhcli.colour": "encoding < development < stabilising < demosaicing",
-    "qhcli.api": "takes messages pictures < inputs < scenes < frames"
+    "qhcli.colour": "encoding shadows < highlights < development < stabilising < demosaicing",
+    "qhcli.api": "takes messages pictures < exporting inputs < scenes < frames"
     " < algebra denoising files fusion inpainting",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
     "qhcli.jobs": "messages < settings outputs < job depth_maps layers reports sources"

@@ -9,20 +9,24 @@ from numpy.typing import ArrayLike
 
 from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
-from qhcli.api.messages import Say, python_warnings
+from qhcli.api.messages import Say, python_warnings, some_of
 from qhcli.api.pictures import as_frame, as_picture, from_caller, to_caller
-from qhcli.bursts.options import BurstOptions
+from qhcli.bursts.enlarging import lanczos
+from qhcli.bursts.options import BurstOptions, PictureOptions
 from qhcli.bursts.pipeline import Merged, merge_burst
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
 from qhcli.files.depth import FAR_PAST_WHITE
+from qhcli.files.metadata.carrying import merged_from, reframed
 from qhcli.files.picture import Picture
 from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to
 
-_DEEPEST = 2**14  # of sensors
+_DEEPEST = 2**14  # the most counts that a sensor gives
+_MOST_WARNINGS = 2
+NOTHING_TO_MERGE = "a sigma of 0 gives the reference alone; for the plain merge, give {}"
 _FAR_TOO_LITTLE = 0.1  # of the noise that is there
 
 
@@ -30,7 +34,7 @@ _FAR_TOO_LITTLE = 0.1  # of the noise that is there
 def denoise(image: Picture, sigma: ArrayLike | None = None, **options: Any) -> Picture: ...
 @overload
 def denoise(image: ArrayLike, sigma: ArrayLike | None = None, **options: Any) -> Array: ...
-@takes(DenoiseOptions)
+@takes(PictureOptions)
 def denoise(
     image: Picture | ArrayLike,
     sigma: ArrayLike | None = None,
@@ -47,8 +51,8 @@ def denoise(
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
     Returns:
-        A `Picture` for a `Picture`, and an array for an array, of the same shape and dtype.
-        Integers are rounded and clipped; floats are not.
+        A `Picture` for a `Picture`, and an array for an array, of the same dtype and, unless
+        enlarged, of the same shape. Integers are rounded and clipped; floats are not.
 
     >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(0.5, 0.1, (64, 64, 3))
@@ -59,7 +63,7 @@ def denoise(
     if sigmas.shape not in ((), shape := picture.pixels.shape[:2]):
         raise ValueError(f"sigma must be a number or have shape {shape}, not {sigmas.shape}")
     extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
-    chosen = DenoiseOptions(sigma=None if sigma is None else extreme, **options)
+    chosen = PictureOptions(sigma=None if sigma is None else extreme, **options)
     if sigmas.ndim and chosen.method == "paper":
         raise ValueError("sigma must be one number for the method 'paper'")
     with reporting_to(progress) as report:
@@ -89,8 +93,7 @@ def denoise_burst(
 
     Returns:
         An array for arrays, and otherwise a `Picture` with the reference's metadata. It has the
-        frames' dtype and, unless cropped, their shape. Whatever moves is where the reference
-        has it.
+        frames' dtype and, unless cropped or enlarged, their shape.
 
     >>> import numpy as np
     >>> scene = np.random.default_rng(0).random((64, 64, 3))
@@ -102,6 +105,8 @@ def denoise_burst(
     with python_warnings() as say, reporting_to(progress) as report:
         burst = Frames.of_caller(frames, chosen.reference, "time", say)
         done = denoise_frames(burst, chosen, report)
+        if sigma == 0:
+            say("warning", NOTHING_TO_MERGE.format("strength=0"))
         for text in done.warnings:
             say("warning", text)
     result = to_caller(done.picture)
@@ -124,7 +129,7 @@ def estimate_noise(image: Picture | ArrayLike) -> float:
 
 @dataclass(frozen=True)
 class Denoised:
-    """A result, with all that is needed to tell of it, or to make part of it again."""
+    """A result, with what a report needs to describe it and to redo parts of it."""
 
     picture: Picture
     """Not rounded."""
@@ -136,17 +141,21 @@ class Denoised:
 
     @property
     def before(self) -> Picture:
-        """The same part of the reference."""
-        return self._part(self.merged.frame.pixels[self.area].copy(), self.area)
+        """The same part of the reference, enlarged by plain interpolation if the result is."""
+        pixels = self.merged.frame.pixels[self.area].copy()
+        if (scale := self.options.scale) > 1:
+            pixels = lanczos(pixels, scale)
+        return self._part(pixels, self.area)
 
     def redone(self, strength: float, area: Area) -> Picture:
         """Any part of the reference, at another strength."""
-        return self._part(
-            self.merged.denoised(replace(self.options, strength=strength), area), area
-        )
+        options = replace(self.options, strength=strength)
+        return self._part(self.merged.finished(options, area), area)
 
     def _part(self, pixels: Array, area: Area) -> Picture:
-        return as_picture(self.merged.frame.with_pixels(pixels, area), self.picture.metadata)
+        return as_picture(
+            self.merged.framed(pixels, area, self.options.scale), self.picture.metadata
+        )
 
 
 def denoise_frames(
@@ -160,10 +169,24 @@ def denoise_frames(
     merged = merge_burst(frames, options, part_of(progress, 0, steps), sigmas)
     height, width = merged.frame.pixels.shape[:2]
     area = options.area_in(width, height) or merged.area
-    pixels = merged.denoised(options, area, part_of(progress, steps - 1, steps))
-    picture = as_picture(merged.frame.with_pixels(pixels, area), frames.metadata(merged.reference))
-    warnings = [f"{frames.names[n]} was left out: {why}" for n, why in merged.left_out.items()]
-    return Denoised(picture, area, merged, options, warnings)
+    pixels = merged.finished(options, area, part_of(progress, steps - 1, steps))
+    metadata = frames.metadata(merged.reference)
+    metadata = reframed(metadata, area[1].start, area[0].start, options.scale)
+    if merged.counts is not None:
+        metadata = merged_from(metadata, len(frames) - len(merged.left_out))
+    picture = as_picture(merged.framed(pixels, area, options.scale), metadata)
+    return Denoised(picture, area, merged, options, _left_out(frames.names, merged.left_out))
+
+
+def _left_out(names: list[str], reasons: dict[int, str]) -> list[str]:
+    """A warning for each frame that was left out, or one for them all if there are many."""
+    if len(reasons) <= _MOST_WARNINGS:
+        return [f"{names[index]} was left out: {why}" for index, why in reasons.items()]
+    groups = (
+        f"{some_of([names[index] for index in reasons if reasons[index] == why])} ({why})"
+        for why in dict.fromkeys(reasons.values())
+    )
+    return [f"{len(reasons)} of {len(names)} frames were left out: {'; '.join(groups)}"]
 
 
 def sigma_in_own_units(sigma: float, frame: Frame, say: Say) -> float:

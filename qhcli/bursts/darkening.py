@@ -1,7 +1,7 @@
 """Undoing the darkening that a tone curve gives to the mean of noisy frames.
 
 Under a square root, noise of variance v lowers a tone t by about v/2t. Averaging keeps that cast,
-but hides from the denoiser the noise that it would know it by. The same curve skews the noise, so
+but removes the noise from which a denoiser could infer it. The same curve skews the noise, so
 that its median lies above its mean. Values that are linear show no such skew, and are left alone.
 """
 
@@ -17,7 +17,7 @@ _SAMPLES, _BINS, _FEWEST = 200_000, 16, 200
 
 
 def undo_darkening(mean: Array, reference: Array, counts: Array) -> None:
-    """In place, in the (H, W, C) mean of so many frames in each cell."""
+    """Correct the `mean` (H, W, C) in place. `counts` has the frames in each noise cell."""
     tones = np.atleast_3d(smoothed(reduced(mean, 2), 0.6))
     step = 1 + int(np.sqrt(mean[..., 0].size / _SAMPLES))
     y, x = np.ix_(*(np.arange(0, side, step) for side in mean.shape[:2]))
@@ -34,7 +34,7 @@ def undo_darkening(mean: Array, reference: Array, counts: Array) -> None:
 
 
 def _lifts(tones: Array, noise: Array) -> tuple[Array, Array]:
-    """Some tones, and how far each has fallen."""
+    """A curve: some tones, and how far the noise has lowered each."""
     bins = np.array_split(np.argsort(tones), np.clip(len(tones) // _FEWEST, 1, _BINS))
     tone, variance, skew = np.transpose(
         [

@@ -1,59 +1,95 @@
-"""A whole burst: place each frame, measure the noise between frames, merge, and denoise."""
+"""A whole burst: survey it, place and merge each frame, denoise the mean, and perhaps enlarge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import sha1
+from typing import NamedTuple
 
 import numpy as np
 
+from qhcli.bursts.brackets import STEP, clipped
 from qhcli.bursts.darkening import undo_darkening
-from qhcli.bursts.merging import RobustMean
+from qhcli.bursts.differences import keep_grey, noise_between
+from qhcli.bursts.enlarging import Enlarger, Look, scaled, without_gaps
+from qhcli.bursts.merging import Difference, RobustMean
 from qhcli.bursts.options import BurstOptions
-from qhcli.bursts.placing import detail_of, place, sharp_frame, sharpness
+from qhcli.bursts.placing import Placed
 from qhcli.bursts.settings import BURSTS
+from qhcli.bursts.survey import Survey
 from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.pipeline import measure_noise, remove_noise
-from qhcli.frames.alignment.settings import ALIGNMENT
-from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.corrections import check_side
 from qhcli.frames.stack import Stack, common_rectangle
-from qhcli.frames.units import Units
+from qhcli.frames.units import Units, float_type
 from qhcli.frames.view import Frame, Placement, View
-from qhcli.runtime.areas import Area, whole
-from qhcli.runtime.grids import smoothed
-from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.areas import Area, relative_to, whole, widened
+from qhcli.runtime.grids import enlarged
+from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
+from qhcli.runtime.progress import Progress, no_progress, part_of
+from qhcli.runtime.spool import Spool
 
 REPEATS, UNLIKE = "it repeats another frame", "it is too unlike the reference"
+BLURRED = "it is much more blurred than the reference"
+_SPARE_REFERENCES = 2
+_CONTEXT = 24  # pixels around an area that bear on its enlargement
 
 
 @dataclass(frozen=True)
 class Merged:
-    """Frames as one picture that is still to be denoised. One frame alone is itself."""
+    """Frames as one picture that is still to be denoised. One frame alone is its own merge."""
 
     reference: int
     frame: Frame
     """The reference."""
     pixels: Array
     noise: Noise
-    """Of one frame."""
+    """The noise of one frame."""
     unclipped: Noise
-    """As the reference alone shows it: differences show only what clipping has left."""
+    """The noise before clipping, from the reference alone: differences show only what is left."""
     area: Area
     """The part that is wanted."""
     counts: Array | None = None
-    """How many frames each cell is worth, if any has more than one."""
+    """How many frames each noise cell is worth; None if nothing was merged."""
     left_out: dict[int, str] = field(default_factory=dict)
-    """With the reason for each."""
+    """The reason for each frame that was not used."""
+    hot_pixels: int = 0
+    """How many hot and cold pixels the scene's motion showed."""
+    keeps_points: bool = False
+    """Whether it moved enough to show them all, so that every point that is left is the scene's."""
+    enlarger: Enlarger | None = None
+    """With the sums of a burst's samples, if it is to be enlarged."""
 
-    def denoised(
-        self,
-        options: BurstOptions,
-        area: Area,
-        progress: Progress = no_progress,
+    def finished(
+        self, options: BurstOptions, area: Area, progress: Progress = no_progress
     ) -> Array:
-        """Floats in the frames' units, not rounded."""
+        """An area, denoised and perhaps enlarged: floats in the frames' units, not rounded."""
+        if options.scale == 1:
+            return self._denoised(options, area, progress)
+        context = widened(area, _CONTEXT, self.pixels.shape)
+        denoised = self._denoised(options, context, part_of(progress, 0, 2))
+        visible, scale = self.frame.visible, options.scale
+        mean = without_gaps(self.pixels, visible)
+        enlarger = self.enlarger or Enlarger.of(mean, 0, scale)
+        blank = nan_pixels(denoised)
+        denoised = without_gaps(denoised, None if visible is None else visible[context])
+        result = enlarger.enlarge(
+            mean[context], denoised, context, options.strength > 0, part_of(progress, 1, 2)
+        )
+        if blank.any():
+            result[blank.repeat(scale, axis=0).repeat(scale, axis=1)] = np.nan
+        keep_grey(result, denoised)
+        result = result[scaled(relative_to(area, context), options.scale)]
+        return result if self.pixels.ndim == 3 else result[..., 0]
+
+    def framed(self, pixels: Array, area: Area, scale: int = 1) -> Frame:
+        """Pixels that show an area `scale` times as large, with its alpha and the encoding."""
+        frame = self.frame.with_pixels(pixels, area)
+        if frame.alpha is None or scale == 1:
+            return frame
+        alpha = enlarged(frame.alpha.astype(float_type(frame.alpha)), scale, whole(pixels.shape))
+        return replace(frame, alpha=to_dtype(alpha, frame.alpha.dtype))
+
+    def _denoised(self, options: BurstOptions, area: Area, progress: Progress) -> Array:
         noise = self.noise.scaled(options.strength)
         if self.counts is None:
             return remove_noise(self.frame, noise, options, region=area, progress=progress)
@@ -66,6 +102,8 @@ class Merged:
             levels=noise.levels * shares / typical,
             banding=banding,
         )
+        if self.keeps_points:
+            options = replace(options, keep_hot_pixels=True)
         mean = Frame(self.pixels, self.frame.alpha, self.frame.encoding.unclipped())
         result = remove_noise(mean, left, options, region=area, progress=progress)
         if (own := self.unclipped).sigma and own.is_white and options.method != "paper":
@@ -88,109 +126,152 @@ def merge_burst(
 
     `sigmas` is a map (H, W) that takes the place of the one σ in the options.
     """
-    reference = options.reference
-    if reference is None and len(frames) > 1:
-        progress("choosing the reference", 0)
-        reference = sharp_frame(frames)
-    stack = Stack.of(frames, reference, progress)
-    frame = stack.read(stack.reference)
-    if options.sigma is None:
-        progress("measuring the noise", 0)
-        noise = measure_noise(frame, options)
-    else:
-        noise = Noise.white(options.sigma if sigmas is None else sigmas, stack.shape)
-    alone = Merged(stack.reference, frame, frame.pixels, noise, noise, whole(stack.shape))
-    least_novelty = BURSTS.least_novelty * noise.sigma if options.sigma is None else 0
-    return _merge(stack, alone, options, least_novelty) if len(frames) > 1 else alone
 
-
-def _merge(stack: Stack, alone: Merged, options: BurstOptions, least_novelty: float) -> Merged:
-    """A frame that brings less new noise than `least_novelty` is a copy that was saved again."""
-    model = View(alone.frame, Placement())
-    aligns = options.align and min(stack.shape[:2]) >= ALIGNMENT.smallest_side
-    if aligns:
-        check_side(max(stack.shape[:2]))
-    summary = Summary.of(model) if aligns else None
-    usual = summary.pyramid.units.span**2 * detail_of(summary.grey) if summary else np.ones(0)
-
-    def load(index: int) -> tuple[View, bytes, float]:
-        """The frame in its place, its digest, and how much shake leaves it to count."""
-        frame, placement, steadiness = stack.read(index), Placement(), 1.0
-        if summary:
-            own = Summary.of(View(frame, placement))
-            placement = place(summary, own, alone.noise.levels)
-            gain = placement.exposure.contrast if placement.exposure else 1
-            detail = (gain * own.pyramid.units.span) ** 2 * detail_of(own.grey)
-            steadiness = min(BURSTS.sharper * sharpness(detail, usual), 1) ** 6
-        return View(frame, placement, alone.frame, rings=True), _digest(frame), steadiness
-
-    span = Units.of(model.source, model.visible).span
-    mean = RobustMean(model.source, span, stack.count)
-    noise = first = as_clipped(
-        alone.noise, model.source, Limits.of(alone.pixels, alone.frame.encoding)
-    )
-    common, digests, left_out = np.ones(stack.shape[:2], bool), {_digest(alone.frame)}, {}
-    is_measured = options.sigma is not None
-    nearest_first = sorted(stack.placements, key=lambda index: abs(index - stack.reference))[1:]
-    others = replace(stack, placements=dict.fromkeys(nearest_first, Placement()))
-    for index, (view, digest, steadiness) in others.stream("merging", load):
-        difference, found = mean.difference(view), noise
-        # Until a frame has been taken, each is tried as the one that shows the noise.
-        if not is_measured and steadiness > 0.5:
-            found = _noise_between(model, view, difference * span, first, options)
-            # Resampling weakens plain noise, which one frame shows well unless texture adds to it.
-            most = found.sigma * (BURSTS.weakening if view.placement.motion else 1.1)
-            if first.is_plain and 0 < first.sigma * np.median(first.levels) < most:
-                found = first
-        weights = mean.weigh(difference, view.visible, found)
-        novelty = np.sqrt(np.mean(difference[::3, ::3] ** 2) / 2) * span
-        if digest in digests or novelty < least_novelty:
-            left_out[index] = REPEATS
-        elif steadiness * weights.mean() < BURSTS.least_weight:
-            left_out[index] = UNLIKE
+    def alone(index: int, frame: Frame) -> Merged:
+        shape = frame.pixels.shape
+        if options.sigma is None:
+            progress("measuring the noise", 0)
+            noise = measure_noise(frame, options)
         else:
-            mean.add(difference, np.float32(steadiness) * weights)
-            noise, is_measured = found, is_measured or steadiness > 0.5
-            if view.visible is not None:
-                common &= view.visible
-        digests.add(digest)
+            noise = Noise.white(options.sigma if sigmas is None else sigmas, shape)
+        return Merged(index, frame, frame.pixels, noise, noise, whole(shape))
 
-    left_out = dict(sorted(left_out.items()))
-    if len(left_out) == stack.count - 1:
-        if least_novelty and len(digests) > 2 and UNLIKE not in left_out.values():
-            return _merge(stack, alone, options, 0)  # no copies: texture has passed for noise
-        return replace(alone, left_out=left_out)
-    pixels, counts = mean.finish()
-    if not noise.is_white:
-        undo_darkening(pixels, model.source, counts)
-    if model.visible is not None:  # what is hidden stays as it is
-        pixels[~model.visible] = np.atleast_3d(alone.pixels)[~model.visible]
-        common &= model.visible
-    area = common_rectangle(common) if options.crop else alone.area
-    pixels = pixels.reshape(alone.pixels.shape)
-    return replace(alone, pixels=pixels, noise=noise, area=area, counts=counts, left_out=left_out)
+    if len(frames) == 1:
+        return alone(0, frames[0])
+    stack = Stack.of(frames, options.reference, progress)
+    single = alone(stack.reference, stack.read(stack.reference))
+    if options.sigma == 0:  # without noise, no other frame could agree with the reference
+        return single
+    survey = Survey.of(stack.part(0, 0.3), single.noise.levels, options)
+    for _ in range(_SPARE_REFERENCES if options.reference is None else 0):
+        if (better := survey.best_reference()) == stack.reference:
+            break
+        was_outlier = survey.is_outlier
+        stack = Stack.of(frames, better, progress)
+        single = alone(better, stack.read(better))
+        survey = Survey.of(stack.part(0.3, 0.5), single.noise.levels, options)
+        if not was_outlier:
+            break
+    merger = _Merger(survey, single, options)
+    merger.add_all(stack.part(0.5, 1), finds_copies=options.sigma is None)
+    if merger.found_only_copies:  # which no burst is: the reference's texture has passed for noise
+        merger = _Merger(survey, single, options)
+        merger.add_all(stack.part(1, 1), finds_copies=False)
+    return merger.finish(stack.part(1, 1))
 
 
-def _noise_between(
-    model: View, view: View, difference: Array, alone: Noise, options: BurstOptions
-) -> Noise:
-    """Measured in a picture with the frames' brightness and noise, but none of their texture."""
-    difference *= 0.5**0.5
-    probe = np.atleast_3d(
-        smoothed(model.source.astype(np.result_type(model.source, np.float32)), 3)
-    )
-    probe += difference
-    masks = [each.visible for each in (model, view) if each.visible is not None]
-    visible = np.logical_and.reduce(masks) if masks else None
-    frame = Frame(probe if probe.shape[2] > 1 else probe[..., 0], visible)
-    noise = measure_noise(frame, options)
-    if not noise.sigma:  # the estimator may doubt that there is any, but here we know
-        noise = measure_noise(frame, replace(options, classical=True))
-    if not noise.sigma:
-        return alone
-    most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
-    return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)
+class _Arrival(NamedTuple):
+    """A frame that is ready to be judged."""
+
+    placed: Placed
+    visible: Array | None
+    difference: Difference
+    digest: bytes
+
+
+class _Merger:
+    """Judges each frame against the anchor, and adds it to the mean or notes why it is left out."""
+
+    def __init__(self, survey: Survey, alone: Merged, options: BurstOptions) -> None:
+        self._survey, self._alone, self._options = survey, alone, options
+        patched = survey.anchor(options.moving == "remove")
+        self._anchor, self._encoding = View(patched, Placement()), patched.encoding
+        pixels, visible = self._anchor.source, self._anchor.visible
+        self._span, step = Units.of(pixels, visible).span, float(alone.pixels.dtype == np.uint8)
+        self._mean = RobustMean(pixels, self._span, step, survey.stack.count)
+        self._noise = as_clipped(alone.noise, pixels, Limits.of(alone.pixels, alone.frame.encoding))
+        self._is_measured = options.sigma is not None
+        self._common = np.ones(pixels.shape[:2], bool) if visible is None else visible.copy()
+        self._digests = {_digest(survey.faults.removed(alone.frame))}
+        self._left_out: dict[int, str] = {}
+        self._used = Spool[tuple[Placement, Array]]()
+        """For enlarging: each merged frame's placement and weights."""
+
+    def add_all(self, stack: Stack, finds_copies: bool) -> None:
+        """With `finds_copies`, a frame that brings too little new noise counts as a repeat."""
+        least_novelty = BURSTS.least_novelty * self._alone.noise.sigma * finds_copies
+        for index, arrival in stack.only(self._survey.order).stream("merging", self._load):
+            is_copy = self._span * arrival.difference.size() < least_novelty
+            is_repeat = is_copy or arrival.digest in self._digests
+            if why := REPEATS if is_repeat else self._add(index, arrival):
+                self._left_out[index] = why
+            self._digests.add(arrival.digest)
+
+    @property
+    def found_only_copies(self) -> bool:
+        repeats = sum(why == REPEATS for why in self._left_out.values())
+        return len(self._digests) > 2 and repeats == self._survey.stack.count - 1
+
+    def finish(self, stack: Stack) -> Merged:
+        alone, anchor, options = self._alone, self._anchor, self._options
+        alone = replace(alone, left_out=dict(sorted(self._left_out.items())))
+        if len(alone.left_out) == stack.count - 1:
+            return alone
+        pixels, counts = self._mean.finish()
+        if not self._noise.is_white:
+            undo_darkening(pixels, anchor.source, counts)
+        keep_grey(pixels, anchor.source)
+        if anchor.visible is not None:  # what is hidden stays as it is
+            pixels[~anchor.visible] = np.atleast_3d(alone.pixels)[~anchor.visible]
+        enlarger, survey = None, self._survey
+        if options.scale > 1:
+            shown = without_gaps(pixels, anchor.visible)
+            enlarger = Enlarger.of(shown, self._noise.sigma, options.scale)
+            enlarger = enlarger.with_frames(shown, lambda: self._looks(stack))
+        return replace(
+            alone,
+            frame=replace(alone.frame, known_encoding=self._encoding),
+            pixels=pixels.reshape(alone.pixels.shape),
+            noise=self._noise,
+            area=common_rectangle(self._common) if options.crop else alone.area,
+            counts=counts,
+            hot_pixels=len(survey.flashes.hot_pixels),
+            keeps_points=survey.scene_moves,
+            enlarger=enlarger,
+        )
+
+    def _load(self, index: int) -> _Arrival:
+        frame = self._survey.read(index)
+        placed = self._survey.placed.get(index) or self._survey.placer(frame)
+        view = View(frame, placed.placement, rings=True)
+        lost = clipped(frame, placed.placement) if placed.brightening < 1 / STEP else None
+        return _Arrival(placed, view.visible, self._mean.difference(view, lost), _digest(frame))
+
+    def _add(self, index: int, arrival: _Arrival) -> str | None:
+        """Add a frame, or say why not."""
+        placed, visible, difference, _ = arrival
+        noise, is_known = self._noise, difference.known.any(axis=2)
+        if not is_known.any():
+            return UNLIKE
+        # Until a steady frame has been taken, each is tried as the one that shows the noise.
+        if measures := not self._is_measured and placed.steadiness > 0.5:
+            found = noise_between(self._anchor, difference, self._span, noise, self._options)
+            # Resampling weakens plain noise, which one frame shows well unless texture adds to it.
+            most = found.sigma * (BURSTS.weakening if placed.placement.motion else 1.1)
+            if not (noise.is_plain and 0 < noise.sigma * np.median(noise.levels) < most):
+                noise = found
+        # Enlarging draws on aliasing, and no frame is left out for it.
+        agreement = self._mean.agreement(difference, noise, lenient=self._options.scale > 1)
+        if agreement[is_known].mean() < BURSTS.least_agreement:
+            at_best = self._mean.agreement(difference, noise, lenient=placed.is_matched)
+            if at_best[is_known].mean() < BURSTS.least_agreement:
+                return UNLIKE
+        if placed.steadiness < BURSTS.least_steadiness:
+            return BLURRED
+        weights = self._mean.add(difference, np.float32(placed.steadiness) * agreement)
+        self._noise, self._is_measured = noise, self._is_measured or measures
+        if self._options.scale > 1:
+            self._used[index] = placed.placement, weights.min(axis=2).astype(np.float16)
+        if visible is not None:
+            self._common &= visible
+        return None
+
+    def _looks(self, stack: Stack) -> Iterator[Look]:
+        yield Look(self._anchor.source)
+        indices = [index for index in self._survey.order if index in self._used]
+        for index, frame in stack.only(indices).stream("sampling", self._survey.read):
+            yield Look(View(frame, Placement()).source, *self._used[index])
 
 
 def _digest(frame: Frame) -> bytes:
-    return sha1(np.ascontiguousarray(frame.pixels[::7]).data, usedforsecurity=False).digest()
+    return sha1(np.ascontiguousarray(frame.pixels).data, usedforsecurity=False).digest()

@@ -1,45 +1,117 @@
-"""Choosing a burst's reference, and placing each frame beside it."""
+"""Placing a frame of a burst beside the reference: its motion, flow, exposure and sharpness."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from qhcli.bursts.brackets import STEP, in_linear_light
+from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.settings import BURSTS
 from qhcli.frames.alignment.dense import dense_flow
+from qhcli.frames.alignment.layers import find_sky
 from qhcli.frames.alignment.photometry import match_exposure
-from qhcli.frames.alignment.registration import register
+from qhcli.frames.alignment.registration import Fit, register
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.motion import Motion
+from qhcli.frames.corrections import check_side
+from qhcli.frames.exposure import Exposure
+from qhcli.frames.motion import Motion, remapped
+from qhcli.frames.units import Units
 from qhcli.frames.view import Frame, Placement, View
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.threads import parallel_map
 
 
-def sharp_frame(frames: Sequence[Frame]) -> int:
-    """The middle one, unless it is odd, in content or exposure, or another is clearly sharper."""
-    middle = len(frames) // 2
-    indices = sorted(range(len(frames)), key=lambda index: abs(index - middle))[: BURSTS.candidates]
+class Placed(NamedTuple):
+    placement: Placement = Placement()
+    sharpness: float = 1.0
+    """The energy of the frame's detail, over that of the reference's."""
+    is_matched: bool = True
+    """False if it seems to show another scene. It is then left where it lies."""
 
-    def look(index: int) -> tuple[Array, Array]:
-        grey = View(frames[index], Placement()).source.mean(axis=2, dtype=np.float32)
-        return cv2.resize(grey, (8, 8), interpolation=cv2.INTER_AREA), detail_of(grey)
+    @property
+    def brightening(self) -> float:
+        """The factor that brings the frame to the reference's exposure, apart from sky glow."""
+        return self.placement.exposure.contrast if self.placement.exposure else 1.0
 
-    thumbnails, details = map(np.array, zip(*parallel_map(look, indices), strict=True))
-    scores = np.array([sharpness(each, np.median(details, axis=0)) for each in details])
-    oddness = np.abs(thumbnails - np.median(thumbnails, axis=0)).mean(axis=(1, 2))
-    scores[oddness > 3 * np.median(oddness) + 0.02 * np.abs(thumbnails).mean()] = -np.inf
-    # The result has the reference's exposure, and a brighter frame only seems sharper.
-    levels = thumbnails.mean(axis=(1, 2))
-    flicker = np.abs(levels - np.median(levels)) / (np.abs(thumbnails).mean() + 1e-30)
-    scores /= 1 + BURSTS.flicker_cost * flicker
-    best = int(scores.argmax())
-    return indices[best] if scores[best] > BURSTS.sharper * scores[0] else middle
+    @property
+    def steadiness(self) -> float:
+        """The share of its weight that a frame keeps: 1 unless it is clearly blurred."""
+        return min(BURSTS.sharper * self.sharpness, 1) ** 6
 
 
-def detail_of(grey: Array) -> Array:
+class Placer:
+    """Places any frame beside one reference."""
+
+    def __init__(self, reference: Frame, noise_levels: Array, options: BurstOptions) -> None:
+        # A thing that is to be removed must not be followed, or all frames would agree on it.
+        self._levels = noise_levels if options.moving == "keep" else None
+        self._exact = options.scale > 1  # the slightest motion holds detail
+        self._summary: Summary | None = None
+        if options.align and min(reference.pixels.shape[:2]) >= ALIGNMENT.smallest_side:
+            check_side(max(reference.pixels.shape[:2]))
+            self._summary = Summary.of(View(reference, Placement()), despeckle=True)
+            self._detail = _detail(self._summary.grey)
+
+    def __call__(self, frame: Frame) -> Placed:
+        if not (reference := self._summary):
+            return Placed()
+        own = Summary.of(View(frame, Placement()), despeckle=True)
+        fixed, moving = reference.pyramid, own.pyramid
+        level, moved = fixed.levels[-1], fixed.units.converted(moving.levels[-1], moving.units)
+        fit, ground = register(fixed, moving, blurs=()), None
+        motion = fit.motion if fit and self._is_significant(fit, frame.pixels.shape) else None
+        if (sky := find_sky(level, moved)) and (sky[1].any() or not motion):
+            motion, ground = sky[0].scaled(fixed.scale), sky[1]
+        # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
+        exposure, is_matched = None, bool(fit or sky)
+        if is_matched:
+            thumbnails = reference.thumbnail, own.thumbnail
+            exposure = match_exposure(*thumbnails, motion, same_focus=True)
+            if exposure and frame.encoding.sensor:
+                exposure = in_linear_light(exposure, *thumbnails, motion)
+        grey = fixed.units.converted(own.grey, moving.units)
+        if exposure:
+            exposure = replace(exposure, ceiling=None)  # clipped samples get no weight instead
+            moved, grey = (_exposed(x, exposure, fixed.units) for x in (moved, grey))
+            # What is clipped in the brighter of the two shows neither its place nor its detail.
+            if exposure.contrast < 1 / STEP:
+                moved, grey = (_unclipped(each, own) for each in (moved, grey))
+            elif exposure.contrast > STEP:
+                level = _unclipped(level, reference)
+        flow = dense_flow(level, moved, motion or Motion(), fixed.scale, self._levels, ground)
+        if motion:  # by whole pixels, since interpolation would blur
+            y, x = (np.arange(side, dtype=np.float32) for side in grey.shape)
+            places = motion.scaled(1 / fixed.scale).places(y, x)
+            grey = remapped(grey, places[0], places[1], cv2.INTER_NEAREST, np.nan)
+        grey = np.where(np.isnan(grey), reference.grey, grey)
+        placement = Placement(motion or (Motion() if flow else None), flow, exposure)
+        return Placed(placement, _sharpness(_detail(grey), self._detail), is_matched)
+
+    def _is_significant(self, fit: Fit, shape: tuple[int, ...]) -> bool:
+        if not fit.blocks:
+            return False
+        error = fit.scatter / np.sqrt(fit.blocks.mismatch.size)
+        least = max(ALIGNMENT.least_shift, BURSTS.significance * error)
+        return self._exact or fit.motion.reach(shape) > least
+
+
+def _unclipped(grey: Array, summary: Summary) -> Array:
+    """A grey picture with NaN where its frame is clipped in any channel."""
+    lost = np.isnan(summary.thumbnail.pixels.sum(axis=2)).astype(np.float32)
+    return np.where(cv2.resize(lost, grey.shape[::-1]) > 0, np.nan, grey)
+
+
+def _exposed(grey: Array, exposure: Exposure, units: Units) -> Array:
+    """A grey picture in these units, at the reference's exposure."""
+    curve = replace(exposure, gain=exposure.gain.mean(keepdims=True)).curve
+    values = curve(grey[..., None] * units.span + units.low)[..., 0]
+    return np.asarray((values - units.low) / units.span, np.float32)
+
+
+def _detail(grey: Array) -> Array:
     """The energy of detail a few pixels across, by direction and by part of the picture: (4, 36).
 
     Noise adds the same to every frame, and little at this scale.
@@ -52,27 +124,8 @@ def detail_of(grey: Array) -> Array:
     )
 
 
-def sharpness(detail: Array, usual: Array) -> float:
+def _sharpness(detail: Array, usual: Array) -> float:
     """Their ratio in the typical detailed part, so that a thing that moves has no say."""
     parts = np.argsort(np.minimum(detail, usual).sum(axis=0))[-detail.shape[1] // 2 :]
     ratios = np.log(detail + 1e-30) - np.log(usual + 1e-30)
     return float(np.exp(np.median(ratios[:, parts], axis=1).mean()))
-
-
-def place(reference: Summary, frame: Summary, noise_levels: Array) -> Placement:
-    """A frame that seems to match nowhere is left where it lies, and its weights decide."""
-    fixed, moving, motion = reference.pyramid, frame.pyramid, None
-    if (fit := register(fixed, moving, blurs=())) and fit.blocks:
-        error = fit.scatter / np.sqrt(fit.blocks.mismatch.size)
-        reach = fit.motion.reach((fixed.scale * len(frame.grey), fixed.scale * frame.grey.shape[1]))
-        motion = (
-            fit.motion if reach > max(ALIGNMENT.least_shift, BURSTS.significance * error) else None
-        )
-    thumbnails = reference.thumbnail, frame.thumbnail
-    # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
-    exposure = match_exposure(*thumbnails, motion, same_focus=True) if fit else None
-
-    moved = moving.levels[-1]
-    moved = moved if exposure else fixed.units.converted(moved, moving.units)
-    flow = dense_flow(fixed.levels[-1], moved, motion or Motion(), fixed.scale, noise_levels)
-    return Placement(motion or (Motion() if flow else None), flow, exposure)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qhcli.bursts.options import BurstOptions
+from qhcli.bursts.options import MOVING, BurstOptions
 from qhcli.cli.console import Console
 from qhcli.cli.options import (
     JobCommand,
@@ -44,6 +44,7 @@ Examples:
   qhosvd denoise night.tif -o clean.tif --report night.html
   qhosvd denoise shoot/ -o clean/ --skip-existing
   qhosvd denoise --burst night/ -o clean.tif
+  qhosvd denoise --burst night/ -o large.png --scale 2 --moving remove
   qhosvd denoise lapse.tif -o calm.tif --neighbours 2
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
@@ -73,6 +74,13 @@ Examples:
     default=1.0,
     metavar="X",
     help="Scales the noise: above 1 smooths more, below 1 less.",
+)
+@click.option(
+    "--scale",
+    type=click.IntRange(1, 3),
+    default=1,
+    metavar="2|3",
+    help="Enlarge the result. A burst can gain real detail; one picture gains little.",
 )
 @click.option(
     "--region",
@@ -114,6 +122,11 @@ Examples:
     help="With --burst: the frame that gives the moment and metadata; a sharp one by default.",
 )
 @click.option(
+    "--moving",
+    type=click.Choice(MOVING),
+    help="With --burst: keep moving things as the reference has them, by default; or remove them.",
+)
+@click.option(
     "--crop", is_flag=True, help="With --burst: keep only the area that all frames cover."
 )
 @click.option(
@@ -135,6 +148,7 @@ def denoise(
     neighbours: int | None,
     align: bool | None,
     reference: Path | None,
+    moving: str | None,
     batch: bool,
     gap: float | None,
     every: int | None,
@@ -149,7 +163,13 @@ def denoise(
     paper_settings = {name: given[name] for name in PAPER_SETTINGS}
     only_with(given["method"] == "paper", "with --method paper", **paper_settings)
     only_with(
-        burst, "with --burst", reference=reference, crop=given["crop"], batch=batch, frames=frames
+        burst,
+        "with --burst",
+        reference=reference,
+        moving=moving,
+        crop=given["crop"],
+        batch=batch,
+        frames=frames,
     )
     only_with(
         burst or bool(neighbours),
@@ -170,7 +190,7 @@ def denoise(
         raise click.UsageError("--burst needs -o, to name its result")
     shared = take(SharedOptions, given)
     try:
-        options = BurstOptions(align=align is not False, **given)
+        options = BurstOptions(align=align is not False, moving=moving or "keep", **given)
     except ValueError as error:  # which starts with the option's name
         raise click.UsageError(f"--{error}".replace("_", "-")) from error
 

@@ -1,1 +1,1 @@
-"""Many pictures of one scene: how they stream past, and what puts them in one place and light."""
+"""Many pictures of one scene: reading them in turn, aligning them, and matching their exposure."""

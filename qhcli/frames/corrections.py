@@ -9,7 +9,7 @@ import numpy as np
 from qhcli.frames.alignment.chain import Chain
 from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.alignment.photometry import Thumbnail, match_exposure
-from qhcli.frames.alignment.relief import Relief
+from qhcli.frames.alignment.rough_depth import RoughDepth
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
 from qhcli.frames.dust.sensor import Sensor
@@ -26,8 +26,10 @@ _LONGEST_SIDE_IN_OPENCV_4 = 32_766  # it warps by 16-bit coordinates
 
 @dataclass(frozen=True)
 class Wanted:
+    """Which corrections to make."""
+
     motion: bool
-    """Otherwise the stack's own placements say where the frames lie."""
+    """Whether to align the frames. If not, the stack's own placements say where they lie."""
     exposure: bool
     dust: bool
     any_reference: bool
@@ -37,7 +39,7 @@ class Wanted:
 @dataclass(frozen=True)
 class Corrected:
     stack: Stack
-    """Placed, clean of dust, and without the frames that could not be aligned."""
+    """With its placements, free of dust, and without the frames that could not be aligned."""
     dust: Dust = field(default_factory=Dust)
     ghosts: Ghosts = field(default_factory=Ghosts)
 
@@ -48,9 +50,10 @@ class _Pass:
 
     stack: Stack
     sensor: Sensor
-    relief: Relief | None
-    """If there is flow to follow."""
+    rough_depth: RoughDepth | None
+    """Set only if the frames have local motion, which a second pass must follow."""
     ghosts: Ghosts
+    chain: Chain | None
 
 
 def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progress) -> Corrected:
@@ -60,7 +63,7 @@ def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progre
 
 
 def correct(stack: Stack, wanted: Wanted) -> Corrected:
-    """Reads the frames once; and again for flow, or for another reference."""
+    """Find the corrections. The frames are read once, and again for flow or a new reference."""
     if wanted.motion:
         check_side(max(stack.shape[:2]))
     may_have_dust = wanted.motion or any(each.motion for each in stack.placements.values())
@@ -78,12 +81,15 @@ def correct(stack: Stack, wanted: Wanted) -> Corrected:
     clean = replace(stack, read=lambda index: dust.removed(stack.read(index))) if dust else stack
     clean = clean.around(reference)
     # Dust, too, looks like something that moves against the scene.
-    if found.relief or reference != found.stack.reference or (dust and found.ghosts):
-        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.relief)
+    is_changed = reference != found.stack.reference or bool(dust and found.ghosts)
+    if found.rough_depth or is_changed:
+        earlier = None if is_changed or dust else found
+        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.rough_depth, earlier)
     return Corrected(replace(clean, placements=found.stack.placements), dust, found.ghosts)
 
 
 def check_side(side: int) -> None:
+    """Refuse a frame whose longer side OpenCV could not warp."""
     if side > _LONGEST_SIDE_IN_OPENCV_4 and cv2.__version__.startswith("4."):
         raise ValueError(
             f"a side of {side} pixels is over the {_LONGEST_SIDE_IN_OPENCV_4} that OpenCV 4 can "
@@ -106,16 +112,24 @@ def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
     return best
 
 
-def _look(stack: Stack, wanted: Wanted, relief: Relief | None = None) -> _Pass:
+def _look(
+    stack: Stack,
+    wanted: Wanted,
+    rough_depth: RoughDepth | None = None,
+    earlier: _Pass | None = None,
+) -> _Pass:
+    """The motions and exposures of an `earlier` look at the same frames are not found again."""
     order, sensor = list(stack.placements), Sensor()
-    chain = Chain(order, stack.reference, stack.shape, relief) if wanted.motion else None
+    chain = Chain(order, stack.reference, stack.shape, rough_depth) if wanted.motion else None
+    if chain and earlier and earlier.chain:
+        chain.steps = earlier.chain.steps
     thumbnails = Spool[Thumbnail]()
 
     def load(index: int) -> tuple[View, Summary]:
         view = View(stack.read(index), Placement())
         return view, Summary.of(view)
 
-    route = replace(stack, placements=dict.fromkeys(chain.route, Placement())) if chain else stack
+    route = stack.only(chain.route) if chain else stack
     for index, (view, summary) in route.stream("aligning", load):
         if chain is None or chain.add(index, summary.pyramid):
             thumbnails[index] = summary.thumbnail
@@ -128,12 +142,14 @@ def _look(stack: Stack, wanted: Wanted, relief: Relief | None = None) -> _Pass:
         placement = placements[index]
         if index == stack.reference or not wanted.exposure:
             return placement
+        if earlier and (known := earlier.stack.placements[index]).motion == placement.motion:
+            return replace(placement, exposure=known.exposure)
         exposure = match_exposure(thumbnails[stack.reference], thumbnails[index], placement.motion)
         return replace(placement, exposure=exposure)
 
     placements = dict(zip(placements, parallel_map(exposed, placements), strict=True))
-    flaws = (chain.relief_for_flow(), chain.ghosts()) if chain else (None, Ghosts())
-    return _Pass(replace(stack, placements=placements), sensor, *flaws)
+    flaws = (chain.depth_for_flow(), chain.ghosts()) if chain else (None, Ghosts())
+    return _Pass(replace(stack, placements=placements), sensor, *flaws, chain)
 
 
 def _usual_reference(stack: Stack) -> int:

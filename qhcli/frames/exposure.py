@@ -27,13 +27,13 @@ class Exposure:
     offset: float = 0.0
     bend: float = 0.0
     light: Spline | None = None
-    """Over the reference."""
+    """The logarithm of a gain that varies from place to place in the reference."""
     ceiling: float | None = None
     """The value at which the frame may be clipped, if the reference can show more."""
     brightening: float = 1.0
-    """By which all this multiplies the frame's mean."""
+    """The factor by which the whole correction multiplies the frame's mean."""
     contrast: float = 1.0
-    """And its standard deviation."""
+    """The factor by which it multiplies the frame's standard deviation."""
 
     def apply(self, pixels: Array, area: Area, reference: Array) -> Array:
         """An area's corrected pixels (h, w, C), as floats.
@@ -50,6 +50,7 @@ class Exposure:
         return result
 
     def curve(self, pixels: Array) -> Array:
+        """The correction of pixels (h, w, C), without the part that varies by place."""
         # A whole row of gains: NumPy broadcasts slowly along a short last axis.
         real = float_type(pixels)
         gains = np.broadcast_to(self.gain, pixels.shape[1:]).astype(real, order="C")

@@ -53,11 +53,11 @@ class Motion:
         """The x and y to which each point of a grid goes, as planes of the grid's type."""
         return [(b * y + c)[:, None] + a * x for a, b, c in self.matrix().tolist()]
 
-    def undo(self, picture: Array) -> Array:
+    def undo(self, picture: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
         """A quick resampling, for estimates only. NaN where the picture ends."""
         # Not `warpAffine`, whose rounding depends on the number of threads.
         x, y = self.places(*(np.arange(side, dtype=np.float32) for side in picture.shape[:2]))
-        return remapped(picture, x, y, cv2.INTER_LINEAR, np.nan)
+        return remapped(picture, x, y, interpolation, np.nan)
 
 
 def remapped(picture: Array, x: Array, y: Array, interpolation: int, outside: float) -> Array:
@@ -77,7 +77,7 @@ def remapped(picture: Array, x: Array, y: Array, interpolation: int, outside: fl
 
 
 def sampled(field: Array, y: Array, x: Array) -> Array:
-    """On the grid y × x, and level beyond its edges."""
+    """A field, interpolated on the grid y × x. Beyond its edges, their values repeat."""
     down, across = (
         np.clip(places, 0, length - 1, dtype=np.float32)
         for places, length in zip((y, x), field.shape, strict=False)

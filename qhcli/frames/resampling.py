@@ -28,7 +28,7 @@ class Flow(Protocol):
 
 
 class Remainders(NamedTuple):
-    """What a few pixels have beyond their whole values: so a frame need not be held as floats."""
+    """The fractions that rounding took from a few pixels, so that a frame can stay in integers."""
 
     rows: Array
     """In rising order."""
@@ -43,10 +43,14 @@ class Remainders(NamedTuple):
 
 
 def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Array, Array]:
-    """The x and y to which an area's pixels go, in pictures that are `scale` times too small."""
+    """The x and y to which an area's pixels go, in copies that are reduced `scale` times."""
     y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
-    across, down = flow.at(y, x) + motion.places(y, x)
-    return across / scale, down / scale
+    across, down = flow.at(y, x)
+    for plane, (a, b, c) in zip((across, down), motion.matrix().tolist(), strict=True):
+        plane += (b * y + c)[:, None]  # in place: new planes would take longer than the sums
+        plane += a * x
+        plane /= scale
+    return across, down
 
 
 def resampled(
@@ -59,7 +63,7 @@ def resampled(
 ) -> Array:
     """The pixels (H, W, C) at the places where those of `area` go, as floats.
 
-    Those at the edge repeat outwards. Ringing is cut off at `limits`.
+    Those at the edge repeat outwards. Overshoot is cut off at `limits`.
     """
     rows, columns = area
     size = rows.stop - rows.start, columns.stop - columns.start

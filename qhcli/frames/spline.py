@@ -1,7 +1,7 @@
 """Smooth surfaces over a picture, for motion and light that vary across it."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -67,12 +67,18 @@ class Spline:
         return [Spline(each, self.spacing) for each in solutions]
 
     def _bases(self, y: Array, x: Array) -> tuple[Array, Array]:
-        def basis(places: Array, knots: int) -> Array:
-            distance = np.abs(places[:, None] / self.spacing + 1 - np.arange(knots))
-            outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
-            return np.asarray((outer * outer * outer - 4 * inner * inner * inner) / 6)
+        down, across = (
+            _basis(np.asarray(places, float).tobytes(), self.spacing, knots)
+            for places, knots in zip((y, x), self.coefficients.shape[1:], strict=True)
+        )
+        return down, across
 
-        return basis(y, self.coefficients.shape[1]), basis(x, self.coefficients.shape[2])
+
+@lru_cache(maxsize=64)  # the same few grids are asked for again and again
+def _basis(places: bytes, spacing: float, knots: int) -> Array:
+    distance = np.abs(np.frombuffer(places)[:, None] / spacing + 1 - np.arange(knots))
+    outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
+    return np.asarray((outer * outer * outer - 4 * inner * inner * inner) / 6)
 
 
 @cache

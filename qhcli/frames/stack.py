@@ -1,4 +1,4 @@
-"""How a stack of frames streams past without being held, and what its frames cover."""
+"""Reading a stack's frames one after another, without holding them, and what they all cover."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,16 +22,16 @@ class Stack:
 
     read: Callable[[int], Frame]
     placements: Mapping[int, Placement]
-    """By index, in the order in which the frames come."""
+    """Each frame's corrections by its index, in the order in which the frames are read."""
     count: int
-    """Of all the job's frames, with any that have no placement."""
+    """The number of all the job's frames, with any that have no placement."""
     shape: tuple[int, int, int]
     reference: int
     progress: Progress
 
     @classmethod
     def of(cls, frames: Sequence[Frame], reference: int | None, progress: Progress) -> "Stack":
-        """The frames as they lie. Each is checked, as it is read, against the reference."""
+        """The frames, not yet corrected. Each is checked against the reference as it is read."""
         count = len(frames)
         first = count // 2 if reference is None else int(reference) % count
         held = {first: frames[first]}
@@ -59,6 +59,10 @@ class Stack:
         """The same frames, for work that fills this part of the progress bar."""
         progress = self.progress
         return replace(self, progress=lambda stage, x: progress(stage, start + x * (stop - start)))
+
+    def only(self, indices: Sequence[int]) -> "Stack":
+        """These frames alone, in this order, with no corrections."""
+        return replace(self, placements=dict.fromkeys(indices, Placement()))
 
     def around(self, reference: int) -> "Stack":
         """The same frames with this reference, which is read once and then held."""

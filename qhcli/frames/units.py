@@ -1,4 +1,4 @@
-"""From pixels of any type and range to the floats that fusion works on."""
+"""From pixels of any type and range to the floats that alignment and the methods work on."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ def float_type(pixels: Array) -> np.dtype[np.floating]:
 
 
 def rounded_like(pixels: Array, model: Array) -> Array:
-    """In the type of a model of floats, or of 8 or 16 unsigned bits; rounded and clipped."""
+    """Pixels in the type of `model`: floats, or 8 or 16 unsigned bits, rounded and clipped."""
     if model.dtype.kind == "f" or pixels.dtype == model.dtype:
         return pixels.astype(model.dtype, copy=False)
     depth, lines = cv2.CV_8U if model.itemsize == 1 else cv2.CV_16U, pixels.reshape(len(pixels), -1)
@@ -29,7 +29,7 @@ def rounded_like(pixels: Array, model: Array) -> Array:
 
 @dataclass(frozen=True)
 class Units:
-    """The range that a picture really uses, so that no threshold depends on its container."""
+    """The range that a picture really uses, so that no threshold depends on its data type."""
 
     low: float
     span: float

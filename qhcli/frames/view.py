@@ -1,4 +1,4 @@
-"""A frame as it is given, and as the methods see it: in the reference's place and light."""
+"""A frame as it is given, and as the methods see it: aligned and exposed like the reference."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,6 +13,8 @@ from qhcli.frames.resampling import Flow, Remainders, places, resampled
 from qhcli.frames.units import Units, float_type
 from qhcli.runtime.areas import Area, in_bands, in_tiles
 from qhcli.runtime.pixels import Array, visible_in
+
+_FLOW_STEP = 4  # pixels between the places at which a flow is looked up for single spots
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,16 @@ class Placement:
     """Along x and y: how much further than `motion` each pixel of the reference has gone."""
     exposure: Exposure | None = None
 
+    def located(self, spots: Array) -> Array:
+        """The nearest pixels (N, 2) to which these rows and columns of the reference have gone."""
+        motion = self.motion or Motion()
+        z = motion.factor * (spots @ [1j, 1]) + motion.shift
+        if self.flow and len(spots):
+            cells = (spots + _FLOW_STEP // 2) // _FLOW_STEP
+            grid = (_FLOW_STEP * np.arange(last + 1) for last in cells.max(axis=0))
+            z += [1, 1j] @ self.flow.at(*grid)[:, *cells.T]
+        return np.asarray(np.rint(np.c_[z.imag, z.real]), int)
+
     def mask(self, plane: Array) -> Array:
         """A plane (H, W) moved by its nearest values, and 0 outside the frame."""
         if self.motion is None:
@@ -78,9 +90,10 @@ class View:
         *,
         rings: bool = False,
     ) -> None:
-        """Matching the exposure takes the `reference`.
+        """The `reference` fills in the frame's clipped highlights when its exposure is matched.
 
-        Resampling stays within the frame's values unless it `rings`, which keeps noise unbiased.
+        Resampling is cut off at the frame's extreme values. With `rings` it may overshoot them,
+        which keeps the mean of the noise unbiased.
         """
         pixels = np.atleast_3d(frame.pixels)
         if pixels.dtype not in (np.uint8, np.uint16):  # few types, so few kernels to compile
@@ -114,7 +127,7 @@ class View:
 
 
 def painted_over(pixels: Array, visible: Array) -> Array:
-    """Transparent pixels painted over, or their edge would look like sharp detail."""
+    """With transparent pixels filled in smoothly, or their edge would look like sharp detail."""
     if not visible.any():
         return np.zeros_like(pixels)
     units, painted, hidden = Units.of(pixels, visible), pixels.copy(), ~visible

@@ -4,10 +4,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from qhcli.api.denoising import Denoised, denoise_frames, sigma_in_own_units
+from qhcli.api.denoising import NOTHING_TO_MERGE, Denoised, denoise_frames, sigma_in_own_units
 from qhcli.api.frames import Frames
 from qhcli.api.messages import Level, Say
-from qhcli.api.pictures import developed
 from qhcli.api.scenes import Selection, frame_pages, scenes_of
 from qhcli.bursts.options import BurstOptions
 from qhcli.files.errors import FileError
@@ -50,7 +49,7 @@ class DenoiseJob(Job):
             sigmas.append(done.merged.noise.sigma * 255 / done.picture.encoding.white)
             if self.report and number == typical:
                 shown.append(done)
-            picture = developed(done.picture)
+            picture = done.picture
             if self.burst and len(sources) > 1:
                 axes = flattened(stacks, sources[0].reference or 0, "time")
                 picture = replace(picture, metadata=replace(picture.metadata, hyperstack=axes))
@@ -86,7 +85,15 @@ class DenoiseJob(Job):
             self.options.area_in(*page.size)
         except ValueError as error:
             raise FileError(page.path, str(error)) from error
-        return self.options.region[2:] if self.options.region else page.size
+        size, scale = (
+            self.options.region[2:] if self.options.region else page.size,
+            self.options.scale,
+        )
+        width, height, limit = scale * size[0], scale * size[1], self.shared.max_pixels
+        if width * height > limit:
+            cause = f"enlarged to {width}x{height}, it would be over the limit of {limit / 1e6:g}"
+            raise FileError(page.path, f"{cause} megapixels; --max-pixels raises that")
+        return width, height
 
     def _denoise(self, source: Source, place: str, say: Say, progress: Progress) -> Denoised:
         def tell(level: Level, text: str) -> None:
@@ -107,6 +114,10 @@ class DenoiseJob(Job):
             is_expected = self.reference or done.merged.reference == len(frames) // 2
             name = frames.names[done.merged.reference]
             say("detail" if is_expected else "note", f"the reference frame is {name}")
+            if sigma == 0:
+                say("note", NOTHING_TO_MERGE.format("--strength 0"))
+            if count := done.merged.hot_pixels:
+                tell("note", f"removed {count} hot or cold pixel{'s' * (count > 1)}")
         if sigma is None:
             tell("note", done.merged.noise.describe(255 / done.picture.encoding.white))
         progress("writing", 1)

@@ -21,7 +21,7 @@ class Source(NamedTuple):
 
     @property
     def page(self) -> Page:
-        """One that has the result's size."""
+        """A page that has the size of the frames."""
         return self.series.pages[self.reference or 0]
 
 
@@ -30,7 +30,7 @@ def each_page(path: Path, max_pixels: float, say: Say) -> list[Source]:
 
 
 def bursts(scenes: list[list[Series]], reference: Path | None) -> list[Source]:
-    """One for each channel and depth of a microscope's file, all of which must show one moment."""
+    """A source for each channel and depth of a microscope's file, all showing one moment."""
     sources = [Source(x, index_of(reference, x.pages)) for scene in scenes for x in scene]
     if len(sources) == 1:
         return sources
@@ -38,7 +38,7 @@ def bursts(scenes: list[list[Series]], reference: Path | None) -> list[Source]:
 
 
 def time_lapse(paths: Sequence[Path], neighbours: int, max_pixels: float, say: Say) -> list[Source]:
-    """Each page of the first file. If it has but one, the other files are its neighbours."""
+    """A source for each page of the first file. If it has one, the others are its neighbours."""
     warn, pages = warner(say), open_input(paths[0], max_pixels, say)
     if len(pages) == 1:
         windows = {id(pages[0]): [pages[0]]}

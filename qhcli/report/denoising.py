@@ -7,13 +7,14 @@ import numpy as np
 
 from qhcli.api.denoising import Denoised
 from qhcli.api.pictures import developed
+from qhcli.bursts.enlarging import scaled
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
-from qhcli.runtime.areas import Area, within
+from qhcli.runtime.areas import Area, cells_of, relative_to, within
 from qhcli.runtime.pixels import Array, to_dtype
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
@@ -29,7 +30,14 @@ class _Job:
     def __init__(self, done: Denoised, command: Callable[[float], str]) -> None:
         self.before, self.after = developed(done.before), developed(done.picture).pixels
         self.region, self.merged, self.options = done.area, done.merged, done.options
-        self.redone, self.command = done.redone, command
+        self.command, self._done = command, done
+
+    def redone(self, strength: float, area: Area) -> Array:
+        """An area of the result at another strength, developed."""
+        scale = self.options.scale
+        source = cells_of(area, scale)
+        large = developed(self._done.redone(strength, within(source, self.region))).pixels
+        return large[relative_to(area, scaled(source, scale))]
 
 
 def denoising_page(
@@ -46,6 +54,9 @@ def denoising_page(
         "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
         "Before": f"frame {job.merged.reference + 1}, the reference"
         * (job.merged.counts is not None),
+        "Enlarged": f"{job.options.scale} times; “before” by Lanczos interpolation"
+        * (job.options.scale > 1),
+        "Hot and cold pixels": f"{job.merged.hot_pixels or ''}",
         "Strength": f"{job.options.strength:g}",
         "Size": f"{width} × {height}",
         "Shown": str(display),
@@ -67,7 +78,8 @@ def _sample(job: _Job) -> tuple[Array, Array, Array]:
     """On a grid of pixels: the result's level, the root mean square of what was removed, and σ."""
     step = 1 + int(np.sqrt(np.prod(job.after.shape[:2]) / _SAMPLES))
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
-    cells = np.ix_(*(np.arange(side.start, side.stop, step) // NOISE_CELL for side in job.region))
+    region, cell = scaled(job.region, job.options.scale), NOISE_CELL * job.options.scale
+    cells = np.ix_(*(np.arange(side.start, side.stop, step) // cell for side in region))
     sigmas = job.merged.noise.sigma * (job.merged.noise.levels * job.merged.noise.trust)[cells]
     return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
@@ -143,9 +155,7 @@ def _strengths(job: _Job, crops: _Crops, display: Display) -> Iterator[Content]:
         figures = []
         for caption, area in crops.items():
             pixels = (
-                job.after[area]
-                if strength == job.options.strength
-                else developed(job.redone(strength, within(area, job.region))).pixels
+                job.after[area] if strength == job.options.strength else job.redone(strength, area)
             )
             alpha = None if job.before.alpha is None else job.before.alpha[area]
             shown = display.shown(pixels, opacity_of(alpha))

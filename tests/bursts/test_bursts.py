@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qhcli
-from benchmarks.bursts import make_burst
+from benchmarks.bursts import aliased, bracket, make_burst
 from benchmarks.suites.burst import WRONG
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.pipeline import merge_burst
-from qhcli.bursts.placing import place, sharp_frame
-from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.bursts.placing import Placer
+from qhcli.colour.encoding import Encoding, Sensor
+from qhcli.frames.view import Frame, Placement
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import photograph, psnr
@@ -32,6 +32,11 @@ def still(count, sigma, scene=None):
 
 def merged(frames, **options):
     return merge_burst([Frame(frame) for frame in frames], BurstOptions(**options))
+
+
+def placements(frames, noise_levels):
+    placer = Placer(Frame(frames[0]), noise_levels, BurstOptions())
+    return [placer(Frame(frame)).placement for frame in frames[1:]]
 
 
 @pytest.mark.parametrize(
@@ -56,9 +61,7 @@ def test_a_wrong_burst_is_no_worse_than_its_reference(name, recwarn):
     result = qhcli.denoise_burst(WRONG[name](frames, truth), reference=4)
     assert psnr(result, truth) > psnr(qhcli.denoise(frames[4]), truth) - 0.2
     if name in ("unrelated frames", "one frame twice"):
-        assert [str(each.message)[:20] for each in recwarn] == [
-            f"frame {n} was left out" for n in range(4)
-        ]
+        assert [str(each.message)[:27] for each in recwarn] == ["4 of 5 frames were left out"]
 
 
 def cells_of_few_photons(gains):
@@ -71,7 +74,7 @@ def cells_of_few_photons(gains):
 def test_bright_noise_is_not_taken_for_motion():
     frames, _ = cells_of_few_photons([1, 1])
     levels = merged(frames[:1]).noise.levels
-    assert place(*(Summary.of(View(Frame(x), Placement())) for x in frames), levels) == Placement()
+    assert placements(frames, levels) == [Placement()]
 
 
 def test_a_laser_that_flickers_costs_no_frame():
@@ -114,8 +117,7 @@ def test_registered_frames_are_averaged_as_they_are():
     result = merged(frames, sigma=20)
     assert result.counts.mean() > 7.5
     assert np.std(result.pixels - np.mean(frames, axis=0)) < 1.5
-    first, *others = (Summary.of(View(Frame(frame), Placement())) for frame in frames)
-    assert [place(first, each, np.ones((1, 1))) for each in others] == [Placement()] * 7
+    assert placements(frames, np.ones((1, 1))) == [Placement()] * 7
 
 
 def test_texture_that_looks_like_noise_is_kept():
@@ -148,10 +150,10 @@ def test_stars_are_aligned_and_a_satellite_goes(rng):
 
 def test_a_sharp_frame_is_the_reference_and_an_odd_one_is_not():
     scene, frames = still(5, 10)
-    assert sharp_frame([Frame(frame) for frame in frames]) == 2
+    assert merged(frames, sigma=10).reference == 2
     shaken = [frame - scene + cv2.blur(scene, (9, 1)) for frame in frames]
     shaken[0], shaken[4] = frames[0], photograph("coffee")[100:228, 200:360] * 1.0
-    assert sharp_frame([Frame(frame) for frame in shaken]) == 0
+    assert merged(shaken, sigma=10).reference == 0
 
 
 def test_cropping_keeps_what_all_frames_cover():
@@ -171,7 +173,7 @@ def test_cropping_keeps_what_all_frames_cover():
     st.sampled_from(["uint8", "uint16", "int16", "float32", ">f8"]),
     st.sampled_from([None, 0, 10]),
 )
-@pytest.mark.filterwarnings("ignore:frame")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_any_size_and_type_comes_back_alike_and_near(count, height, width, channels, dtype, sigma):
     frames = np.array(still(count, 10, np.full((height, width, *channels), 120))[1]).astype(dtype)
     before, result = frames.copy(), qhcli.denoise_burst(frames, sigma, method="fast")
@@ -204,7 +206,7 @@ def test_only_a_few_frames_are_held_at_once():
             return Frame(pixels)
 
     merge_burst(Decoder(), BurstOptions(sigma=10, reference=0))
-    assert len(most) == 30 and max(most) <= 5
+    assert len(most) <= 30 + 10 and max(most) <= 5  # those of the survey are read twice
 
 
 @pytest.mark.parametrize(
@@ -214,6 +216,8 @@ def test_only_a_few_frames_are_held_at_once():
         ([np.eye(8), np.eye(9)], {}, "shape"),
         ([np.eye(8), np.full((8, 8), np.nan)], {}, "NaN"),
         ([np.eye(8)] * 2, {"reference": 2}, "reference"),
+        ([np.eye(8)] * 2, {"scale": 2.0}, "scale"),
+        ([np.eye(8)] * 2, {"moving": "drop"}, "moving"),
         ([np.eye(8)] * 2, {"sigma": -1}, "sigma"),
     ],
 )
@@ -233,4 +237,56 @@ def test_another_scene_is_not_washed_out_until_it_agrees(rng):
 
 def test_a_flickering_burst_gets_a_reference_of_the_usual_exposure():
     gains = 0.9, 1.0, 1.1, 0.85, 1.12
-    assert sharp_frame([Frame(gain * photograph()) for gain in gains]) == 1
+    assert merged([gain * photograph() for gain in gains], sigma=2).reference == 1
+
+
+def test_grey_frames_that_are_stored_as_rgb_stay_grey():
+    frames = aliased(photograph("chelsea")[100:232, 100:194], 3, blur=1, count=4)[0]
+    result = qhcli.denoise_burst([np.dstack([frame[..., 1]] * 3) for frame in frames])
+    assert result.shape == (54, 35, 3) and not np.ptp(result, axis=2).any()
+
+
+def test_sharp_frames_that_sample_the_scene_at_other_places_are_used():
+    letters = np.random.default_rng(0).choice([20, 230], (46, 46, 1)).repeat(3, 2)
+    assert not merged(aliased(letters.repeat(3, 0).repeat(3, 1), 2)[0], sigma=2).left_out
+
+
+def test_a_passer_by_goes_from_every_frame_when_asked():
+    scene, frames = still(7, 8)
+    for n, frame in enumerate(frames):
+        frame[40:90, 20 * n : 20 * n + 25] = 30, 60, 200
+    kept, removed = (merged(frames, sigma=8, reference=3, moving=x) for x in ("keep", "remove"))
+    assert kept.pixels[45:85, 65:80].mean(axis=(0, 1)) == pytest.approx([30, 60, 200], abs=1)
+    assert np.std((removed.pixels - scene)[35:95]) < 4.5
+
+
+def test_a_noisier_frame_counts_less():
+    scene, frames = still(4, 5)
+    frames[0] = np.random.default_rng(1).normal(scene, 15)
+    result = merged(frames, sigma=5, reference=2)
+    assert not result.left_out
+    assert np.std(result.pixels - scene) < 5 / np.sqrt(3)
+
+
+def test_a_bracket_beats_its_middle_frame():
+    frames, truth, *_ = bracket(photograph("chelsea")[40:224, 100:284], range(-2, 3))
+    result = qhcli.denoise_burst(frames, method="fast")
+    assert psnr(result, truth) > psnr(qhcli.denoise(frames[2], method="fast"), truth) + 2
+
+
+@pytest.mark.parametrize("is_raw", [False, True])
+def test_a_bracket_keeps_the_highlights_of_its_darker_frames(rng, is_raw):
+    light = 0.02 + 0.2 * (photograph("chelsea")[60:188, 100:260] / 255) ** 2.2
+    light[30:70, 40:100] = np.linspace(1.5, 3, 60)[:, None]
+    frames = [rng.normal(light * gain, 0.003).clip(max=1).astype("f") for gain in (0.25, 1, 4)]
+    encoding = Encoding.of_sensor(Sensor(np.ones(3), np.eye(3))) if is_raw else None
+    pictures = [qhcli.Picture(frame, encoding=encoding) for frame in frames]
+    result = qhcli.denoise_burst(pictures, reference=1, method="fast")
+    np.testing.assert_allclose(result.pixels[34:66, 44:96], light[34:66, 44:96], rtol=0.04)
+
+
+def test_many_frames_left_out_get_one_warning():
+    frame = still(1, 10)[1][0]
+    with pytest.warns(UserWarning, match="5 of 6 frames were left out: .* and 2 more") as said:
+        qhcli.denoise_burst([frame] * 6, 10, method="fast")
+    assert len(said) == 1

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 
 import qhcli
+from qhcli.bursts.enlarging import lanczos
 from tests.cli.scenes import listing, load, save, save_burst, sharp
 from tests.denoising.pictures import as_file, psnr
 from tests.report.pages import Page
@@ -34,7 +35,7 @@ def test_the_reference_gives_the_moment_and_the_metadata(qhosvd):
 def test_frames_left_out_are_named_and_the_report_tells_of_the_rest(qhosvd):
     frames = save_burst("night", 4)
     save("night/5.png", frames[0])
-    save("night/6.png", frames[0][::-1, ::-1])
+    save("night/6.png", frames[0][::-1])
     repeat, unlike = qhosvd("denoise --burst night -o o.png --report r.html").complaints
     assert "5.png was left out: it repeats" in repeat or "1.png was left out: it repeats" in repeat
     assert "6.png was left out: it is too unlike" in unlike
@@ -98,6 +99,9 @@ def test_a_folder_is_a_time_lapse_too_and_an_odd_file_fails_alone(qhosvd):
         ("--burst night -o o.png --region 0,0,9,9", 2, "--region"),
         ("--burst night -o o.png --neighbours 1", 2, "--neighbours"),
         ("--burst night -o o.png --gap 3", 2, "--batch"),
+        ("night --moving remove", 2, "--burst"),
+        ("night --scale 4", 2, "--scale"),
+        ("night/1.png --scale 3 --max-pixels 100000", 1, "enlarged to"),
         ("night --crop", 2, "--burst"),
         ("night --no-align", 2, "--no-align"),
         ("--burst night/1.png -o o.png", 1, "only frame"),
@@ -113,3 +117,39 @@ def test_refusals(qhosvd, line, code, cause):
     before = listing()
     (complaint,) = qhosvd(f"denoise {line}", code=code).complaints
     assert cause in complaint and listing() == before
+
+
+def test_a_sigma_of_0_points_to_the_plain_merge(qhosvd):
+    frames = save_burst("night", 4)
+    result = qhosvd("denoise --burst night -o o.png --sigma 0")
+    assert not result.complaints and result.err.count("--strength 0") == 1
+    assert np.array_equal(load("o.png"), frames[2])
+    qhosvd("denoise --burst night -o o.png --sigma 15 --strength 0")
+    assert psnr(load("o.png"), np.mean(frames, axis=0)) > 44
+
+
+def test_an_enlarged_burst_is_reported_beside_its_enlarged_reference(qhosvd):
+    frames = save_burst("night", 3)
+    save("night/2.png", frames[1], dpi=(100, 100))
+    qhosvd("denoise --burst night -o o.tif --scale 2 --moving remove --sigma 15 --report r.html")
+    with tifffile.TiffFile("o.tif") as tiff:
+        assert tiff.pages[0].resolution == pytest.approx((200, 200), rel=1e-3)
+        large = tiff.asarray()
+    assert np.array_equal(large, qhcli.denoise_burst(frames, 15, scale=2, moving="remove"))
+    page = Page()
+    assert np.array_equal(page.pictures["1. Plain, before"], page.crop(lanczos(frames[1], 2), 1))
+    assert np.array_equal(page.pictures["1. Plain, after"], page.crop(large, 1))
+    assert "--scale 2" in page.all("code")[0] and "--moving remove" in page.all("code")[0]
+
+
+def test_a_fits_result_tells_its_frames_and_keeps_its_place_in_the_sky(qhosvd):
+    fits, wcs = pytest.importorskip("astropy.io.fits"), pytest.importorskip("astropy.wcs")
+    sky = wcs.WCS(naxis=2)
+    sky.wcs.ctype, sky.wcs.crval = ["RA---TAN", "DEC--TAN"], [30, 40]
+    sky.wcs.crpix, sky.wcs.cdelt = [20, 30], [-0.001, 0.001]
+    for n, frame in enumerate(save_burst("night", 3)):
+        fits.writeto(f"{n}.fits", frame[:48, :64, 1].astype(np.float32), sky.to_header())
+    qhosvd("denoise --burst 0.fits 1.fits 2.fits -o o.fits --scale 3 --method fast")
+    header = fits.getheader("o.fits")
+    assert (header["NCOMBINE"], header["NAXIS1"], header["NAXIS2"]) == (3, 192, 144)
+    assert wcs.WCS(header).pixel_to_world(31, 61).separation(sky.pixel_to_world(10, 20)).deg < 1e-8

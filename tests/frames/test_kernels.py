@@ -11,7 +11,7 @@ from qhcli.frames.resampling import resampled
 from qhcli.frames.spline import Spline
 from qhcli.frames.stack import common_rectangle
 from qhcli.frames.units import Units
-from qhcli.fusion.refined.settings import NOISE_CELL
+from qhcli.fusion.refined.settings import FOCUS_CELL
 from qhcli.runtime.areas import in_bands, in_tiles
 
 
@@ -72,7 +72,7 @@ def test_pieces_cover_a_picture_once_and_cut_no_cell(height, width, in_pieces):
     in_pieces(pieces.append, visits.shape)
     for piece in pieces:
         visits[piece] += 1
-        assert all(side.start % NOISE_CELL == 0 for side in np.atleast_1d(piece))
+        assert all(side.start % FOCUS_CELL == 0 for side in np.atleast_1d(piece))
     assert (visits == 1).all()
 
 

@@ -9,14 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhcli.frames.alignment.flow import LayeredFlow, follow, left_by_flow
+from qhcli.frames.alignment.gauss_newton import compare_blocks
 from qhcli.frames.alignment.ghosts import Ghosts, Link, find_ghosts
-from qhcli.frames.alignment.registration import GaussianPyramid, register
-from qhcli.frames.alignment.relief import Relief, Survey
+from qhcli.frames.alignment.registration import Fit, GaussianPyramid, register
+from qhcli.frames.alignment.rough_depth import FocusSurvey, RoughDepth
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
 from qhcli.frames.view import Placement
 from qhcli.runtime.spool import Spool
+
+_SLIGHT_TURN = 0.2  # radians
 
 
 @dataclass(frozen=True)
@@ -30,27 +33,33 @@ class _Link:
     step: Motion = Motion()  # noqa: RUF009 (it is frozen)
     """The motion from that neighbour to this frame."""
     scatter: float = 0.0
-    """How far the parts of the picture disagree with the motion."""
+    """How far the blocks of the picture disagree with the motion."""
 
 
 class Chain:
     """Takes the reference, then the frames on one side of it in turn, then those on the other."""
 
     def __init__(
-        self, order: list[int], reference: int, shape: tuple[int, ...], relief: Relief | None
+        self,
+        order: list[int],
+        reference: int,
+        shape: tuple[int, ...],
+        rough_depth: RoughDepth | None,
     ) -> None:
-        """`order` is that of focus. Flow is followed only if the `relief` is known."""
+        """`order` is that of focus. Flow is followed only if a `rough_depth` is given."""
         middle = order.index(reference)
         self.route = order[middle:] + order[:middle][::-1]
         """The order in which the frames must come."""
         self._turn = order[middle - 1] if middle else None
-        self._order, self._shape, self._relief = order, shape, relief
-        self._survey = Survey(order)
+        self._order, self._shape, self._rough_depth = order, shape, rough_depth
+        self._survey = FocusSurvey(order)
         self._anchor: tuple[int, GaussianPyramid]
         self._last: tuple[int, GaussianPyramid]
         self._links: dict[int, _Link] = {}
+        self.steps: dict[tuple[int, int], Fit | None] = {}
+        """Each registration, by neighbour and frame. A chain that follows flow can reuse them."""
         self._fits = Spool[Link]()
-        """How the parts of each frame fit its neighbour's, at their places in the reference."""
+        """How the blocks of each frame fit its neighbour's, at their places in the reference."""
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:
         """Link the next frame, if it matches the last one that did."""
@@ -61,7 +70,7 @@ class Chain:
         else:
             self._anchor, self._subject = (index, frame), frame.subject()
             spline = Spline.flat(2, self._shape, ALIGNMENT.flow_intervals)
-            flow = LayeredFlow(spline, self._relief) if self._relief else None
+            flow = LayeredFlow(spline, self._rough_depth) if self._rough_depth else None
             link = _Link(Motion(), flow, index)
         if link:
             self._links[index], self._last = link, (index, frame)
@@ -71,13 +80,19 @@ class Chain:
     def _extend(
         self, last: int, neighbour: GaussianPyramid, index: int, frame: GaussianPyramid
     ) -> _Link | None:
-        fit, link = register(neighbour, frame), self._links[last]
+        is_known = (last, index) in self.steps
+        fit = self.steps[last, index] if is_known else register(neighbour, frame)
+        self.steps[last, index], link = fit and fit._replace(blocks=None), self._links[last]
         if fit is None:
             return None
         motion, flow, blocks = link.motion.then(fit.motion), link.flow, fit.blocks
         if flow:
             depth = self._survey.depths[index]
             flow, blocks = follow(neighbour, (link.motion, flow), frame, motion, depth)
+        elif abs(np.angle(link.motion.factor)) > _SLIGHT_TURN:
+            fixed = link.motion.scaled(1 / frame.scale).undo(neighbour.levels[-1])
+            moved = motion.scaled(1 / frame.scale).undo(frame.levels[-1])
+            blocks = compare_blocks(fixed, moved, ALIGNMENT.blurs).scaled(frame.scale)
         elif blocks:  # they lie on the neighbour, whose turn is too slight to matter
             zoom, (left, top) = abs(link.motion.factor), _origin(link.motion, self._shape)
             blocks = blocks._replace(y=blocks.y / zoom + top, x=blocks.x / zoom + left)
@@ -89,7 +104,7 @@ class Chain:
         return self._links[index].motion
 
     def placements(self) -> dict[int, Placement]:
-        """Of the linked frames in order of focus, with only the motion that is significant.
+        """The placements of the linked frames, in order of focus, with only significant motion.
 
         Anything less is not worth the resampling, which costs every pixel its exact value.
         """
@@ -104,32 +119,33 @@ class Chain:
                 placements[index] = Placement()
         return placements
 
-    def relief_for_flow(self) -> Relief | None:
-        """The relief, if one shift, turn and zoom plainly cannot explain how the frames move.
+    def depth_for_flow(self) -> RoughDepth | None:
+        """A rough depth map, if one shift, turn and zoom plainly cannot explain the frames' motion.
 
-        Defocus scatters the blocks too, but not as a flow would. The relief is flat unless the flow
+        Defocus scatters the blocks too, but not as a flow would. The map is flat unless the flow
         breaks at its outlines.
         """
-        if self._relief:
-            return self._relief
-        relief, strains, explained = self._survey.relief(), dict[int, float](), 0.0
+        if self._rough_depth:
+            return self._rough_depth
+        if sum(each.blocks.scatter() for each in self._fits) <= ALIGNMENT.least_flow:
+            return None  # too little, even if a flow explained it all
+        rough_depth, strains, explained = self._survey.rough_depth(), dict[int, float](), 0.0
         for index, link in self._links.items():
             part = 0.0
             if index in self._fits:
                 blocks = self._fits[index].blocks
-                part = max(blocks.scatter() ** 2 - left_by_flow(blocks, relief, self._shape), 0)
+                part = max(
+                    blocks.scatter() ** 2 - left_by_flow(blocks, rough_depth, self._shape), 0
+                )
             strains[index], explained = strains.get(link.neighbour, 0) + part**0.5, explained + part
         rough = sum(link.scatter**2 for link in self._links.values()) - explained
-        if (
-            explained <= ALIGNMENT.flow_merit**2 * rough
-            or max(strains.values()) <= ALIGNMENT.least_flow
-        ):
+        if explained <= rough or max(strains.values()) <= ALIGNMENT.least_flow:
             return None
         layered, smooth = (
-            sum(left_by_flow(relief.trusted(x.blocks), each, self._shape) for x in self._fits)
-            for each in (relief, relief.flattened())
+            sum(left_by_flow(rough_depth.trusted(x.blocks), each, self._shape) for x in self._fits)
+            for each in (rough_depth, rough_depth.flattened())
         )
-        return relief if layered < ALIGNMENT.parallax_merit * smooth else relief.flattened()
+        return rough_depth if layered < ALIGNMENT.parallax_cut * smooth else rough_depth.flattened()
 
     def ghosts(self) -> Ghosts:
         return find_ghosts(self._fits, self._survey)

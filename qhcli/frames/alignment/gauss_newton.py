@@ -22,7 +22,7 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _NUISANCES, _TERMS = 4, 7
-_FAINT = 0.02**2  # a variance in which no mismatch would be seen
+_FAINT = 0.02**2  # a block with less variance than this is too plain to show a mismatch
 _DOUBT = 0.3  # the structure, in its weaker direction, at which a block is half believed
 _BLOCK = 8  # a block's side is a multiple of this
 
@@ -32,7 +32,7 @@ class Blocks(NamedTuple):
 
     y: Array
     x: Array
-    """Of their centres."""
+    """The y and x of the blocks' centres."""
     structure: Array
     """(rows, columns, 2, 2), for shifts along x and y."""
     pull: Array
@@ -49,7 +49,7 @@ class Blocks(NamedTuple):
         return self._replace(pull=self.pull - self.structure @ shifts[..., None])
 
     def own_shifts(self) -> Array:
-        """(rows, columns, 2), and near 0 where a block says little."""
+        """The shift (rows, columns, 2) that each block asks for; near 0 where it has no detail."""
         certainty = np.maximum(np.linalg.eigvalsh(self.structure)[..., :1], 0)
         belief: Array = certainty / (certainty + _DOUBT)
         return np.asarray(belief * _solve(self.structure, self.pull)[..., 0])
@@ -62,7 +62,7 @@ class Blocks(NamedTuple):
 
 
 def compare_blocks(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) -> Blocks:
-    """A block counts for less the worse it fits.
+    """The blocks' equations for two pictures. A block counts for less the worse it fits.
 
     Where one picture is much the sharper, the model holds only after blurring it: each block takes
     whichever of `blurs` fits best.
@@ -105,7 +105,7 @@ def motion_step(blocks: Blocks, shape: tuple[int, ...]) -> Motion:
 
 
 def _solve(matrix: Array, vector: Array) -> Array:
-    """Damped, because stripes say nothing about motion along them."""
+    """A damped solution, because stripes say nothing about motion along them."""
     damping = 2e-3 * np.abs(matrix.diagonal(0, -2, -1)).sum(-1)[..., None, None] + 1e-6
     return np.linalg.solve(matrix + damping * np.eye(matrix.shape[-1]), vector)
 

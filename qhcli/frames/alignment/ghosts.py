@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from qhcli.frames.alignment.gauss_newton import Blocks
-from qhcli.frames.alignment.relief import Survey
+from qhcli.frames.alignment.rough_depth import FocusSurvey
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import sampled
 from qhcli.runtime.pixels import Array
@@ -18,13 +18,13 @@ class Link(NamedTuple):
     frame: int
     neighbour: int
     blocks: Blocks
-    """How their parts fit."""
+    """How the two frames' blocks fit."""
 
 
 @dataclass(frozen=True)
 class Ghosts:
     frames: list[int] = field(default_factory=list)
-    """In which it has moved."""
+    """The frames in which something has moved."""
     discs: Array = field(default_factory=lambda: np.empty((0, 3), int))
     """(N, 3): rows, columns and radii, in the reference."""
 
@@ -32,10 +32,11 @@ class Ghosts:
         return bool(self.frames)
 
 
-def find_ghosts(links: Spool[Link], survey: Survey) -> Ghosts:
-    """From the reference outwards. A ghost differs outright between neighbours, or slips steadily.
+def find_ghosts(links: Spool[Link], survey: FocusSurvey) -> Ghosts:
+    """Find the parts that differ outright between neighbours, or that slip steadily out of place.
 
-    A slip counts only while the part is fairly sharp: spreading blur moves its edges too.
+    The `links` run from the reference outwards. A slip counts only while the part is fairly sharp,
+    because spreading blur moves its edges too.
     """
     y, x = survey.centres()
     frames, places, slips = set[int](), np.zeros((len(y), len(x)), bool), dict[int, Array]()
@@ -56,7 +57,7 @@ def find_ghosts(links: Spool[Link], survey: Survey) -> Ghosts:
     if ends := sorted(slips):
         slip = slips[ends[0]] - (slips[ends[-1]] if len(ends) > 1 else 0)
         steady = cv2.medianBlur(np.linalg.norm(slip, axis=2), 5) / survey.scale
-        if (is_astray := steady > ALIGNMENT.most_slip).any():
+        if (is_astray := steady > ALIGNMENT.most_drift).any():
             frames, places = frames | {*ends}, places | is_astray
     _, _, boxes, centres = cv2.connectedComponentsWithStats(places.view(np.uint8))
     discs = np.c_[centres[1:, ::-1] + 0.5, np.hypot(*boxes[1:, 2:4].T) / 2 + 2]

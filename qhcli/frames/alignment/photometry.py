@@ -17,6 +17,7 @@ from qhcli.frames.units import Units
 from qhcli.runtime.pixels import Array
 
 _FEWEST_SAMPLES, _SAMPLES = 60, 3000  # values to which a curve is fitted
+_LEAST_LEFT = 0.85  # the share of the usable values that smoothing must leave
 _STEEPEST_SLOPE = 1.8  # a gain of 19
 _NEUTRALITY = 3e-3  # the penalty on a channel's own gain, which settles a channel that is dark
 _ROUGH = 0.03  # the contrast at which a place tells half as much about its light
@@ -32,20 +33,32 @@ class Thumbnail:
     """The frame's size over the thumbnail's."""
     brightest: float
 
-    def values(self, span: float, motion: Motion | None = None) -> Array:
-        """The frame's own values over `span`, with `motion` undone."""
-        pixels = self.pixels
+    def values(self, span: float, motion: Motion | None = None, smooth: bool = False) -> Array:
+        """The frame's own values over `span`, with `motion` undone.
+
+        With `smooth`, they are blurred first, so that neither moving them nor seeing dims a star.
+        """
+        pixels = np.atleast_3d(cv2.GaussianBlur(self.pixels, (9, 9), 2)) if smooth else self.pixels
         if motion:
-            pixels = np.atleast_3d(motion.scaled(1 / self.scale).undo(pixels))
+            interpolation = cv2.INTER_LANCZOS4 if smooth else cv2.INTER_LINEAR
+            pixels = np.atleast_3d(motion.scaled(1 / self.scale).undo(pixels, interpolation))
         return np.asarray(pixels.astype(float) * (self.units.span / span) + self.units.low / span)
 
 
 def match_exposure(
     reference: Thumbnail, frame: Thumbnail, motion: Motion | None, *, same_focus: bool = False
 ) -> Exposure | None:
-    """What makes a frame as bright as the reference, if that changes more than it leaves."""
+    """The correction that exposes a frame like the reference, if it exceeds the error that is left.
+
+    With `same_focus`, as in a burst, edges and contrast can be trusted too.
+    """
     span = reference.units.span
     fixed, moved = reference.values(span), frame.values(span, motion)
+    if same_focus:  # smoothing widens what is clipped, which a bracket cannot afford
+        smooth = reference.values(span, None, smooth=True), frame.values(span, motion, smooth=True)
+        left, known = (np.isfinite(np.add(*x))[8:-8, 8:-8].sum() for x in (smooth, (fixed, moved)))
+        if left > _LEAST_LEFT * known:
+            fixed, moved = smooth
     mean = (fixed + moved) / 2
     # Focus moves light across edges, so smooth places tell the most.
     roughness = np.atleast_3d(_around((mean - np.atleast_3d(_around(mean))) ** 2))
@@ -85,7 +98,7 @@ def _around(picture: Array) -> Array:
 
 
 def _fit_curve(fixed: Array, moved: Array, roughness: Array, same_focus: bool) -> Exposure:
-    """fixed − moved ≈ slope·(fixed + moved)/2 + offset + bend·fixed·moved, fair to both."""
+    """fixed − moved ≈ slope·(fixed + moved)/2 + offset + bend·fixed·moved, symmetric in both."""
     channels = fixed.shape[2]
     usable = np.flatnonzero(np.isfinite(roughness))
     usable = usable[np.linspace(0, len(usable) - 1, min(len(usable), _SAMPLES)).astype(int)]
@@ -100,7 +113,8 @@ def _fit_curve(fixed: Array, moved: Array, roughness: Array, same_focus: bool) -
     shared = float(divisor.mean())
     exposure = Exposure((1 + slope / 2) / divisor, float(offset / shared), float(-bend / shared))
 
-    # Blur dims a small subject on a dark ground, but unlike exposure it keeps the total light.
+    # Blur dims a small subject on a dark ground, and a thing that moves looks like a change
+    # of contrast, but unlike exposure both keep the total light.
     before, after = (np.nansum(fixed - each, (0, 1)) for each in (moved, exposure.curve(moved)))
     return (
         exposure if np.abs(after).sum() < np.abs(before).sum() / 2 else Exposure(np.ones(channels))
@@ -114,9 +128,9 @@ class _Fit(NamedTuple):
 
 
 def _best_fit(terms: Array, difference: Array, roughness: Array, same_focus: bool) -> _Fit:
-    """Plain gains, unless an offset or a bend earns its place."""
+    """Plain gains, unless an offset or a bend clearly lowers the error."""
     best = _fit(terms, [_OFFSET, _BEND], difference, roughness)
-    if np.abs(best.coefficients @ terms).max() < ALIGNMENT.least_exposure_change:
+    if not same_focus and np.abs(best.coefficients @ terms).max() < ALIGNMENT.least_exposure_change:
         return best  # no change to refine
     for unused in [_BEND], [_OFFSET], []:
         rival = _fit(terms, unused, difference, roughness)
@@ -124,7 +138,7 @@ def _best_fit(terms: Array, difference: Array, roughness: Array, same_focus: boo
         # exposure moves the tones one way.
         change = rival.coefficients @ terms
         is_exposure = same_focus or abs(change.mean()) > change.std()
-        if is_exposure and rival.cost < ALIGNMENT.curve_merit * best.cost:
+        if is_exposure and rival.cost < ALIGNMENT.curve_cut * best.cost:
             best = rival
     return best
 
@@ -165,4 +179,4 @@ def _fit_light(fixed: Array, moved: Array, roughness: Array, y: Array, x: Array)
         error = np.abs(ratio - light.at(y, x)[0])
         after = np.average(error, weights=trust)
         weights = trust / (1 + (error / (2 * after + 1e-9)) ** 2)
-    return light if after < ALIGNMENT.light_merit * before else None
+    return light if after < ALIGNMENT.light_cut * before else None

@@ -1,17 +1,19 @@
-"""Watching the unaligned frames go past, and what their extremes and their mean then show."""
+"""Finding a stack's dust and hot pixels, from running sums over its unaligned frames."""
 
 import cv2
 import numpy as np
 
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
+from qhcli.frames.dust.hot_pixels import HotPixels
 from qhcli.frames.dust.specks import find_specks, octaves, shadow_gains, unexplained
 from qhcli.frames.dust.spots import Dust, around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
+from qhcli.frames.view import Placement
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Spool
 
-_HOT_RING = 2  # the radius at which a hot pixel's surroundings are taken
+_LEAST_TRAVEL = 2  # pixels: with less, parallax alone could keep a glint in one place
 _DARKEST = 0.05  # of a frame's mean: keeps the logarithm off the noise of black
 
 
@@ -28,12 +30,12 @@ class Sensor:
         shade = cv2.log(np.maximum(grey, _DARKEST * max(float(grey.mean()), 1e-9)))
         shades, bands = zip(*octaves(shade), strict=True)
         if not self._motions:
-            self._scale, self._span = summary.pyramid.scale, units.span
-            self._least, self._greatest = pixels.copy(), pixels.copy()
+            self._scale, self._shape = summary.pyramid.scale, pixels.shape
+            self._hot = HotPixels(pixels, ALIGNMENT.faintest_hot_pixel * units.span)
             self._total, self._squares = np.zeros_like(shade), [np.zeros_like(x) for x in bands]
             self._aligned = np.zeros_like(shades[1])
-        np.minimum(self._least, pixels, out=self._least)
-        np.maximum(self._greatest, pixels, out=self._greatest)
+        else:
+            self._hot.add(pixels, Placement(self._motions[0].inverse().then(motion)))
         cv2.accumulate(shade, self._total)
         for band, squares in zip(bands, self._squares, strict=True):
             cv2.accumulateSquare(band, squares)
@@ -42,12 +44,12 @@ class Sensor:
         self._motions.append(motion)
 
     def dust(self) -> Dust:
-        """Only where the scene has moved can a spot be told from its detail."""
+        """The faults, wherever the scene has moved enough to tell them from its own detail."""
         moves, count = self._motions, len(self._motions)
         if count < ALIGNMENT.dust_frames:
             return Dust()
-        height, mean = ALIGNMENT.faintest_hot_pixel * self._span, self._total / count
-        hot = _hot_pixels(self._least, self._greatest, height, moves)
+        hot, mean = self._hot.faults(), self._total / count
+        hot = hot[usual_travel(hot, moves) > _LEAST_TRAVEL]
         places = tuple((hot // self._scale).T)
         mean[places] = np.median(
             mean[around(hot // self._scale, ring_steps(1), mean.shape)], axis=1
@@ -62,25 +64,5 @@ class Sensor:
             for spread, (_, band) in zip(spreads, octaves(departure), strict=False):
                 spread += band * band / count
         specks = find_specks(mean, squares, (unmoved, spreads), moves, self._scale)
-        gains = shadow_gains(mean, unmoved, specks, moves, self._scale, self._least.shape)
+        gains = shadow_gains(mean, unmoved, specks, moves, self._scale, self._shape)
         return Dust(specks * self._scale, hot, list(gains))
-
-
-def _hot_pixels(least: Array, greatest: Array, height: float, motions: list[Motion]) -> Array:
-    """At its least, one outshines all that the ring around it ever shows.
-
-    A glint of the scene does not, since it wanders into the ring.
-    """
-    spots = _peaks(least, _HOT_RING, height)
-    ring = *around(spots, ring_steps(_HOT_RING), least.shape), spots[:, 2:]
-    is_hot = least[*spots.T] > greatest[ring].max(1) + height
-    spots = np.unique(spots[is_hot, :2], axis=0)
-    return np.asarray(spots[usual_travel(spots, motions) > _HOT_RING])
-
-
-def _peaks(pixels: Array, radius: int, height: float) -> Array:
-    """Rows, columns and channels (N, 3) that are `height` above a whole ring."""
-    kernel = np.zeros((2 * radius + 1,) * 2, np.uint8)
-    kernel[*ring_steps(radius) + radius] = 1
-    rise = np.atleast_3d(cv2.subtract(pixels, cv2.dilate(pixels, kernel)))
-    return np.column_stack(np.unravel_index(np.flatnonzero(rise > height), rise.shape))

@@ -1,6 +1,6 @@
-"""Specks of dust: pits in the mean of the unaligned frames that are the same in each of them.
+"""Specks of dust: dark spots in the mean of the unaligned frames that are the same in each of them.
 
-A shade is the logarithm of a grey picture that is `scale` times smaller than the frames.
+Here a "shade" is the logarithm of a grey picture that is `scale` times smaller than the frames.
 """
 
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def find_specks(
     motions: list[Motion],
     scale: int,
 ) -> Array:
-    """Rows, columns and radii (N, 3), given each octave's mean square band across the frames.
+    """The specks' rows, columns and radii (N, 3), given each octave's mean square band.
 
     The `residue` is half as large: what the moving scene does not explain of the mean, and the
     variance of its bands across the frames. It shows specks that lie on bold detail, but only if
@@ -50,9 +50,8 @@ def find_specks(
         travel = usual_travel(spots * scale, motions) / size
         moving = ALIGNMENT.dust_stillness * _least_slope(band, y, x) * travel**2
         is_dust = total - steady < np.minimum(moving, most * steady)
-        if (
-            octave
-        ):  # an edge whose blur changes as it moves leaves a residue too, but not a steady one
+        # An edge whose blur changes as it moves leaves a residue too, but not a steady one.
+        if octave:
             left, spread = residues[octave][1], _near(spreads[octave - 1], y, x)
             is_unmoved = (_near(left * band, y, x) > steady / 2) & (
                 spread < most * _near(left**2, y, x)
@@ -78,9 +77,10 @@ def shadow_gains(
     scale: int,
     shape: tuple[int, ...],
 ) -> Iterator[tuple[Area, Array]]:
-    """What undoes the specks' shadows, in frames of this `shape`.
+    """The areas and gains that undo the specks' shadows, in frames of this `shape`.
 
-    A shadow is first what levels its disc with the surroundings, and then what explains `unmoved`.
+    A shadow is first estimated from the surroundings of its disc, and then refined until it
+    explains `unmoved`, the part of the mean that the moving scene does not.
     """
     if not len(specks):
         return
@@ -120,8 +120,9 @@ def unexplained(mean: Array, aligned: Array, motions: list[Motion]) -> Array:
 
 
 def _rounded(shadow: Array, speck: Array, clutter: float) -> Array:
-    """Dust is out of focus, and so round. What is not is kept as far as it exceeds the `clutter`,
-    the variance of the scene around it.
+    """A shadow made rounder, since dust is out of focus and so casts a disc.
+
+    Its departure from a disc is kept as far as that exceeds `clutter`, the scene's variance nearby.
     """
     places, (row, column, radius) = np.indices(shadow.shape), speck
     centre = np.array([row, column], float)
@@ -139,7 +140,7 @@ def _rounded(shadow: Array, speck: Array, clutter: float) -> Array:
 
 
 def _excess(shade: Array, is_clear: Array) -> Array:
-    """Over a thin plate through its clear parts, which carries slopes and edges across the rest."""
+    """A shade less a thin plate that is fitted to its clear parts, and so spans the speck."""
     y, x = map(np.arange, shade.shape)
     shade, weights = shade - shade.mean(), is_clear[..., None] / 1.0
     plate = Spline.flat(1, shade.shape, _PLATE_INTERVALS).fitted(
@@ -156,7 +157,7 @@ def octaves(shade: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _near(picture: Array, y: Array, x: Array) -> Array:
-    """Its weighted mean around each of these places."""
+    """A picture's weighted mean around each of these places."""
     steps = np.indices((9, 9)).reshape(2, -1) - 4
     weights = np.exp(-np.square(steps).sum(0) / 4.5)
     return np.asarray(picture[around(np.c_[y, x], steps, picture.shape)] @ weights / weights.sum())

@@ -15,13 +15,13 @@ _NEAR = np.argwhere(np.ones((5, 5))).T - 2
 
 
 def ring_steps(radius: int) -> Array:
-    """The steps (2, M) down and across that lead so far."""
+    """The steps (2, M) down and across to a ring of this radius."""
     steps = np.indices((2 * radius + 1,) * 2).reshape(2, -1) - radius
     return np.asarray(steps[:, np.rint(np.hypot(*steps)) == radius])
 
 
 def around(spots: Array, steps: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The rows and columns (N, M) that M steps from N spots lead to, or back at an edge."""
+    """The rows and columns (N, M) that M steps from N spots lead to, mirrored at an edge."""
     y, x = (spots[:, axis, None] + steps[axis] for axis in (0, 1))
     is_inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
     y, x = np.where(is_inside, y, y - 2 * steps[0]), np.where(is_inside, x, x - 2 * steps[1])
@@ -37,7 +37,7 @@ def usual_travel(spots: Array, motions: list[Motion]) -> Array:
 
 @dataclass(frozen=True)
 class Dust:
-    """What was found, in the pixels of the frames as they were given."""
+    """The dust and hot pixels that were found, in the pixels of the frames as they were given."""
 
     specks: Array = field(default_factory=lambda: np.empty((0, 3), int))
     """(N, 3): rows, columns and radii."""
@@ -54,7 +54,9 @@ class Dust:
         return " and ".join(f"{count} {kind}{'s' * (count > 1)}" for count, kind in counts if count)
 
     def removed(self, frame: Frame) -> Frame:
-        """Nothing is lost to rounding: the frame carries its remainders."""
+        """A frame without these faults. It carries the fractions that rounding took, as well."""
+        if not self:
+            return frame
         pixels, (rows, columns, gains) = np.atleast_3d(frame.pixels).copy(), self._spots
         y, x = around(self.hot_pixels, _NEAR, pixels.shape)
         is_hot = np.isin(y + 1j * x, self.hot_pixels @ [1, 1j])

@@ -6,7 +6,7 @@ from qhcli import fuse
 from qhcli.frames.alignment.gauss_newton import compare_blocks
 from qhcli.frames.alignment.ghosts import Link, find_ghosts
 from qhcli.frames.alignment.registration import GaussianPyramid
-from qhcli.frames.alignment.relief import Survey
+from qhcli.frames.alignment.rough_depth import FocusSurvey
 from qhcli.frames.motion import Motion
 from qhcli.frames.units import Units
 from tests.fusion.stacks import blurred, fused, loss, placements, scene, shoot
@@ -55,7 +55,7 @@ def test_a_part_that_creeps_is_marked(rng):
     picture = 0.5 + blurred(rng.normal(size=(256, 384)).astype(np.float32), 1.5)
     pyramid, survey, links = (
         GaussianPyramid.of(picture, None, 1, Units(0, 1)),
-        Survey([*range(9)]),
+        FocusSurvey([*range(9)]),
         [],
     )
     crept = picture.copy()

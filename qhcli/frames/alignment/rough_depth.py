@@ -20,19 +20,19 @@ _CELL = 8  # pixels of the finest level
 
 
 @dataclass(frozen=True)
-class Relief:
-    """By cell of the reference. Depths run from −½ for the first frame to ½ for the last."""
+class RoughDepth:
+    """A depth for each cell of the reference, from −½ for the first frame to ½ for the last."""
 
     depths: Array
     first: Array
     last: Array
-    """The least and the greatest depth around."""
+    """`first` and `last` are the least and the greatest depth near each cell."""
     spacing: int
 
     def depth(self, y: Array, x: Array, focus: float | None) -> Array:
-        """On a grid. Around an outline, a frame with this `focus` takes the side that is nearer.
+        """The depths on a grid. Near an outline they are those of the side nearer to `focus`.
 
-        So it follows what is sharp in it, and its flow breaks only where it has nothing to give.
+        So a frame's flow follows what is sharp in it, and breaks only where the frame is blurred.
         """
         cells = self.depths
         if focus is not None:
@@ -41,13 +41,13 @@ class Relief:
         return self._at(cells, y, x)
 
     def trusted(self, blocks: Blocks) -> Blocks:
-        """A block on an outline shows now one side and now the other, so it counts for little."""
+        """The blocks, with little weight on an outline, where they follow either side by turns."""
         trust = self._at(self._evenness, blocks.y, blocks.x)[..., None, None]
         return blocks._replace(structure=blocks.structure * trust, pull=blocks.pull * trust)
 
-    def flattened(self) -> "Relief":
+    def flattened(self) -> "RoughDepth":
         flat = np.zeros_like(self.depths)
-        return Relief(flat, flat, flat, self.spacing)
+        return RoughDepth(flat, flat, flat, self.spacing)
 
     @cached_property
     def _evenness(self) -> Array:
@@ -58,12 +58,12 @@ class Relief:
         return sampled(cells, *((z + 0.5) / self.spacing - 0.5 for z in (y, x)))
 
 
-class Survey:
+class FocusSurvey:
     """Each frame's detail, by cell of the reference."""
 
     def __init__(self, order: list[int]) -> None:
         self.depths = dict(zip(order, np.linspace(-0.5, 0.5, len(order)).tolist(), strict=True))
-        """By index."""
+        """Each frame's depth, by its index."""
         self._details = Spool[Array]()
 
     def add(self, index: int, frame: GaussianPyramid, motion: Motion) -> None:
@@ -95,13 +95,13 @@ class Survey:
     def _order(self) -> list[int]:
         return [index for index in self.depths if index in self._details]
 
-    def relief(self) -> Relief:
+    def rough_depth(self) -> RoughDepth:
         order = self._order
         peak, total = self._peak_energy, reduce(np.add, self._energies(order))
         mean = total / np.maximum(sum(each > 0 for each in self._details), 1)
         # A plain place has no peak but that of noise, or of the blur of something bold nearby.
         floor = (
-            ALIGNMENT.glow * cv2.dilate(peak, np.ones((5, 5)))
+            ALIGNMENT.blur_spill * cv2.dilate(peak, np.ones((5, 5)))
             + 1.5 * np.quantile(mean, 0.05)
             + 1e-20
         )
@@ -110,12 +110,12 @@ class Survey:
             spread_into_gaps(self._peak(*each), is_clear)
             for each in ((order, np.inf), (order, 2 * floor), (order[::-1], 2 * floor))
         )
-        main, side = smoothed(cv2.medianBlur(main, 3), 0.8), 2 * ALIGNMENT.relief_reach + 1
+        main, side = smoothed(cv2.medianBlur(main, 3), 0.8), 2 * ALIGNMENT.outline_reach + 1
         disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
-        return Relief(main, cv2.erode(first, disc), cv2.dilate(last, disc), self.spacing)
+        return RoughDepth(main, cv2.erode(first, disc), cv2.dilate(last, disc), self.spacing)
 
     def _peak(self, order: list[int], least: Array | float) -> Array:
-        """The depth of the first peak that is so high, or else of the highest.
+        """The depth of the first peak that reaches `least`, or else of the highest.
 
         Where an outline slides over a background, a cell has a peak for each.
         """
@@ -125,7 +125,7 @@ class Survey:
             np.maximum(highest, energy, out=highest)
             weight = is_open * np.square(np.square(energy, dtype=float)) + 1e-80
             weights, moments = weights + weight, moments + weight * self.depths[index]
-            is_open &= (highest < least) | (energy > ALIGNMENT.dip * highest)
+            is_open &= (highest < least) | (energy > ALIGNMENT.peak_dip * highest)
         return np.asarray(moments / weights, np.float32)
 
     def _energies(self, order: list[int]) -> Iterator[Array]:

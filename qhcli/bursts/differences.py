@@ -1,0 +1,50 @@
+"""Measuring a burst's noise in the difference of two frames, which holds none of their texture."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qhcli.bursts.merging import Difference
+from qhcli.bursts.settings import BURSTS
+from qhcli.denoising.noise.model import Noise
+from qhcli.denoising.options import DenoiseOptions
+from qhcli.denoising.pipeline import measure_noise
+from qhcli.frames.view import Frame, View
+from qhcli.runtime.areas import whole
+from qhcli.runtime.grids import enlarged, smoothed
+from qhcli.runtime.pixels import Array
+
+
+def noise_between(
+    anchor: View, difference: Difference, span: float, alone: Noise, options: DenoiseOptions
+) -> Noise:
+    """The anchor's noise, which it `alone` shows only as an upper bound.
+
+    It is measured in a smooth copy of the anchor, to which its share of the difference is added.
+    """
+    source = anchor.source.astype(np.result_type(anchor.source, np.float32))
+    area = whole(source.shape)
+    shares = enlarged(span / np.sqrt(1 + difference.noisiness), 2, area)
+    probe = np.atleast_3d(smoothed(source, 3))
+    probe += difference.pixels * shares[..., None]
+    keep_grey(probe, anchor.source)
+    visible = enlarged(difference.known.min(axis=2).astype(np.float32), 2, area) > 0.5
+    if anchor.visible is not None:
+        visible &= anchor.visible
+    frame = Frame(probe if probe.shape[2] > 1 else probe[..., 0], visible)
+    noise = measure_noise(frame, options)
+    if not noise.sigma:  # the estimator may doubt that there is any, but here we know
+        noise = measure_noise(frame, replace(options, classical=True))
+    if not noise.sigma:
+        return alone
+    most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
+    return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)
+
+
+def keep_grey(pixels: Array, model: Array) -> None:
+    """If the `model` is grey that is stored as RGB, make `pixels` so too, in place.
+
+    Such a picture is denoised as one channel, so rounding must not tint it.
+    """
+    if model.shape[2] > 1 and all((row == row[:, :1]).all() for row in model):
+        pixels[...] = pixels.mean(axis=2, keepdims=True)
