@@ -1,4 +1,4 @@
-"""Bursts: beside our best from one frame, and beside hugin's alignment with a mean or a median."""
+"""Bursts: beside our best from one frame, hugin and astroalign; and enlarged, beside Lanczos."""
 
 import tempfile
 import warnings
@@ -12,11 +12,13 @@ import numpy as np
 from skimage import data as bundled
 
 import qhcli
-from benchmarks import data, peers
-from benchmarks.bursts import make_burst
+from benchmarks import data, enlarging, peers, skies
+from benchmarks.bursts import bracket, make_burst, noisy, views
 from benchmarks.cameras import CAMERAS
 from benchmarks.harness import FOLDER, Report, kept
 from benchmarks.timing import QHOSVD, process
+from qhcli.bursts.enlarging import lanczos
+from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 
 Frames = list[Array]
@@ -53,17 +55,67 @@ def run(report: Report) -> None:
             "wrong bursts, against the reference alone",
             [kept(f"wrong {x.stem}", _wrong, x) for x in paths[:3]],
         )
+        _table(report, "brackets", [kept(f"bracket {x.stem}", _bracket, x) for x in paths[:5]])
         _table(report, "time-lapses", [kept(f"lapse {x.stem}", _time_lapse, x) for x in paths[:3]])
     with report.if_present():
         fields = [path.parent for path in data.files("fmd", "*/clean.png")]
         _table(
             report, "FMD, four frames", [kept(f"burst {x.name}", _microscope, x) for x in fields]
         )
+    _report_skies(report)
+    _report_enlarging(report)
     with report.if_present():
         costs = kept("burst costs", _costs, data.files("stacks/pcb", "pcb_004.jpg")[0])
         rows = [(name, f"{time:.1f}", f"{memory:.0f}") for name, (time, memory) in costs.items()]
         report.table(["3 megapixels, whole processes", "seconds", "peak MB"], rows)
         report.bars("3 megapixels", "seconds", {name: time for name, (time, _) in costs.items()})
+
+
+def _report_skies(report: Report) -> None:
+    scores = [kept(f"sky {seed}", skies.made_up, seed) for seed in range(3)]
+    rows = [(name, f"{np.mean([each[name] for each in scores]):.2f}") for name in scores[0]]
+    report.table([f"{len(scores)} made-up skies", "mean"], rows)
+    for name in "hat-p-32", "all-night", "m13":
+        with report.if_present():
+            figures = kept(f"sky {name}", skies.real, data.files(f"sky/{name}", "*.fits"))
+            rows = [(way, x[0], *(f"{y:.1f}" for y in x[1:])) for way, x in figures.items()]
+            report.table([name, "frames", "the sky's σ", "% of hot pixels", "% of flux"], rows)
+
+
+def _report_enlarging(report: Report) -> None:
+    with report.if_present():
+        paths = data.files("cbsd68", "*.png")[::14]
+        scores = [kept(f"large {x.stem}", enlarging.made_up, data.read(x)) for x in paths]
+        _table(report, "`--scale 2`, over one frame and Lanczos", scores)
+        scores = [kept(f"large moving {n}", _enlarged_mover, x, n) for n, x in enumerate(paths)]
+        _table(report, "`--scale 2`, over `--burst` and Lanczos", scores)
+    with report.if_present():
+        frames = list(map(data.read, data.files("bursts/coins", "*.jpg")))
+        _table(report, "coins, halved", [kept("large coins", enlarging.halved, frames, 3)])
+    for name in "text.avi", "books.avi":
+        with report.if_present():
+            scores = [kept(f"large {name}", enlarging.clip, data.files("bursts", name)[0])]
+            _table(report, f"{name}, predicting frames that were left out", scores)
+
+
+def _enlarged_mover(path: Path, seed: int) -> dict[str, float]:
+    clean, around = views(data.read(path)[:320, :320], 8, seed)
+    frames = [data.as_file(x) for x in noisy([reduced(each, 2) for each in clean], 4)]
+    small, large = (qhcli.denoise_burst(frames, reference=4, scale=scale) for scale in (1, 2))
+    return {
+        name: data.psnr(large[part][None], clean[4][part][None])
+        - data.psnr(lanczos(small, 2)[part][None], clean[4][part][None])
+        for name, part in (("around a moving object", around), ("elsewhere", ~around))
+    }
+
+
+def _bracket(path: Path) -> dict[str, float]:
+    gains = {}
+    for name, stops in ("five over ±2 stops", range(-2, 3)), ("five alike", [0] * 5):
+        frames, truth, *_ = bracket(data.read(path), stops)
+        merged, alone = qhcli.denoise_burst(frames, reference=2), qhcli.denoise(frames[2])
+        gains[f"{name}, over the middle one"] = data.psnr(merged, truth) - data.psnr(alone, truth)
+    return gains
 
 
 def _picture(path: Path) -> None:
@@ -142,11 +194,17 @@ def _costs(path: Path) -> dict[str, tuple[float, float]]:
             iio.imwrite(
                 paths[-1], data.as_file(data.with_noise(clean[n % 8], 3, str(n))), quality=95
             )
+        halves = [path.with_suffix(".half.jpg") for path in paths[:8]]
+        for whole, half in zip(paths, halves, strict=False):
+            iio.imwrite(half, reduced(data.read(whole), 2), quality=95)
         ours = QHOSVD, "denoise", "-o", Path(folder, "result.jpg")
-        process(*ours, "--burst", *paths[:2])
+        process(*ours, "--burst", "--scale", 2, *halves[:2])
         return {
             "`denoise`, one frame": process(*ours, paths[4], repeats=2),
             "`--burst`, 8 frames": process(*ours, "--burst", *paths[:8], repeats=2),
+            "`--burst --scale 2`, 8 frames of a quarter the area": process(
+                *ours, "--burst", "--scale", 2, *halves, repeats=2
+            ),
             "`--burst`, 80 frames": process(*ours, "--burst", *paths),
             "hugin's alignment alone, 8 frames": process(
                 hugin, "-a", Path(folder, "a"), *paths[:8]
