@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qhcli.runtime.pixels import Array, to_dtype, white_of
+from qhcli.runtime.threads import parallel_map
 
 FAR_PAST_WHITE = 2  # more than noise or ringing would take a float to
 _BAND_SAMPLES = 2**20
@@ -24,9 +25,12 @@ def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
     result = np.empty(samples.shape, dtype)
     scale = white_of(dtype) / white
     rows = max(_BAND_SAMPLES // samples[0].size, 1)
-    for top in range(0, len(samples), rows):  # in bands, to spare memory
+
+    def convert(top: int) -> None:  # in bands, to spare memory
         band = np.multiply(samples[top : top + rows], scale, dtype=np.float64)
         result[top : top + rows] = to_dtype(band, dtype)
+
+    list(parallel_map(convert, range(0, len(samples), rows)))
     return result
 
 

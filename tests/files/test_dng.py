@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from benchmarks.editors import EDITORS, Edit, agreement, libraw
 from benchmarks.sensors import write_raw
 from qhcli.api.pictures import developed
 from qhcli.files.metadata.carrying import reframed
-from tests.cli.scenes import sharp
+from tests.cli.scenes import save, sharp
 from tests.files.samples import exiftool, rewrite_dng, tags_of
 
 WARP = struct.pack(">6I8d", 1, 1, 0x01030000, 0, 68, 1, 1, 0.02, 0, 0, 0, 0, 0.5, 0.5)
@@ -86,6 +87,21 @@ def test_the_shot_the_profile_and_the_lens_corrections_are_carried(tmp_path):
         assert WARP not in (tmp_path / name).read_bytes()
 
 
+@pytest.mark.parametrize(
+    "job", ["denoise 0.dng", "denoise --burst 0.dng 1.dng", "fuse 0.dng 1.dng"]
+)
+def test_saturation_stays_saturation_and_the_rest_stays_unclipped(qhosvd, job):
+    for seed in 0, 1:
+        write_raw(Path(f"{seed}.dng"), lamp(), "daylight", 2000, seed)
+    qhosvd(f"{job} -o out.dng")
+    result, light = stored("out.dng"), np.geomspace(0.3, 4, 192)
+    for channel, share in enumerate([0.5, 1, 0.65]):
+        seen = light * share
+        assert (result[:, seen > 1.15, channel] == 65535).all()
+        kept = result[..., channel].mean(axis=0)[seen < 0.9] / 65535
+        np.testing.assert_allclose(kept[4:], seen[seen < 0.9][4:], rtol=0.03)
+
+
 def test_highlights_are_neutral_and_openexr_clips_none(tmp_path):
     picture = qhcli.read(write_raw(tmp_path / "a.dng", lamp(), "daylight", None))
     assert np.ptp(developed(picture).pixels[:, 8:], axis=2).max() < 3 / 255
@@ -125,3 +141,31 @@ def test_a_merge_with_darker_frames_keeps_their_highlights(tmp_path):
     back = qhcli.read(tmp_path / "b.dng")
     np.testing.assert_allclose(back.pixels, dark.pixels, atol=1e-3)
     assert back.encoding.sensor.exposure == pytest.approx(4)
+
+
+def test_only_raw_files_become_dngs_and_only_on_request(qhosvd):
+    save("shoot/b.png", sharp())
+    write_raw(Path("shoot/a.dng"), sharp(), "daylight", None)
+    save("shoot/a.jpg", sharp())
+    (complaint, *_) = qhosvd("denoise shoot --sigma 0 -o clean/ --format dng", code=1).complaints
+    assert "b.png" in complaint and "only camera RAW" in complaint
+    qhosvd("denoise shoot --sigma 0 -o clean/")
+    assert sorted(path.name for path in Path("clean").iterdir()) == [
+        "a.dng",
+        "a.jpg",
+        "a.tif",
+        "b.png",
+    ]
+    with pytest.raises(qhcli.FileError, match="only camera RAW"):
+        qhcli.write(sharp(), "c.dng")
+
+
+def test_a_bracket_keeps_what_only_its_darker_frame_saw(qhosvd):
+    light = 3 * ((sharp() / 255 + 0.055) / 1.055) ** 2.4
+    for seed, gain in enumerate([1, 1 / 4, 1]):
+        scene = 255 * (1.055 * (gain * light) ** (1 / 2.4) - 0.055).clip(0)
+        write_raw(Path(f"{seed}.dng"), scene, "daylight", 20_000, seed)
+    qhosvd("denoise --burst 0.dng 1.dng 2.dng --reference 0.dng -o out.dng")
+    result, dark = qhcli.read("out.dng"), qhcli.read("1.dng").pixels[..., 1]
+    green, lost = result.pixels[..., 1] * result.encoding.sensor.exposure, dark > 0.35
+    assert lost.mean() > 0.1 and np.median(green[lost] / dark[lost]) == pytest.approx(4, 0.05)
