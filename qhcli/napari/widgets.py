@@ -18,6 +18,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_error
 
+from qhcli.bursts.options import MOVING
 from qhcli.denoising.options import METHODS
 from qhcli.fusion.options import BLENDS
 from qhcli.napari import planes
@@ -133,6 +134,7 @@ class MergeBurst(_StackForm):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         fields = [
             *_denoising_fields(),
+            ComboBox(name="moving", label="moving things", choices=MOVING, tooltip=_MOVING),
             _switch("align", True, "Match the frames' position and exposure."),
         ]
         actions = {"Merge": partial(self._merge, planes.merged, "merged")}
@@ -180,6 +182,7 @@ class Inpaint(_Form):
 
 
 _BLEND = "none copies each pixel from one frame, full blends everywhere, and auto chooses."
+_MOVING = "keep shows them as one frame has them, and remove shows what most frames do."
 _DEPTH_LOOK = {
     "rgb": False,
     "colormap": "viridis",
@@ -195,6 +198,7 @@ def _denoising_fields() -> list[Widget]:
     return [
         ComboBox(name="method", choices=METHODS, value="standard"),
         FloatSpinBox(name="strength", value=1, max=10, step=0.1, tooltip=more),
+        ComboBox(name="scale", choices=(1, 2, 3), tooltip="Enlarge the result by this factor."),
         _switch("classical", False, "Use no trained network."),
         _switch("keep_hot_pixels", False, "Leave single bright pixels in."),
     ]

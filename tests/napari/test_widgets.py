@@ -110,6 +110,14 @@ def test_denoise_tries_the_visible_part(viewer, open_widget, press, level):
     assert_lies_over(viewer.layers[-1], (0, 0, 0), source, (2, 20, 40))
 
 
+def test_an_enlarged_result_covers_the_same_ground(viewer, open_widget, press):
+    source = viewer.add_image(noisy()[:32, :40, 1], scale=(2, 3), translate=(5, 6), **LOOK)
+    widget = open_widget("Denoise")
+    widget.scale.value = 2
+    assert press(widget, "Denoise") == [] and viewer.layers[-1].data.shape == (64, 80)
+    assert_lies_over(viewer.layers[-1], (-0.5, 79.5), source, (-0.5, 39.5))
+
+
 def test_inpaint_fills_what_is_painted_on_its_new_mask(viewer, open_widget, press):
     widget, image = open_widget("Inpaint"), noisy()
     viewer.add_image(image, scale=(2, 2))
