@@ -13,12 +13,17 @@ from scipy.special import ndtr
 
 from qhcli.colour.stabilising import root
 from qhcli.runtime.pixels import Array
-from training.demosaicing import demosaic
+from training.demosaicing import DEMOSAICERS, demosaic
 from training.filters import as_jpeg, blur, log_uniform, normal, octaves
 
 _TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 _SAMPLINGS = (0x111111, 0x211111, 0x221111)  # 4:4:4, 4:2:2 and 4:2:0, in OpenCV's code
-_SHOT_NOISE = {"raw": (1e-4, 3e-3), "night": (7e-4, 5e-2), "processed": (2e-4, 1.5e-2)}
+_SHOT_NOISE = {
+    "sensor": (5e-5, 1e-2),
+    "raw": (1e-4, 3e-3),
+    "night": (7e-4, 5e-2),
+    "processed": (2e-4, 1.5e-2),
+}
 _QUARTERS = (-1.37, -0.35, 0.35, 1.37)  # stand for a standard normal
 
 
@@ -42,7 +47,7 @@ def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0
     elif kind == "grain":
         shot = _grain(rng, scene)
     else:
-        is_stabilised = kind != "processed" and rng.random() < 0.17
+        is_stabilised = kind == "sensor" or (kind != "processed" and rng.random() < 0.25)
         shot = _sensor(rng, scene, stuck, is_stabilised, *_SHOT_NOISE[kind])
         if is_stabilised:
             return shot
@@ -82,16 +87,16 @@ def _overexposed(rng: Generator, scene: Array) -> Array:
 
 def _white_noise(rng: Generator, scene: Array) -> Shot:
     growth = rng.choice([0, rng.random()], p=[0.7, 0.3])  # the share of shot noise
-    sigma = log_uniform(rng, 2, 70) / 255 * np.sqrt(1 - growth + 2 * growth * scene, dtype="f4")
+    sigma = log_uniform(rng, 1.3, 70) / 255 * np.sqrt(1 - growth + 2 * growth * scene, dtype="f4")
     shared = min(rng.choice([0, rng.uniform(0.3, 1.2)], p=[0.7, 0.3]), 1)  # by all channels
     own, grey = normal(rng, *scene.shape), normal(rng, *scene.shape[:2], 1)
     noise = sigma * (float(1 - shared) ** 0.5 * own + float(shared) ** 0.5 * grey)
     shot = _uneven(rng, Shot(scene + noise, scene), 0.35)
-    if rng.random() < 0.17:
+    if rng.random() < 0.26:
         shot = shot._replace(noisy=np.clip(shot.noisy, 0, 1))
-        return (
-            _resize(shot, rng.uniform(0.9, 4.5)) if rng.random() < 0.6 else _compress(rng, shot, 90)
-        )
+        if rng.random() < 0.4:
+            return _resize(shot, rng.uniform(0.9, 4.5))
+        return _compress(rng, shot, rng.integers(72, 97))
     return Shot(np.clip(shot.noisy, 0, 1), shot.truth, shot.noisy) if rng.random() < 0.6 else shot
 
 
@@ -163,11 +168,11 @@ def _sensor(
     if rng.random() < 0.6 and not is_stabilised:
         z = mosaic / sigma
         guide, mean = guide.clip(0), mosaic * ndtr(z) + sigma * np.exp(-z * z / 2) * 0.3989
-    kind = rng.choice(["bilinear", "gradients", "differences", "edges"], p=[0.12, 0.4, 0.18, 0.3])
+    kind = "ours" if is_stabilised else rng.choice(DEMOSAICERS, p=[0.12, 0.38, 0.17, 0.28, 0.05])
 
     def curve(linear: Array) -> Array:
-        if is_stabilised:
-            return root(np.minimum(linear, 1))
+        if is_stabilised:  # as the methods see a RAW file
+            return root(linear)
         coded = (cv2.pow(np.clip(linear, 0, 1) + toe, 1 / gamma) - foot) / (head - foot)
         return coded + float(contrast) * coded * (1 - coded) * (2 * coded - 1)
 
@@ -182,7 +187,7 @@ def _sensor(
 
 
 def _reshaped(rng: Generator, noise: Array) -> Array:
-    """With another spectrum in each part, so that our few demosaicers are not learnt by heart."""
+    """With another spectrum in each channel, so that no demosaicer is learnt by heart."""
     parts = [
         rng.uniform(0.7, 1.3)
         * (part + rng.uniform(-0.6, 0.8) * (blur(part, log_uniform(rng, 0.5, 2.5)) - part))
@@ -220,13 +225,14 @@ def _smooth(plane: Shot, kept: Array, threshold: float) -> Shot:
 
 def _grain(rng: Generator, scene: Array) -> Shot:
     """Noise of any coarseness and colourfulness: film, scans, and cameras unlike those above."""
-    size, blotches = rng.uniform(0.3, 1.3), rng.uniform(0.6, 3.5)
+    size, blotches = rng.uniform(0.3, 1.3), log_uniform(rng, 0.7, 6)
     grey = blur(normal(rng, *scene.shape[:2]), size)
     grey += np.float32(rng.uniform(-0.6, 1.5)) * blur(grey, 2 * size)
     if rng.random() < 0.4:
         grey *= np.abs(grey) ** np.float32(rng.uniform(0, 0.8))  # specks
     colour = blur(normal(rng, *scene.shape), blotches)
-    colourfulness = rng.choice([0, rng.uniform(0.15, 1.2)], p=[0.08, 0.92])
+    colour += np.float32(rng.uniform(0, 0.5) ** 2) * colour.std() * normal(rng, *scene.shape)
+    colourfulness = rng.choice([0, rng.uniform(0.15, 1.4)], p=[0.08, 0.92])
     noise = grey[..., None] / grey.std() + colourfulness * colour / colour.std()
     by_brightness = np.interp(scene.mean(axis=2), [0, 0.3, 0.6, 1], rng.uniform(0.4, 1.3, 4))
     noise *= log_uniform(rng, 1.5, 14) / 255 * by_brightness[..., None]

@@ -1,10 +1,14 @@
-"""Four ways from a Bayer mosaic, red first, to colour. `sites` (H, W, 3) marks what it sampled."""
+"""Five ways from a Bayer mosaic, red first, to colour. `sites` (H, W, 3) marks what it sampled."""
 
 import cv2
 import numpy as np
 
+from qhcli.colour.demosaicing import interpolated
+from qhcli.colour.stabilising import inverse_root, root
 from qhcli.runtime.pixels import Array
 from training.filters import blur
+
+DEMOSAICERS = "bilinear", "gradients", "differences", "edges", "ours"
 
 _TENT = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
 _CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
@@ -20,7 +24,9 @@ _GREEN, _ALONG_ROW, _DIAGONAL = (
 
 
 def demosaic(raw: Array, sites: Array, kind: str, guide: Array) -> Array:
-    """Bilinear; corrected by gradients; by colour differences; or along the edges of `guide`."""
+    """Bilinear; by gradients; by colour differences; along `guide`'s edges; or as we do."""
+    if kind == "ours":
+        return inverse_root(interpolated(root(np.float32(raw)), sites.argmax(axis=2)))
     if kind == "gradients":
         return _gradient_corrected(raw, sites)
     green = cv2.filter2D(raw * sites[..., 1], -1, _CROSS)

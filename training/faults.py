@@ -8,6 +8,7 @@ from qhcli.runtime.pixels import Array
 from training.camera import Shot, photograph
 from training.examples import (
     GREY_SHARE,
+    INSTRUMENTS,
     MICROSCOPES,
     SEED,
     SIDE,
@@ -18,6 +19,7 @@ from training.examples import (
 )
 from training.filters import log_uniform
 from training.scenes import scene
+from training.sky import exposure
 
 _STAMPS = 6
 
@@ -25,40 +27,55 @@ _STAMPS = 6
 def faulty_example(number: int) -> Shot:
     """Many of the scenes have stars, which must stay."""
     rng = np.random.default_rng([SEED, number])
-    if (kind := kind_of(rng)) in MICROSCOPES:  # whose lone photons are no faults
-        sound = example(number, kind).noisy
-        return Shot(
-            stamped(rng, sound.repeat(3 // sound.shape[2], 2))[..., : sound.shape[2]], sound
-        )
+    kind = rng.choice(["sky", "sensor", kind_of(rng)], p=[0.15, 0.25, 0.6])
+    share = log_uniform(rng, 3e-5, 4e-3) * (rng.random() < 0.85)  # of the pixels that are faulty
+    if kind == "sky":
+        return _with_lone_faults(rng, exposure(rng, SIDE, is_sound=True), share)
+    if kind in MICROSCOPES or kind in INSTRUMENTS:  # whose lone photons are no faults
+        return _with_lone_faults(rng, example(number, kind), share)
     view, seed = scene(rng, photographs(), SIDE, sharp=0.45, starry=0.3), rng.integers(2**32)
-    if is_starry := rng.random() < 0.45:
-        view = np.clip(view * np.float32(rng.random() ** 2) + _stars(rng), 0, 1)
+    is_starry = rng.random() < 0.45
+    is_stained = is_starry and kind != "sensor" and rng.random() < 0.45
+    if is_starry:
+        view = np.clip(view * np.float32(rng.random() ** 2) + _stars(rng, is_stained), 0, 1)
+    elif kind == "sensor" and rng.random() < 0.5:  # faults show most in the shadows
+        view = view * np.float32(log_uniform(rng, 0.1, 1))
     sound = photograph(np.random.default_rng(seed), view, kind).noisy
-    stuck = _sites(rng, 0.002) * rng.uniform(0, 1, (SIDE, SIDE)) ** 2
-    stuck = (stuck - _sites(rng, 0.0002)).astype(np.float32)
+    stuck = _sites(rng, share) * rng.random((SIDE, SIDE)) ** rng.uniform(1.5, 5)
+    stuck = (stuck - _sites(rng, share / 10)).astype(np.float32)
     faulty = photograph(np.random.default_rng(seed), view, kind, stuck).noisy
-    if is_starry and rng.random() < 0.4:  # a microscope's camera, which has no mosaic
+    if is_stained and rng.random() < 0.8:  # a microscope's camera, which has no mosaic
         noisy = view + rng.normal(0, log_uniform(rng, 0.004, 0.06), view.shape).astype("f4")
         faulty = sound = np.maximum(noisy, 0)
-    if rng.random() < 0.4 or np.array_equal(faulty, sound):
-        faulty = stamped(rng, sound)
-    return (
-        as_grey(rng, Shot(faulty, sound), kind)
-        if rng.random() < GREY_SHARE
-        else Shot(faulty, sound)
-    )
+    if rng.random() < GREY_SHARE:  # where a spread fault cannot be told from a star, so both stay
+        return _with_lone_faults(rng, as_grey(rng, Shot(sound, 0 * sound), kind), share)
+    if rng.random() < 0.35 or np.array_equal(faulty, sound):
+        faulty = stamped(rng, sound, share)
+    return Shot(faulty, sound)
+
+
+def _with_lone_faults(rng: Generator, shot: Shot, share: float) -> Shot:
+    """A sensor with no mosaic has single hot pixels, and at times very many cold ones."""
+    sound = shot.noisy
+    sigma = 1.5 * np.median(np.abs(np.diff(sound, axis=1))) + 1e-3
+    hot = _sites(rng, share) * 3 * rng.random((SIDE, SIDE)) ** -rng.uniform(0.5, 1.5)
+    cold = _sites(rng, log_uniform(rng, 1e-4, 4e-2) * (rng.random() < 0.4))
+    cold *= rng.uniform(2, log_uniform(rng, 5, 20), cold.shape)
+    faults = sigma * (np.minimum(hot, 5000) - cold)[..., None]
+    return Shot(np.float32(sound + faults), sound)
 
 
 def _sites(rng: Generator, share: float) -> Array:
     return (rng.random((SIDE, SIDE)) < share).astype(np.float32)
 
 
-def _stars(rng: Generator) -> Array:
-    """Gaussian points that lie anywhere within their pixels."""
+def _stars(rng: Generator, is_stained: bool) -> Array:
+    """Gaussian points that lie anywhere within their pixels. A stain gives them one pure colour."""
     sky, offsets = np.zeros((SIDE, SIDE, 3), np.float32), np.arange(-5, 6)
-    radius, hue = log_uniform(rng, 0.6, 1.3), np.eye(3)[rng.integers(3)] * (rng.random() < 0.6)
-    scatter, impurity = rng.choice([0.1, 0.5], p=[0.3, 0.7]), rng.choice([0, 0.2])
-    for y, x in rng.integers(5, SIDE - 5, (140, 2)):
+    radius, hue = log_uniform(rng, 0.5, 1.3), np.eye(3)[rng.integers(3)]
+    hue *= is_stained and rng.random() < 0.75
+    scatter, impurity = rng.choice([0.1, 0.5], p=[0.2, 0.8]), rng.choice([0, 0.2])
+    for y, x in rng.integers(5, SIDE - 5, (int(log_uniform(rng, 15, 300)), 2)):
         down, across = np.exp(
             -((offsets - rng.uniform(-scatter, scatter, (2, 1))) ** 2) / (2 * radius**2)
         )
@@ -68,7 +85,7 @@ def _stars(rng: Generator) -> Array:
     return sky
 
 
-def stamped(rng: Generator, image: Array) -> Array:
+def stamped(rng: Generator, image: Array, share: float) -> Array:
     """With the marks that other sensors and demosaicers leave."""
     for _ in range(_STAMPS):
         own, kind = np.eye(3)[rng.integers(3)], rng.choice(["lone", "cross", "tent", "leaky"])
@@ -81,7 +98,7 @@ def stamped(rng: Generator, image: Array) -> Array:
             heights = np.maximum(own, rng.uniform(0.2, 1, 3))
             sides = own * sides + rng.uniform(-0.05, 0.12, 3)
             corners = own * [1, 0, 1] * rng.uniform(0, 0.25)
-        sites = _sites(rng, 0.002 / _STAMPS)[..., None] * min(rng.uniform(0.3, 1.6), 1)
+        sites = _sites(rng, share / _STAMPS)[..., None] * min(rng.uniform(0.3, 1.6), 1)
         excess = sites * heights * (float(rng.random() < 0.88) - image)
         marks = [
             cv2.filter2D(plane, -1, np.array([[c, s, c], [s, 1, s], [c, s, c]]))

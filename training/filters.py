@@ -17,6 +17,12 @@ def normal(rng: Generator, *shape: int) -> Array:
     return rng.standard_normal(shape, np.float32)
 
 
+def field(rng: Generator, side: int, grain: float) -> Array:
+    """A smooth random surface, with hills about `grain` pixels apart and about 1 high."""
+    count = max(round(side / grain), 2)
+    return cv2.resize(normal(rng, count, count), (side, side), interpolation=cv2.INTER_CUBIC)
+
+
 def blur(image: Array, sigma: float) -> Array:
     return cv2.GaussianBlur(image, (0, 0), float(sigma)) if sigma > 0.25 else image
 

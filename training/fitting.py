@@ -14,13 +14,16 @@ from qhcli.denoising.network.estimator import LEVEL, OCTAVES, ODDS
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
-from training.models import Corrector, Estimator, Perceptron, export
+from training.models import Corrector, Estimator, Perceptron, export, load
 from training.optimiser import Optimiser
+from training.quantising import quantise
 
 _BATCH, _CROP = 16, 64
 _HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 _SAVE_EVERY = 250
 _UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth lowering
+_CONTINUED_PACE = 0.3
+_CALIBRATION = 96  # lessons that show the range of each layer's values
 _FAST_SHARE = 0.3  # of the corrector's steps
 
 
@@ -49,6 +52,7 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
     model = Estimator([records[0][name].shape[-1] for name in names], OCTAVES.stop)
+    pace = _start(model, work / "estimator-start.onnx")
 
     def loss(rng: Generator) -> Tensor:
         chosen = [records[i] for i in rng.integers(len(records), size=2 * _BATCH)]
@@ -61,12 +65,19 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
         offsets = _stacked(list(rng.normal(0, 0.03, (len(chosen), 1, 1, inputs[0].shape[3]))))
         outputs, is_noisy = model(*(each + offsets for each in inputs)), answers[..., ODDS]
         errors = functional.smooth_l1_loss(outputs, answers, reduction="none", beta=0.15)
+        # To take picture for noise erases it. So a gross overestimate costs more than its opposite.
+        errors = errors + (outputs - answers - 0.25).relu()
         parts = torch.tensor([[part < x["channels"] for part in range(3)] * 5 for x in chosen])
         shape = (errors[..., OCTAVES] * parts[:, None, None]).mean(3)
         odds = functional.binary_cross_entropy_with_logits(outputs[..., ODDS], is_noisy)
         return ((errors[..., LEVEL] + 1.5 * shape) * is_noisy).mean() + 0.5 * odds
 
-    _fit(model, loss, Optimiser(model, steps, rate=0.004, decay=0.1), work / "estimator.pt")
+    _fit(
+        model,
+        loss,
+        Optimiser(model, steps, rate=0.004, decay=0.1, pace=pace),
+        work / "estimator.pt",
+    )
     export(model, weights / "estimator.onnx", *(_stacked([records[0][name]]) for name in names))
     return model
 
@@ -75,6 +86,7 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
     model = Corrector([records[0][name].shape[-1] for name in names])
+    pace = _start(model, work / "corrector-start.onnx")
 
     def loss(rng: Generator) -> Tensor:
         """The log of each crop's squared error, which follows PSNR, less the estimate's."""
@@ -90,10 +102,25 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         floor = _UNSEEN + 0.3 * error
         return ((after + floor) / (before + floor)).log().mean()
 
-    _fit(model, loss, Optimiser(model, steps, rate=0.008, decay=0.02), work / "corrector.pt")
+    _fit(
+        model,
+        loss,
+        Optimiser(model, steps, rate=0.008, decay=0.02, pace=pace),
+        work / "corrector.pt",
+    )
     for model.is_fast, name in (True, "corrector-fast"), (False, "corrector"):
-        export(model, weights / f"{name}.onnx", *(_stacked([records[0][x]]) for x in names))
+        export(model, work / f"{name}-float.onnx", *(_stacked([records[0][x]]) for x in names))
+        examples = ([record[x] for x in names] for record in records[:_CALIBRATION])
+        quantise(work / f"{name}-float.onnx", weights / f"{name}.onnx", examples)
     return model
+
+
+def _start(model: nn.Module, path: Path) -> float:
+    """Go on from earlier weights, if there are any. Returns the share of the usual rate to use."""
+    if not path.exists():
+        return 1
+    load(model, path)
+    return _CONTINUED_PACE
 
 
 def _fit(

@@ -7,9 +7,10 @@ import numpy as np
 
 from qhcli.denoising import opponent
 from qhcli.denoising.network import corrector, estimator
-from qhcli.denoising.network.detector import INNER, describe_spots
+from qhcli.denoising.network.detector import INNER, classes_of, describe_spots
 from qhcli.denoising.noise.blocks import SCALES
-from qhcli.denoising.noise.hot_pixels import REACH, find_spots
+from qhcli.denoising.noise.hot_pixels import REACH, find_spots, in_units
+from qhcli.denoising.noise.levels import ordinary_range
 from qhcli.denoising.noise.model import at_pixels
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector
@@ -33,9 +34,9 @@ def _seen(number: int) -> tuple[Shot, Units, list[Array]]:
     """An example, its range, and the estimator's inputs."""
     shot, rng = example(number), np.random.default_rng(number)
     if shot.noisy.shape[2] == 3 and rng.random() < 0.05:  # hot pixels are the detector's to remove
-        marks = stamped(rng, shot.noisy) - shot.noisy
+        marks = stamped(rng, shot.noisy, 0.002) - shot.noisy
         shot = Shot(*(None if image is None else image + marks for image in shot))
-    units = Units.of(shot.noisy)
+    units = ordinary_range(shot.noisy)
     if rng.random() < 0.5:  # the rest of a large picture has blacks and whites of its own
         low = min(units.low, 0.0) if rng.random() < 0.7 else units.low
         high = max(units.low + units.span, 1.0) * (1 if rng.random() < 0.85 else rng.uniform(1, 12))
@@ -60,7 +61,7 @@ def for_estimator(number: int) -> Lesson:
 
 
 def true_noise(noise: Array) -> tuple[Array, Array]:
-    """From the noise itself, as parts: each cell's level, and its octaves (h, w, 15)."""
+    """From the noise's opponent channels: each cell's level, and its octaves (h, w, 15)."""
     variance = reduced(np.square(noise).mean(axis=2), NOISE_CELL)
     levels = np.sqrt(smoothed(variance, 0.55))
     noise = noise / at_pixels(levels + 1e-5, whole(noise.shape))
@@ -83,13 +84,14 @@ def for_corrector(number: int) -> Lesson | None:
     """None for a picture that would not reach the corrector."""
     (shot, units, inputs), rng = _seen(number), np.random.default_rng([number, 1])
     outputs, channels = infer("estimator", *inputs), shot.noisy.shape[2]
-    noise = estimator.interpret(outputs, units.span, channels, 1.0, ())
+    noise = estimator.interpret(outputs, channels, 1.0, ())
     if not noise.sigma or noise.chance.mean() < 0.02:
         return None
-    # The estimator errs more on real pictures than on these.
-    noise = replace(
-        noise, sigma=noise.sigma * np.exp(rng.normal(0, 0.04 if noise.is_white else 0.1))
-    )
+    # The estimator errs more on real pictures than on these. With no colour to go by, it takes
+    # some coarse noise for granules.
+    bias = -0.15 * (channels == 1 and not noise.is_white)
+    error = np.exp(rng.normal(bias, 0.04 if noise.is_white else 0.1))
+    noise = replace(noise, sigma=noise.sigma * units.span * error)
     noisy, truth = (opponent.to_opponent(each, units.low, noise.sigma) for each in shot[:2])
     method = rng.choice(["fast", "standard"], p=[0.3, 0.7])
     passes = passes_before_corrector(method, channels, noise.is_white)
@@ -97,10 +99,12 @@ def for_corrector(number: int) -> Lesson | None:
     inputs, sigmas = corrector.describe(noisy, estimate, noise, units.span / noise.sigma)
     answers = np.zeros((*noisy.shape[:2], 4), np.float32)
     answers[..., :channels] = np.clip((truth - estimate) / sigmas, -100, 100)
-    # Last, what an error of 1 is in 8-bit levels, once it is the mean over the channels.
+    # Last, what an error of 1 is in 8-bit levels, once it is the mean over the channels. The shot
+    # noise of a bright star must not outweigh the sky around it.
     weight = at_pixels(np.minimum(4 * noise.chance, 1), whole(noisy.shape))
-    answers[..., 3:] = 255 * noise.sigma * sigmas * np.sqrt(weight / channels)
-    error = min(np.mean((each - truth) ** 2) for each in (noisy, estimate))
+    discount = np.minimum(2 * np.quantile(sigmas, 0.8) / sigmas, 1)
+    answers[..., 3:] = 255 * noise.sigma * sigmas * discount * np.sqrt(weight / channels)
+    error = min(np.mean((discount * (each - truth)) ** 2) for each in (noisy, estimate))
     return {
         **{f"input{scale}": np.float16(each) for scale, each in enumerate(inputs)},
         "answers": np.float16(answers),
@@ -112,12 +116,13 @@ def for_corrector(number: int) -> Lesson | None:
 def for_detector(number: int) -> Lesson | None:
     """Some of a picture's spots, the boldest by preference."""
     shot, rng = faulty_example(number), np.random.default_rng(number)
-    span = np.ptp(shot.noisy) or 1
-    image, faults = (shot.noisy - shot.noisy.min()) / span, (shot.noisy - shot.truth) / span
+    usual = ordinary_range(shot.noisy)
+    image, faults = in_units(shot.noisy, usual), (shot.noisy - shot.truth) / usual.span
     ys, xs = find_spots(image)
-    if len(ys) < _SPOTS // 2:
+    if len(ys) < _SPOTS // 4:
         return None
-    features, units = describe_spots(image[ys, xs])
+    spots = image[ys, xs]
+    features, units = describe_spots(spots, classes_of(spots).sum(axis=0), image[..., 0].size)
     faults = np.broadcast_to(faults, (*image.shape[:2], 3))[ys, xs]
     is_fault = np.abs(faults[:, REACH, REACH]).max(axis=1) > 0.5 * units[:, 0]
     chosen = np.resize(np.argsort(-units[:, 0] * rng.lognormal(0, 0.7, len(ys))), _SPOTS)

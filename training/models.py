@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import onnx
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -82,7 +83,7 @@ class _UNet(nn.Module):
         for level in 1, 0:
             x = functional.interpolate(self.ups[level](x), scale_factor=2.0).add_(levels[level])
             x = self.decoders[level](x)
-        return self.head(x)
+        return x
 
 
 class Estimator(_UNet):
@@ -101,7 +102,7 @@ class Estimator(_UNet):
         sums = functional.avg_pool2d(torch.cat([weights, weights * values], 1), 4)
         mass, total = functional.avg_pool2d(sums, 11, 1, 5, count_include_pad=False).chunk(2, 1)
         levels[2] = levels[2] + self.verdict(torch.cat([total / mass, mass.log() / 2], 1))
-        outputs = self.decode(levels).permute(0, 2, 3, 1)
+        outputs = self.head(self.decode(levels)).permute(0, 2, 3, 1)
         return torch.cat([3 * outputs[..., :1], 2 * outputs[..., 1:2] - 4, outputs[..., 2:]], 3)
 
 
@@ -113,11 +114,29 @@ class Corrector(_UNet):
         self.fine, self.is_fast = nn.Conv2d(inputs[0], 32, 2, stride=2), False
 
     def forward(self, pixels: Tensor, *inputs: Tensor) -> Tensor:
-        pixels = pixels.permute(0, 3, 1, 2)
-        levels = self.encode(inputs, self.fine(pixels), skip=2 * self.is_fast)
-        own, kept, returned = functional.pixel_shuffle(self.decode(levels), 2).chunk(3, 1)
+        levels = self.encode(inputs, self.fine(pixels.permute(0, 3, 1, 2)), skip=2 * self.is_fast)
+        # A pixel shuffle, in the order in which onnxruntime does it many times as fast.
+        order = torch.arange(36).view(9, 4).T.flatten()
+        features = self.decode(levels).permute(0, 2, 3, 1)
+        squares = functional.linear(
+            features, self.head.weight[order, :, 0, 0], self.head.bias[order]
+        )
+        count, height, width, _ = squares.shape
+        rows = squares.reshape(count, height, width, 2, 18).transpose(2, 3)
+        own, kept, returned = rows.reshape(count, 2 * height, 2 * width, 9).split(3, 3)
         # A change of its own, with shares of the estimate's fine detail and of what was removed.
-        return (own + kept * pixels[:, :3] + returned * pixels[:, 3:]).permute(0, 2, 3, 1)
+        detail, removed = pixels.split(3, 3)
+        return own + kept * detail + returned * removed
+
+
+def load(model: nn.Module, path: Path) -> None:
+    """Take the weights of an exported network. Inputs that it did not have start with none."""
+    stored = {
+        each.name: onnx.numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer
+    }
+    for name, weight in model.state_dict().items():
+        weight.zero_()
+        weight[*map(slice, stored[name].shape)] = torch.tensor(stored[name])
 
 
 def export(model: nn.Module, path: Path, *inputs: Tensor) -> None:

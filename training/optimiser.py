@@ -36,11 +36,13 @@ def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
 class Optimiser:
     """Both, with a rate that warms up, holds, and then falls to nothing."""
 
-    def __init__(self, model: nn.Module, steps: int, rate: float, decay: float) -> None:
+    def __init__(
+        self, model: nn.Module, steps: int, rate: float, decay: float, pace: float = 1
+    ) -> None:
         inner = [p for name, p in model.named_parameters() if p.ndim > 1 and "head" not in name]
         others = [p for p in model.parameters() if all(p is not q for q in inner)]
         self.parts = Muon(inner, rate, decay), torch.optim.Adam(others, 2e-3, (0.9, 0.99))
-        self._model, self.steps, self._rates = model, steps, (rate, 2e-3)
+        self._model, self.steps, self._rates = model, steps, (pace * rate, pace * 2e-3)
 
     def descend(self, loss: torch.Tensor, step: int) -> None:
         self._model.zero_grad()

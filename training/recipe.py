@@ -21,11 +21,11 @@ class Network(NamedTuple):
 
 
 RECIPE = (
-    Network("estimator", lessons.for_estimator, fitting.fit_estimator, range(32_000), 13_000),
+    Network("estimator", lessons.for_estimator, fitting.fit_estimator, range(52_000), 20_000),
     Network(
-        "corrector", lessons.for_corrector, fitting.fit_corrector, range(100_000, 111_000), 40_000
+        "corrector", lessons.for_corrector, fitting.fit_corrector, range(100_000, 108_000), 18_000
     ),
     Network(
-        "detector", lessons.for_detector, fitting.fit_detector, range(200_000, 208_000), 12_000
+        "detector", lessons.for_detector, fitting.fit_detector, range(200_000, 224_000), 40_000
     ),
 )

@@ -1,17 +1,24 @@
 """Noise-free scenes, cut from photographs: float32 (side, side, 3) on 0–1."""
 
 from collections.abc import Sequence
+from string import ascii_lowercase, ascii_uppercase, digits
 
 import cv2
 import numpy as np
 from numpy.random import Generator
+from PIL import Image, ImageDraw, ImageFont
 
 from qhcli.runtime.pixels import Array
-from training.filters import blur, log_uniform, shrink_details
+from training.filters import blur, log_uniform, normal, shrink_details
 
 
 def scene(
-    rng: Generator, photographs: Sequence[Array], side: int, sharp: float, starry: float = 0.06
+    rng: Generator,
+    photographs: Sequence[Array],
+    side: int,
+    sharp: float,
+    starry: float = 0.06,
+    textured: float = 0.4,
 ) -> Array:
     """One view, or a collage of several: a whole picture holds more variety than a crop does.
 
@@ -25,18 +32,26 @@ def scene(
     tries = rng.choice([1, 2, 10], p=[0.4, 0.3, 0.3])
     crop = max((_crop(rng, photographs, side / zoom) for _ in range(tries)), key=_least_detail)
     picture = _view(rng, crop, side)
-    if rng.random() < (0.4 if zoom < 1.1 else 0.1):
+    if rng.random() < (textured if zoom < 1.1 else 0.1):
         kind = rng.choice([_details, _fractal, _strands], p=[0.45, 0.3, 0.25])
         texture = kind(rng, photographs, side)
-        texture *= log_uniform(rng, 0.04, 0.6) / (texture.std() + 1e-9)
+        texture /= texture.std() + 1e-9
+        if zoom < 1.1 and rng.random() < 0.6:  # real surfaces are rough down to the last pixel
+            texture = blur(texture, softness + 0.2) + log_uniform(rng, 0.04, 0.25) * normal(
+                rng, side, side, 1
+            )
+            softness = 0
+        texture *= log_uniform(rng, 0.04, 0.6)
         picture = blur(picture, rng.choice([0, 4])) * np.exp(texture.clip(-1.5, 0.8))
     for _ in range(rng.choice(3, p=[0.7, 0.22, 0.08])):
         field = cv2.resize(rng.normal(size=(3, 3)), (side, side), interpolation=cv2.INTER_CUBIC)
         other = _view(rng, _crop(rng, photographs, side / zoom), side)
         other = blur(other, rng.choice([0, 0, rng.uniform(1, 6)]))
         picture = np.where(field[..., None] > 0.3, other, picture)
-    if rng.random() < 0.12:
+    if rng.random() < 0.08:
         picture = drawing(rng, picture)
+    elif rng.random() < 0.11:
+        picture, softness = lettering(rng, picture), softness * rng.choice([0, 0.3, 1])
     picture = blur(picture, softness)
     if rng.random() < starry:
         picture = picture * rng.uniform(0.05, 1) + _points(rng, side)
@@ -65,6 +80,28 @@ def drawing(rng: Generator, ground: Array) -> Array:
     return cv2.warpAffine(canvas, turn, (side, side), borderMode=cv2.BORDER_REFLECT) / np.float32(
         255
     )
+
+
+def lettering(rng: Generator, ground: Array) -> Array:
+    """Small print from edge to edge: on paper, on a screen, or over a picture."""
+    side, paper = len(ground), rng.choice([1, rng.uniform(0.7, 1), rng.uniform(0, 0.3)])
+    canvas, top, size = (
+        Image.new("L", (side, side)),
+        int(rng.integers(-8, 20)),
+        log_uniform(rng, 7, 20),
+    )
+    while top < side:
+        font = ImageFont.load_default(round(size * rng.uniform(0.9, 1.15)))
+        text = "".join(
+            rng.choice(list(3 * ascii_lowercase + ascii_uppercase + digits + 14 * " " + ".,:"), 60)
+        )
+        ImageDraw.Draw(canvas).text((-int(rng.integers(9)), top), text, 255, font)
+        top += round(size * rng.uniform(1.1, 1.7))
+    ink = np.asarray(canvas, np.float32)[..., None] / 255 * np.float32(rng.uniform(0.5, 1))
+    is_paper = np.arange(side)[:, None, None] > rng.uniform(-1, 1.3) * side
+    ground = np.where(is_paper, np.float32(paper), ground)
+    colour = np.where(is_paper, paper < 0.5, rng.random() < 0.5)
+    return np.float32(ground + ink * (colour - ground))
 
 
 def _crop(rng: Generator, photographs: Sequence[Array], side: float) -> Array:
@@ -112,7 +149,7 @@ def _fractal(rng: Generator, _: Sequence[Array], side: int) -> Array:
     turn, stretch = rng.uniform(0, np.pi), log_uniform(rng, 1, 3)
     along, across = x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)
     radius = np.hypot(along * stretch, across) + log_uniform(rng, 0.005, 0.08)
-    spectrum = np.fft.rfft2(rng.normal(size=(side, side))) * radius ** -rng.uniform(0.9, 1.7)
+    spectrum = np.fft.rfft2(rng.normal(size=(side, side))) * radius ** -rng.uniform(0.75, 1.7)
     field = np.fft.irfft2(spectrum).astype(np.float32)
     field = np.abs(field) if rng.random() < 0.3 else field  # creases
     return (field - field.mean())[..., None] * rng.uniform(0.8, 1.2, 3).astype(np.float32)
@@ -134,7 +171,7 @@ def _strands(rng: Generator, _: Sequence[Array], side: int) -> Array:
 
 def _points(rng: Generator, side: int) -> Array:
     """Stars, glints or fluorescent spots."""
-    count, radius = rng.integers(20, 300), rng.uniform(0.7, 1.6)
+    count, radius = rng.integers(20, 300), rng.uniform(0.55, 1.8)
     colours = rng.uniform(0.7, 1, (count, 3)) if rng.random() < 0.7 else np.eye(3)[rng.integers(3)]
     points = np.zeros((side, side, 3), np.float32)
     points[*rng.integers(side, size=(2, count))] = colours * rng.random((count, 1)) ** 2

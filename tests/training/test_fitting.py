@@ -38,4 +38,7 @@ def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch
 
     monkeypatch.setattr(networks, "WEIGHTS", tmp_path)
     output = networks.infer(network.name, *(records[0][name] for name in names))
+    if network.name == "corrector":  # which ships in 8 bits
+        assert np.std(output - expected[0].numpy()) < 0.2 * float(expected[0].std())
+        output = networks.infer("corrector-float", *(records[0][name] for name in names))
     np.testing.assert_allclose(output, expected[0], atol=1e-3)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
 from training.camera import Shot
-from training.filters import blur, log_uniform, normal
+from training.filters import blur, field, log_uniform, normal
 
 
 def micrograph(rng: Generator, photograph: Array, kind: str) -> Shot:
@@ -18,7 +18,7 @@ def micrograph(rng: Generator, photograph: Array, kind: str) -> Shot:
         len(photograph),
         log_uniform(rng, 0.6, 2),
     )
-    if rng.random() < 0.2:
+    if rng.random() < (0.2 if kind == "scanning" else 0.08):
         light = blur(photograph[..., :channels].copy() ** 2, softness / 2)
     else:
         light = np.dstack([blur(_specimen(rng, side), softness) for _ in range(channels)])
@@ -47,11 +47,13 @@ def _scanned(rng: Generator, light: Array) -> tuple[Array, Array]:
 def _wide_field(rng: Generator, light: Array) -> tuple[Array, Array]:
     """A camera: haze from other depths, read noise, and often one channel of a colour sensor."""
     light = light + rng.uniform(0, 1) * np.atleast_3d(blur(light, rng.uniform(4, 12)))
-    light = (light + rng.uniform(0, 0.3)) / 1.7
-    photons, read = log_uniform(rng, 20, 3000), log_uniform(rng, 0.01, 0.15)
+    # Its lens is finely sampled, so a speck as sharp as the noise is noise.
+    light = (np.atleast_3d(blur(light, rng.uniform(0.5, 1.5))) + 0.9 * rng.random() ** 2) / 1.9
+    photons, read = log_uniform(rng, 10, 2000), log_uniform(rng, 0.015, 0.25)
     # Each pixel of a CMOS sensor has an amplifier of its own, and some are much noisier.
-    read *= np.exp(rng.uniform(0, 0.4) * normal(rng, *light.shape))
-    noise = np.sqrt(light / photons + read**2 * rng.random()) * normal(rng, *light.shape)
+    read *= np.exp(rng.uniform(0, 0.6) * normal(rng, *light.shape))
+    grain, skew = normal(rng, *light.shape), rng.choice([0, rng.uniform(-0.15, 0.4)], p=[0.3, 0.7])
+    noise = np.sqrt(light / photons + read**2 * rng.random()) * (grain + skew * (grain**2 - 1))
     sigma = noise.std()
     if rng.random() < 0.35:
         sparse = np.zeros_like(noise)
@@ -59,32 +61,26 @@ def _wide_field(rng: Generator, light: Array) -> tuple[Array, Array]:
         noise = cv2.GaussianBlur(sparse, (3, 3), 0)
     elif rng.random() < 0.6:
         noise = blur(noise, rng.uniform(0.4, 1))
-    if rng.random() < 0.5:  # its colour is smoothed more widely than its brightness
-        noise = noise + log_uniform(rng, 0.2, 2) * blur(noise, log_uniform(rng, 1.2, 4)).reshape(
-            noise.shape
-        )
+    if rng.random() < 0.7:  # its colour is smoothed more widely than its brightness
+        broad = np.atleast_3d(blur(noise, log_uniform(rng, 1.2, 4.5)))
+        noise = np.atleast_3d(noise) + log_uniform(rng, 0.25, 2) * broad
     return light, np.atleast_3d(noise * (sigma / noise.std()))
 
 
 def _specimen(rng: Generator, side: int) -> Array:
-    parts: list[Callable[[Generator, int], Array]] = [_fibres, _nuclei, _membranes, _puncta]
+    parts: list[Callable[[Generator, int], Array]] = [fibres, _nuclei, membranes, _puncta]
     light = np.zeros((side, side), np.float32)
-    for index in rng.choice(len(parts), rng.integers(1, 3), p=[0.45, 0.25, 0.18, 0.12]):
-        part = parts[index](rng, side) * np.exp(rng.uniform(0, 0.6) * _field(rng, side, 20))
+    for index in rng.choice(len(parts), rng.integers(1, 4), p=[0.45, 0.25, 0.18, 0.12]):
+        part = parts[index](rng, side) * np.exp(rng.uniform(0, 0.6) * field(rng, side, 20))
         light += part / (part.max() + 1e-6) * rng.uniform(0.3, 1)
     cell = blur(
-        (_field(rng, side, 80) > rng.uniform(-2, 0.5)).astype(np.float32), log_uniform(rng, 1, 8)
+        (field(rng, side, 80) > rng.uniform(-2, 0.5)).astype(np.float32), log_uniform(rng, 1, 8)
     )
-    cytoplasm = log_uniform(rng, 0.005, 0.2) * np.exp(0.3 * _field(rng, side, rng.uniform(3, 20)))
+    cytoplasm = log_uniform(rng, 0.005, 0.6) * np.exp(0.3 * field(rng, side, rng.uniform(3, 20)))
     return (light + cytoplasm) * np.maximum(cell, rng.choice([0.005, 0.1, 1]))
 
 
-def _field(rng: Generator, side: int, grain: float) -> Array:
-    count = max(round(side / grain), 2)
-    return cv2.resize(normal(rng, count, count), (side, side), interpolation=cv2.INTER_CUBIC)
-
-
-def _fibres(rng: Generator, side: int) -> Array:
+def fibres(rng: Generator, side: int) -> Array:
     """From long, straight actin to short, curled mitochondria."""
     steps, curl = int(log_uniform(rng, 4, 60)), log_uniform(rng, 0.01, 0.7)
     count, light = int(log_uniform(rng, 400, 9000) / steps), np.zeros((side, side), np.float32)
@@ -113,15 +109,15 @@ def _nuclei(rng: Generator, side: int) -> Array:
             rng.uniform(0, 180),
         )
         cv2.ellipse(canvas, box, rng.uniform(80, 255), -1, cv2.LINE_AA)
-    return canvas * np.exp(rng.uniform(0.05, 0.35) * _field(rng, side, rng.uniform(2, 7)))
+    return canvas * np.exp(rng.uniform(0.05, 0.35) * field(rng, side, rng.uniform(2, 7)))
 
 
-def _membranes(rng: Generator, side: int) -> Array:
+def membranes(rng: Generator, side: int) -> Array:
     seeds = rng.random((side, side)) > log_uniform(rng, 14, 60) ** -2
     _, labels = cv2.distanceTransformWithLabels(np.uint8(seeds), cv2.DIST_L2, 5)
-    y, x = np.indices((side, side), np.float32) + [2 * _field(rng, side, 14) for _ in range(2)]
+    y, x = np.indices((side, side), np.float32) + [2 * field(rng, side, 14) for _ in range(2)]
     labels = cv2.remap(np.float32(labels), x, y, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REFLECT)
-    walls = np.float32(labels != cv2.dilate(labels, np.ones((2, 2))))
+    walls = np.float32(cv2.morphologyEx(labels, cv2.MORPH_GRADIENT, np.ones((2, 2))) > 0)
     return walls + rng.uniform(0, 1.5) * blur(walls, rng.uniform(1.5, 4))
 
 
