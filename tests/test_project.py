@@ -19,7 +19,8 @@ LAYERS = {
     " < bursts inpainting < files < api < report < jobs < cli napari",
     "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
-    "qhcli.denoising": "options opponent scales < noise < noisy passes paper < network < pipeline",
+    "qhcli.denoising": "options opponent scales < noise < noisy passes paper subject"
+    " < network points < pipeline",
     "qhcli.bursts": "options settings < brackets consensus looks < placing merging darkening"
     " enlarging < differences survey < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",

@@ -12,8 +12,8 @@ from qhcli.cli.app import qhosvd as group
 from tests.cli.scenes import COMMAND, frames, listing, noisy, save, save_frames, sharp
 
 GENERAL = "-q --quiet -v --verbose --threads="
-JOB = f"""{GENERAL} -o= --output= --depth=8|16|float --quality= --overwrite --skip-existing
-    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm|avif|jxl|exr|fits --dry-run --json
+JOB = f"""{GENERAL} -o= --output= --depth=8|16|float|counts --quality= --overwrite --skip-existing
+    --format=png|jpg|jpeg|tif|tiff|webp|bmp|ppm|pgm|avif|jxl|exr|fits|dng --dry-run --json
     --scheduler= --max-pixels="""
 METHOD = f"{JOB} --report= --solver=native|adjoint"
 # A flag that takes a value ends in "=", and then lists its choices if it has any.
@@ -25,8 +25,8 @@ FLAGS = {
     "denoise": f"""{METHOD} --method=fast|standard|best|paper --sigma= --strength= --patch-size=
         --group-size= --window= --iterations= --eta= --region= --classical --keep-hot-pixels
         --recursive --burst --neighbours= --align --no-align --reference= --crop --batch --gap=
-        --every= --frames=""",
-    "inpaint": f"{JOB} --mask= --recursive",
+        --every= --frames= --colour-strength= --color-strength= --scale= --moving=keep|remove""",
+    "inpaint": f"{JOB} --mask= --recursive --grow= --no-grain",
     "score": f"{GENERAL} --truth= --source= --json --max-pixels=",
 }
 # The arguments that may be given by position, then the defaults of those that have one.
@@ -40,15 +40,16 @@ FUNCTIONS = {
     "denoise": (
         "image sigma",
         {"method": "standard", "strength": 1, "classical": False, "keep_hot_pixels": False}
-        | {"progress": None, "region": None}
+        | {"progress": None, "region": None, "colour_strength": None, "scale": 1}
         | dict.fromkeys(["sigma", "patch_size", "group_size", "window", "iterations", "eta"]),
     ),
     "denoise_burst": (
         "frames sigma",
         {"method": "standard", "strength": 1, "align": True, "crop": False, "classical": False}
-        | dict.fromkeys(["sigma", "reference", "progress"]),
+        | {"scale": 1, "moving": "keep"}
+        | dict.fromkeys(["sigma", "reference", "progress", "colour_strength"]),
     ),
-    "inpaint": ("image mask", {"mask": None, "progress": None}),
+    "inpaint": ("image mask", {"mask": None, "progress": None, "grow": 0, "grain": True}),
     "read": ("path", {"page": None, "max_pixels": 500_000_000}),
     "write": ("picture path", {"depth": None, "quality": None}),
     "estimate_noise": ("image", {}),
@@ -58,6 +59,13 @@ FUNCTIONS = {
         "matrix full_matrices compute_uv",
         {"full_matrices": True, "compute_uv": True, "solver": "native"},
     ),
+    "linalg.matmul": ("left right", {}),
+    "linalg.hermitian": ("matrix", {}),
+    "linalg.unfold": ("tensor mode", {}),
+    "linalg.fold": ("matrix mode shape", {}),
+    "linalg.mode_dot": ("tensor matrix mode", {}),
+    "linalg.from_rgb": ("colours", {}),
+    "linalg.to_rgb": ("tensor", {}),
     "metrics.psnr": ("image truth", {"data_range": None}),
     "metrics.ssim": ("image truth", {"data_range": None}),
     "metrics.fusion_scores": ("fused a b", {}),

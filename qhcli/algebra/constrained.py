@@ -16,6 +16,8 @@ from qhcli.runtime.lanes import Vector, empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
 Triple = tuple[Vector, Vector, Vector]
+Workspace = tuple[Array, Array, Array, float]
+"""The modes' lengths, their transposed factors, scratch room, and the tolerance."""
 
 
 class Factors:
@@ -31,28 +33,28 @@ class Factors:
         if len(lengths) % 2 == 0:
             raise ValueError(f"an odd number of modes is needed, not {lengths}")
         longest = max(lengths)
-        self._lengths, self._tolerance = np.array(lengths), tolerance
-        self._transposed = empty((len(lengths), longest**2))
-        self._scratch = empty((3, longest * (longest + 1)))
+        transposed, scratch = empty((len(lengths), longest**2)), empty((3, longest * (longest + 1)))
+        self.workspace: Workspace = np.array(lengths), transposed, scratch, float(tolerance)
+        """For a kernel that calls `fit_factors` and `compose_factors` itself."""
 
     def fit(self, tensor: Array, spare: Array) -> None:
         """Find the factors of `tensor`, and its core."""
-        _decompose(tensor, spare, self._lengths, self._transposed, self._scratch, self._tolerance)
+        fit_factors(tensor, spare, self.workspace)
 
     def project(self, tensor: Array, spare: Array) -> None:
         """Find the core of `tensor` under the factors that were last fitted."""
-        _decompose(tensor, spare, self._lengths, self._transposed, self._scratch[:0], 0.0)
+        lengths, transposed, scratch, _ = self.workspace
+        fit_factors(tensor, spare, (lengths, transposed, scratch[:0], 0.0))
 
     def compose(self, core: Array, spare: Array) -> None:
         """Find the tensor that has this core."""
-        _compose(core, spare, self._lengths, self._transposed)
+        compose_factors(core, spare, self.workspace)
 
 
 @kernel
-def _decompose(
-    tensor: Array, spare: Array, lengths: Array, transposed: Array, scratch: Array, tolerance: float
-) -> None:
-    """Fit the factors into `transposed`, and apply them. An empty `scratch` skips the fitting."""
+def fit_factors(tensor: Array, spare: Array, workspace: Workspace) -> None:
+    """Fit the factors, and apply them. A workspace with no scratch room skips the fitting."""
+    lengths, transposed, scratch, tolerance = workspace
     for mode, n in enumerate(lengths):
         rest = len(tensor) // n
         unfolding, factor = _matrix(tensor, n, rest), _matrix(transposed[mode], n, n)
@@ -65,7 +67,8 @@ def _decompose(
 
 
 @kernel
-def _compose(core: Array, spare: Array, lengths: Array, transposed: Array) -> None:
+def compose_factors(core: Array, spare: Array, workspace: Workspace) -> None:
+    lengths, transposed, _, _ = workspace
     for mode in range(len(lengths) - 1, -1, -1):
         n = lengths[mode]
         rest, factor = len(core) // n, _matrix(transposed[mode], n, n)

@@ -21,7 +21,7 @@ from qhcli.files.metadata.carrying import merged_from, reframed
 from qhcli.files.picture import Picture
 from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, has_infinity
 from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to
 
 _DEEPEST = 2**14  # the most counts that a sensor gives
@@ -46,6 +46,7 @@ def denoise(
 
     Args:
         image: A `Picture`; or an array (H, W, 3) or (H, W) of integers, or of floats of any range.
+            Pixels that are NaN stay so, and have no effect on the others.
         sigma: The standard deviation of white Gaussian noise, in the pixels' own units: one
             number, or a map (H, W). Without it the noise is measured, by place, colour and scale.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
@@ -59,7 +60,7 @@ def denoise(
     >>> bool(denoise(noisy, 0.1).std() < 0.01)
     True
     """
-    picture, sigmas = from_caller(image), np.asarray(0 if sigma is None else sigma, float)
+    picture, sigmas = _with_any_blanks(image), np.asarray(0 if sigma is None else sigma, float)
     if sigmas.shape not in ((), shape := picture.pixels.shape[:2]):
         raise ValueError(f"sigma must be a number or have shape {shape}, not {sigmas.shape}")
     extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
@@ -124,7 +125,14 @@ def estimate_noise(image: Picture | ArrayLike) -> float:
     >>> round(estimate_noise(np.random.default_rng(0).normal(128, 10, (256, 256, 3))))
     10
     """
-    return measure_noise(as_frame(from_caller(image)), DenoiseOptions()).sigma
+    return measure_noise(as_frame(_with_any_blanks(image)), DenoiseOptions()).sigma
+
+
+def _with_any_blanks(image: Picture | ArrayLike) -> Picture:
+    picture = from_caller(image, finite=False)
+    if has_infinity(picture.pixels):
+        raise ValueError("image contains infinity")
+    return picture
 
 
 @dataclass(frozen=True)
@@ -138,6 +146,8 @@ class Denoised:
     merged: Merged
     options: BurstOptions
     warnings: list[str]
+    hot_pixels: int
+    """How many hot and cold pixels were removed."""
 
     @property
     def before(self) -> Picture:
@@ -169,13 +179,15 @@ def denoise_frames(
     merged = merge_burst(frames, options, part_of(progress, 0, steps), sigmas)
     height, width = merged.frame.pixels.shape[:2]
     area = options.area_in(width, height) or merged.area
-    pixels = merged.finished(options, area, part_of(progress, steps - 1, steps))
+    hot_pixels = [merged.hot_pixels]
+    pixels = merged.finished(options, area, part_of(progress, steps - 1, steps), hot_pixels.append)
     metadata = frames.metadata(merged.reference)
     metadata = reframed(metadata, area[1].start, area[0].start, options.scale)
     if merged.counts is not None:
         metadata = merged_from(metadata, len(frames) - len(merged.left_out))
     picture = as_picture(merged.framed(pixels, area, options.scale), metadata)
-    return Denoised(picture, area, merged, options, _left_out(frames.names, merged.left_out))
+    warnings = _left_out(frames.names, merged.left_out)
+    return Denoised(picture, area, merged, options, warnings, sum(hot_pixels))
 
 
 def _left_out(names: list[str], reasons: dict[int, str]) -> list[str]:
@@ -209,7 +221,9 @@ def sigma_in_own_units(sigma: float, frame: Frame, say: Say) -> float:
             f"the data fills {int(white).bit_length()} bits, so --sigma takes {white} as white",
         )
     is_in_counts = (
-        sigma and frame.encoding.dtype.kind == "f" and (top := frame.pixels.max()) > FAR_PAST_WHITE
+        sigma
+        and frame.encoding.dtype.kind == "f"
+        and (top := np.nanmax(frame.pixels)) > FAR_PAST_WHITE
     )
     if is_in_counts and sigma / 255 < _FAR_TOO_LITTLE * measured():
         say(

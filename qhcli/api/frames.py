@@ -20,6 +20,7 @@ from qhcli.files.microscopy.stacks import Axis, flattened
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series
 from qhcli.frames.view import Frame
+from qhcli.runtime.pixels import has_infinity
 
 Sources = Iterable[Picture | str | PathLike[str] | ArrayLike] | str | PathLike[str]
 """What a caller may give as frames. One path alone is a clip, or a file of many pages."""
@@ -55,7 +56,10 @@ class Frames(Sequence[Frame]):
         stay_raw = len(kinds) == 1 and pages[0].header.from_sensor
 
         def read(index: int) -> Frame:
-            picture = read_picture(pages[index], series.warn)
+            # One picture alone may have blank pixels, which pass through.
+            picture = read_picture(pages[index], series.warn, finite=len(pages) > 1)
+            if has_infinity(picture.pixels):
+                raise FileError(pages[index].path, "the picture contains infinity")
             return as_frame(picture if stay_raw else series.conformed(developed(picture)))
 
         def metadata(index: int) -> Metadata:

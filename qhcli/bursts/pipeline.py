@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha1
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from qhcli.bursts.settings import BURSTS
 from qhcli.bursts.survey import Survey
 from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.denoising.pipeline import Counter, measure_noise, remove_noise
 from qhcli.frames.stack import Stack, common_rectangle
 from qhcli.frames.units import Units, float_type
 from qhcli.frames.view import Frame, Placement, View
@@ -60,13 +61,17 @@ class Merged:
     """With the sums of a burst's samples, if it is to be enlarged."""
 
     def finished(
-        self, options: BurstOptions, area: Area, progress: Progress = no_progress
+        self,
+        options: BurstOptions,
+        area: Area,
+        progress: Progress = no_progress,
+        on_hot_pixels: Counter | None = None,
     ) -> Array:
         """An area, denoised and perhaps enlarged: floats in the frames' units, not rounded."""
         if options.scale == 1:
-            return self._denoised(options, area, progress)
+            return self._denoised(options, area, progress, on_hot_pixels)
         context = widened(area, _CONTEXT, self.pixels.shape)
-        denoised = self._denoised(options, context, part_of(progress, 0, 2))
+        denoised = self._denoised(options, context, part_of(progress, 0, 2), on_hot_pixels)
         visible, scale = self.frame.visible, options.scale
         mean = without_gaps(self.pixels, visible)
         enlarger = self.enlarger or Enlarger.of(mean, 0, scale)
@@ -89,10 +94,15 @@ class Merged:
         alpha = enlarged(frame.alpha.astype(float_type(frame.alpha)), scale, whole(pixels.shape))
         return replace(frame, alpha=to_dtype(alpha, frame.alpha.dtype))
 
-    def _denoised(self, options: BurstOptions, area: Area, progress: Progress) -> Array:
-        noise = self.noise.scaled(options.strength)
+    def _denoised(
+        self, options: BurstOptions, area: Area, progress: Progress, on_hot_pixels: Counter | None
+    ) -> Array:
+        noise = self.noise.scaled(options.strength, options.colour_strength)
+        denoised = partial(
+            remove_noise, region=area, progress=progress, on_hot_pixels=on_hot_pixels
+        )
         if self.counts is None:
-            return remove_noise(self.frame, noise, options, region=area, progress=progress)
+            return denoised(self.frame, noise, options)
         shares = self.counts**-0.5
         typical = float(np.sqrt(np.mean(shares**2)))
         banding = tuple(offsets / self.counts.mean() for offsets in noise.banding)
@@ -105,7 +115,7 @@ class Merged:
         if self.keeps_points:
             options = replace(options, keep_hot_pixels=True)
         mean = Frame(self.pixels, self.frame.alpha, self.frame.encoding.unclipped())
-        result = remove_noise(mean, left, options, region=area, progress=progress)
+        result = denoised(mean, left, options)
         if (own := self.unclipped).sigma and own.is_white and options.method != "paper":
             # Averaging keeps the bias of clipping, but hides it from the denoiser.
             before, limits = (

@@ -76,6 +76,13 @@ Examples:
     help="Scales the noise: above 1 smooths more, below 1 less.",
 )
 @click.option(
+    "--colour-strength",
+    "--color-strength",
+    type=Number(min=0),
+    metavar="X",
+    help="The same for colour noise alone; --strength by default.",
+)
+@click.option(
     "--scale",
     type=click.IntRange(1, 3),
     default=1,

@@ -8,6 +8,7 @@ from qhcli.denoising import opponent
 from qhcli.denoising.noise.banding import remove_banding
 from qhcli.denoising.noise.hot_pixels import Faults
 from qhcli.denoising.noise.model import Noise
+from qhcli.frames.units import Units
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
@@ -15,21 +16,22 @@ from qhcli.runtime.pixels import Array
 @dataclass(frozen=True)
 class Noisy:
     image: Array
-    black: float
+    units: Units
+    """The picture's ordinary range."""
     noise: Noise
     hot_pixels: Faults
 
-    def parts(self, area: Area) -> Array:
-        """Grey and colour in units of σ, as float32, without banding or hot pixels."""
+    def opponent(self, area: Area) -> Array:
+        """Opponent channels as float32, in units of σ, without banding or hot pixels."""
         sigma = self.noise.sigma
-        parts = opponent.to_opponent(self.image[area], self.black, sigma)
-        remove_banding(parts, self.noise.over(area).banding, sigma)
-        ys, xs, excess = self.hot_pixels.inside(area)
-        parts[ys, xs] -= excess @ opponent.axes(parts.shape[2]).T / sigma
-        return parts
+        values = opponent.to_opponent(self.image[area], self.units.low, sigma)
+        remove_banding(values, self.noise.over(area).banding, sigma)
+        ys, xs, excess, _ = self.hot_pixels.inside(area)
+        values[ys, xs] -= excess @ opponent.axes(values.shape[2]).T / sigma
+        return values
 
     def pixels(self, area: Area, dtype: np.dtype) -> Array:
-        """In the image's own units, without hot pixels."""
-        pixels, (ys, xs, excess) = self.image[area].astype(dtype), self.hot_pixels.inside(area)
+        """In the image's own channels and units, without hot pixels."""
+        pixels, (ys, xs, excess, _) = self.image[area].astype(dtype), self.hot_pixels.inside(area)
         pixels[ys, xs] -= excess
         return pixels

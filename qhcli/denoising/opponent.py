@@ -1,4 +1,4 @@
-"""The colour axes that the default denoiser works in."""
+"""Opponent channels, in which the default denoisers work: grey, and two differences of colour."""
 
 import cv2
 import numpy as np
@@ -12,7 +12,7 @@ _GREY_AND_COLOUR = np.array([[1, 1, 1], [1, 0, -1], [-1, 2, -1]]) / np.sqrt([[3]
 
 
 def axes(channels: int) -> Array:
-    """The orthonormal matrix from a pixel to its grey part and, if it has any, two colour parts."""
+    """The orthonormal matrix from a pixel's channels to its opponent channels."""
     return _GREY_AND_COLOUR if channels == 3 else np.eye(1)
 
 
@@ -27,20 +27,20 @@ def with_channels(pixels: Array) -> Array:
 def to_opponent(image: Array, black: float, unit: float, matrix: Array | None = None) -> Array:
     """(image − black) / unit as float32 (H, W, C), along the `axes` or the rows of `matrix`."""
     matrix = axes(image.shape[2]) if matrix is None else matrix
-    parts = np.empty(image.shape, np.float32)
+    values = np.empty(image.shape, np.float32)
     affine = np.c_[matrix, -black * matrix.sum(axis=1)] / unit
 
     def convert(rows: slice) -> None:
         if image.dtype in (np.uint8, np.uint16):
-            cv2.transform(image[rows].astype(np.float32), affine, parts[rows])
-        else:  # the values may dwarf their differences
+            cv2.transform(image[rows].astype(np.float32), affine, values[rows])
+        else:  # in float64 first, since the values may dwarf their differences
             band = np.subtract(image[rows], black, dtype=float) / unit
-            cv2.transform(band.astype(np.float32), matrix, parts[rows])
+            cv2.transform(band.astype(np.float32), matrix, values[rows])
 
     in_bands(convert, image.shape)
-    return parts
+    return values
 
 
-def from_opponent(parts: Array) -> Array:
-    """Undo the rotation, in float32."""
-    return np.atleast_3d(cv2.transform(parts, axes(parts.shape[2]).T))
+def from_opponent(values: Array) -> Array:
+    """From opponent channels back to the picture's own, in float32."""
+    return np.atleast_3d(cv2.transform(values, axes(values.shape[2]).T))

@@ -18,6 +18,8 @@ class DenoiseOptions:
     """Options:
     method: "fast", "standard", "best", or "paper" for Miao and Kou's algorithm.
     strength: Multiplies the noise, for more or less smoothing.
+    colour_strength: The same for the noise in colour alone; by default, `strength`. With
+        `strength=0, colour_strength=1`, colour noise goes and the grain stays. Not for "paper".
     region: Denoise and return only this part: its left, top, width and height in pixels. The
         noise is measured on the whole, so the part looks as it does in the full result.
     classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
@@ -29,6 +31,7 @@ class DenoiseOptions:
     method: str = "standard"
     sigma: float | None = None
     strength: float = 1.0
+    colour_strength: float | None = None
     region: tuple[int, int, int, int] | None = None
     classical: bool = False
     keep_hot_pixels: bool = False
@@ -40,13 +43,17 @@ class DenoiseOptions:
     solver: str | None = None
 
     def __post_init__(self) -> None:
-        """Each message starts with the option's name."""
+        """Check the options. Each message starts with the name of the one at fault."""
         if self.method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
         check_solver(self.solver)
-        for name in "sigma", "strength", "eta":
+        for name in "sigma", "strength", "colour_strength", "eta":
             if (value := getattr(self, name)) is not None and not 0 <= value < inf:
                 raise ValueError(f"{name} must be a finite number, 0 or more, not {value}")
+        if self.method == "paper" and self.colour_strength is not None:
+            raise ValueError(
+                "colour_strength needs another method: 'paper' keeps or drops colour with grey"
+            )
         if (region := self.region) is not None and not (
             isinstance(region, Sized)
             and len(region) == 4
@@ -87,5 +94,5 @@ class DenoiseOptions:
 
     @property
     def paper_settings(self) -> dict[str, Any]:
-        """Those that were given."""
+        """The settings of the paper's method that were given."""
         return {name: x for name in PAPER_SETTINGS if (x := getattr(self, name)) is not None}

@@ -7,7 +7,7 @@ from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array
 
 _REACH = 2  # rows beyond a band that cubic interpolation reads
-_NEGLIGIBLE = 0.15
+_NEGLIGIBLE = 0.15  # a share under which `pull_towards` is not worth its time
 _BLUR = 0.7  # in half-size pixels: the finest detail of a half-size result is not to be trusted
 
 
@@ -18,7 +18,7 @@ def halve(image: Array) -> Array:
     return np.atleast_3d(cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA))
 
 
-def scale_parts(image: Array, gains: Array) -> None:
+def scale_channels(image: Array, gains: Array) -> None:
     """Multiply each channel by its own gain, in place."""
     if (gains != 1).any():  # by a whole row: NumPy broadcasts slowly along a short last axis
         image *= np.tile(gains.astype(image.dtype), (image.shape[1], 1))
@@ -30,7 +30,7 @@ def pull_towards(image: Array, half: Array, shares: Array) -> None:
         return
     gap = halve(image)
     np.subtract(half, gap, out=gap)
-    scale_parts(gap, shares)
+    scale_channels(gap, shares)
     cv2.GaussianBlur(gap, (0, 0), _BLUR, dst=gap)
 
     def add(rows: slice) -> None:

@@ -116,8 +116,8 @@ class DenoiseJob(Job):
             say("detail" if is_expected else "note", f"the reference frame is {name}")
             if sigma == 0:
                 say("note", NOTHING_TO_MERGE.format("--strength 0"))
-            if count := done.merged.hot_pixels:
-                tell("note", f"removed {count} hot or cold pixel{'s' * (count > 1)}")
+        if count := done.hot_pixels:
+            tell("note", f"removed {count} hot or cold pixel{'s' * (count > 1)}")
         if sigma is None:
             tell("note", done.merged.noise.describe(255 / done.picture.encoding.white))
         progress("writing", 1)

@@ -1,6 +1,7 @@
 """The page about one denoised picture."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -15,7 +16,7 @@ from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
 from qhcli.runtime.areas import Area, cells_of, relative_to, within
-from qhcli.runtime.pixels import Array, to_dtype
+from qhcli.runtime.pixels import Array, all_finite, to_dtype
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
 _REMOVED_CONTRAST = 24  # in levels of 255: the standard deviation at which it is shown
@@ -28,7 +29,10 @@ class _Job:
     """A result and its reference, developed, with what a user would type for another strength."""
 
     def __init__(self, done: Denoised, command: Callable[[float], str]) -> None:
-        self.before, self.after = developed(done.before), developed(done.picture).pixels
+        before = developed(done.before)
+        self._blank = np.fmin.reduce(before.pixels, axis=None, initial=before.encoding.white)
+        self.before = replace(before, pixels=self._viewable(before.pixels))
+        self.after = self._viewable(developed(done.picture).pixels)
         self.region, self.merged, self.options = done.area, done.merged, done.options
         self.command, self._done = command, done
 
@@ -37,7 +41,11 @@ class _Job:
         scale = self.options.scale
         source = cells_of(area, scale)
         large = developed(self._done.redone(strength, within(source, self.region))).pixels
-        return large[relative_to(area, scaled(source, scale))]
+        return self._viewable(large[relative_to(area, scaled(source, scale))])
+
+    def _viewable(self, pixels: Array) -> Array:
+        """With blank pixels as dark as the darkest."""
+        return pixels if all_finite(pixels) else np.nan_to_num(pixels, nan=self._blank)
 
 
 def denoising_page(
@@ -50,14 +58,16 @@ def denoising_page(
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
     noise = job.merged.noise.describe(255 / job.before.encoding.white)
+    colour = job.options.colour_strength
     details = {
         "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
         "Before": f"frame {job.merged.reference + 1}, the reference"
         * (job.merged.counts is not None),
         "Enlarged": f"{job.options.scale} times; “before” by Lanczos interpolation"
         * (job.options.scale > 1),
-        "Hot and cold pixels": f"{job.merged.hot_pixels or ''}",
+        "Hot and cold pixels": f"{done.hot_pixels or ''}",
         "Strength": f"{job.options.strength:g}",
+        "Colour strength": "" if colour is None else f"{colour:g}",
         "Size": f"{width} × {height}",
         "Shown": str(display),
     }

@@ -25,6 +25,10 @@ def all_finite(samples: Array) -> bool:
     return samples.dtype.kind != "f" or bool(np.isfinite([samples.min(), samples.max()]).all())
 
 
+def has_infinity(samples: Array) -> bool:
+    return not all_finite(samples) and bool(np.isinf(samples).any())
+
+
 def nan_pixels(pixels: Array) -> Array:
     """A mask (H, W) of the pixels that have NaN in any channel."""
     if all_finite(pixels):

@@ -68,7 +68,7 @@ def test_faint_noise_is_reported_in_significant_digits(qhosvd, rng):
     tifffile.imwrite("a.tif", rng.normal(1e-4, 1e-6, (64, 64)).astype(np.float32))
     result = qhosvd("denoise a.tif --strength 0 --json")
     assert result.records[0]["noise"] == pytest.approx(255e-6, rel=0.15)
-    assert "sigma 0.0002" in result.err
+    assert "e-0" in result.err and "(0.0002" in result.err
 
 
 def test_grey_stays_grey_and_alpha_is_untouched(qhosvd):

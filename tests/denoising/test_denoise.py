@@ -144,7 +144,7 @@ def test_progress_rises_in_small_steps_to_one(method):
         (np.zeros((8, 8, 4)), {}, "shape"),
         (np.zeros((0, 8)), {}, "shape"),
         (np.zeros((8, 8), complex), {}, "integers or floats"),
-        (np.full((8, 8), np.nan), {}, "NaN"),
+        (np.full((8, 8), np.inf), {}, "infinity"),
         (np.eye(8) * 1e300, {}, "cannot be measured"),
         (np.zeros((8, 8)), {"sigma": -1}, "sigma"),
         (np.zeros((8, 8)), {"sigma": np.nan}, "sigma"),

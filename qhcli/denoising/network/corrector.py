@@ -25,25 +25,29 @@ _NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best"
 """For each method: the weights, and the mirrored views whose mean is taken."""
 
 
-def correct(estimate: Array, noisy: Noisy, white: float, method: str, advance: Advance) -> None:
-    """Mend `estimate` in place. It is parts (H, W, C) in units of σ, with black at 0.
+def correct(estimate: Array, noisy: Noisy, method: str, advance: Advance) -> None:
+    """Mend `estimate` in place. It is opponent channels (H, W, C) in units of σ, with black at 0.
 
     The network would undo a mere change of σ, so a strength s over 1 keeps 1/s² of its change.
     """
     (name, views), channels, noise = _NETWORKS[method], estimate.shape[2], noisy.noise
+    white, damping = (
+        noisy.units.span / noise.sigma,
+        views * np.square(noise.strengths, dtype=np.float32)[np.minimum(range(channels), 1)],
+    )
     tiles = windows(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
     across = sum(not window.tile[0].start for window in tiles)
 
     def change_in(window: Window) -> Array | float:
         if not (local := noise.over(window.seen)).chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy.parts(window.seen), estimate[window.seen], local, white)
+        inputs, sigmas = describe(noisy.opponent(window.seen), estimate[window.seen], local, white)
         changes = (
             infer(name, *(each[mirror] for each in inputs))[mirror] for mirror in _MIRRORS[:views]
         )
         change = sum(changes, next(changes))[..., :channels] * sigmas
         change -= _needless_shift(change, local.levels / white)
-        return np.asarray(change[window.inner] / (views * max(noise.strength, 1) ** 2))
+        return np.asarray(change[window.inner] / damping)
 
     waiting: deque[tuple[Window, Array | float]] = deque()
     for done, finished in enumerate(zip(tiles, parallel_map(change_in, tiles), strict=True), 1):
@@ -56,9 +60,10 @@ def correct(estimate: Array, noisy: Noisy, white: float, method: str, advance: A
 
 
 def _needless_shift(change: Array, levels: Array) -> Array:
-    """The change's local mean, but for where a camera's noise is strong enough to have biased it.
+    """The part of the change's local mean that must not be made.
 
-    So faint noise gets no cast, and a microscope's intensities stay true.
+    Only a colour camera's strong noise biases the mean. So elsewhere the mean is kept: faint noise
+    gets no colour cast, and a microscope's intensities stay true.
     """
     share = np.interp(levels, _BIASING, [1, 0 if change.shape[2] == 3 else 1])
     means = np.atleast_3d(smoothed(reduced(change, NOISE_CELL), 1)) * share[..., None].astype(

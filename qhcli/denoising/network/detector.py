@@ -1,39 +1,93 @@
-"""The hot-pixel detector: a small network that tells them from stars, even once demosaiced."""
+"""The hot-pixel detector: a small network that tells a sensor's faults from stars and glints.
+
+It sees a spot's own pixels, and a census of the picture's other spots. Those show how small a star
+can be through this lens, and whether the sensor has faults at all.
+"""
+
+from functools import partial
 
 import numpy as np
 
-from qhcli.denoising.noise.hot_pixels import FAINTEST, REACH
+from qhcli.denoising.noise.blocks import sample_tiles
+from qhcli.denoising.noise.hot_pixels import (
+    CERTAIN,
+    FAINTEST,
+    REACH,
+    RINGS,
+    SIDES,
+    Detector,
+    find_spots,
+    in_units,
+)
+from qhcli.frames.units import Units
 from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.threads import parallel_map
 
 INNER = np.s_[:, 1:-1, 1:-1]  # the part of a spot that is mended
-_LIKELY, _PLAIN = 2.5, 5.0  # log odds that count as a fault, and that leave no doubt
-_TRAINED_DENSITY = 5e-4  # of such faults among the pixels
-_CAUTION = 0.3  # in log odds: to lose a star is worse than to keep a hot pixel
+_CAUTION = 1.5  # the log odds that a fault needs: to lose a star is worse than to keep a hot pixel
 _BATCH = 1024  # spots at a time, to bound the memory
+_SPILLS = np.array([0, 0.07, 0.15, 0.25, 0.4, 0.6])  # the census's classes of width
+_CENSUS_AREA = 192**2  # pixels for which its counts are given
 
 
-def spread_pixels(spots: Array, area: int) -> Array:
-    """A `Detector`. The network gives the log odds of a fault, and then the fault over the unit."""
-    features, units = describe_spots(spots)
+def trained_detector(image: Array, units: Units) -> Detector:
+    """The detector for one picture (H, W, C), or any part of it."""
+    tiles = sample_tiles(image)
+
+    def count(tile: Array) -> Array:
+        values = in_units(tile, units)
+        return np.asarray(classes_of(values[find_spots(values)]).sum(axis=0))
+
+    area = sum(tile[..., 0].size for tile in tiles)
+    return partial(_faults_among, census=np.sum(list(parallel_map(count, tiles)), 0), area=area)
+
+
+def _faults_among(spots: Array, census: Array, area: int) -> Array:
+    """The network gives the log odds of a fault, and then the fault over the spot's height."""
+    features, heights = describe_spots(spots, census, area)
     batches = np.split(features, range(_BATCH, len(features), _BATCH))
     outputs = np.vstack([infer("detector", batch) for batch in batches])
-    # Where faults are rare, a doubtful spot is more likely a glint.
-    others = max(float(np.sum(outputs[:, 0] > _LIKELY)) - 1, 1e-9)
-    rarity = np.log(_TRAINED_DENSITY * area / others)
-    is_fault = outputs[:, :1] > np.clip(_CAUTION + rarity, _CAUTION, _PLAIN)
-    faults = (outputs[:, 1:] * units * is_fault).reshape(*spots[INNER].shape[:3], 3)
-    excess = np.zeros_like(spots)
+    faults = outputs[:, 1:] * heights * (outputs[:, :1] > _CAUTION)
+    faults, excess = faults.reshape(*spots[INNER].shape[:3], 3), np.zeros_like(spots)
     excess[INNER] = faults if spots.shape[3] == 3 else faults.mean(axis=3, keepdims=True)
+    # It knows a fault's size to a few percent, which of a very bright one would leave a speck.
+    rest = spots - excess
+    is_fault = excess[:, REACH, REACH].any(axis=1)
+    ring = spots[is_fault][:, RINGS == 2][:, None, None]
+    excess[is_fault] += (
+        rest[is_fault] - rest[is_fault].clip(ring.min(axis=3), ring.max(axis=3))
+    ) * (RINGS < 2)[..., None]
     return excess
 
 
-def describe_spots(spots: Array) -> tuple[Array, Array]:
-    """Each spot's pixels over its height, which is its unit (N, 1); that height, and its ground."""
+def classes_of(spots: Array) -> Array:
+    """(N, classes): for the spots that stand out beyond doubt, their share in each class.
+
+    Bright spots are classed by how much of their light spills into the pixels beside them. The
+    last class is that of the dark ones.
+    """
+    grey = spots.mean(axis=3)
+    ring = grey[:, RINGS == 2]
+    rise = grey - ring.mean(axis=1)[:, None, None]
+    height = rise[:, REACH, REACH] / np.hypot(ring.std(axis=1), FAINTEST)
+    spill = rise[:, SIDES].mean(axis=1) / np.maximum(rise[:, REACH, REACH], FAINTEST)
+    shares = [np.interp(spill, _SPILLS, each) * (height > CERTAIN) for each in np.eye(len(_SPILLS))]
+    return np.column_stack([*shares, height < -CERTAIN * 2 / 3])
+
+
+def describe_spots(spots: Array, census: Array, area: int) -> tuple[Array, Array]:
+    """The network's inputs for each spot; and its height (N, 1), which is their unit.
+
+    `census` is the sum of `classes_of` over so many pixels of the picture.
+    """
     count, channels = len(spots), spots.shape[3]
+    others = np.maximum(census - classes_of(spots), 0) * (_CENSUS_AREA / max(area, _CENSUS_AREA))
     spots = np.broadcast_to(spots, (*spots.shape[:3], 3))
-    ground = np.hstack([spots[:, 0], spots[:, -1]]).mean(axis=1)
-    relief = spots - ground[:, None, None]
-    units = np.abs(relief[:, REACH, REACH]).max(axis=1, keepdims=True) + 3 * FAINTEST
-    pixels = np.clip(relief.reshape(count, -1) / units, -2, 2)
-    return np.hstack([pixels, np.log(units), ground, np.full_like(units, channels == 1)]), units
+    ground = np.median(spots[:, RINGS == 2], axis=1)
+    rise = spots - ground[:, None, None]
+    heights = np.abs(rise[:, REACH, REACH]).max(axis=1, keepdims=True) + 3 * FAINTEST
+    pixels = np.clip(rise.reshape(count, -1) / heights, -2, 2)
+    spread = rise[:, RINGS == 2].std(axis=(1, 2))[:, None] / heights
+    whole = [np.log(heights), np.log(spread + 1e-3), ground.clip(-1, 2), np.log(others + 0.3)]
+    return np.hstack([pixels, *whole, np.full_like(heights, channels == 1)]), heights

@@ -1,13 +1,15 @@
 """The noise estimator: a U-Net on a grid of cells, which tells noise from texture by spectra."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
+from qhcli.denoising.network.priors import Cells, with_priors
 from qhcli.denoising.noise.banding import find_banding, remove_banding
 from qhcli.denoising.noise.blocks import COSINES, SCALES
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.noise.reconciling import reconciled
 from qhcli.denoising.scales import halve
 from qhcli.frames.units import Units
 from qhcli.patches.transfer import NOISE_CELL
@@ -23,10 +25,11 @@ FAINTEST = 2e-5  # of the picture's range
 _TILE, _MARGIN = 192, 24  # cells
 _BAND = 2**17  # pixels at a time
 _FEWEST_PIXELS = 17 * 17
-_DETAIL = 21  # the input over which those before it are taken
+_DETAIL, _SKEW, _BRIGHTNESS = 21, 22, 24  # where `describe` puts these among the inputs
 _UNLIKELY = 0.08  # a cell with less chance of being noisy is left alone
 _LEAST_SHARE = 0.05  # of the cells: noise in fewer counts for less in the picture's σ
 
+_BEND = np.array([1, -2, 1], np.float32) / np.sqrt(np.float32(6))
 _DOWN, _ACROSS = np.indices((NOISE_CELL, NOISE_CELL)).reshape(2, -1)
 _RING = np.digitize(np.hypot(_DOWN, _ACROSS), [0.5, 1.9, 3.5, 5.5, 7.5]) - 1
 _LINES = [(a == 0) & (b > 1) for a, b in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
@@ -34,18 +37,17 @@ BANDS = np.array([*(ring == _RING for ring in range(5)), *_LINES], np.float32).T
 """Of a cell's cosine transform: five rings, and what varies only across, and only down."""
 
 
-def estimate_noise_map(image: Array, visible: Array | None) -> Noise:
+def estimate_noise_map(image: Array, units: Units, visible: Array | None) -> Noise:
     """The noise in each cell of (H, W, C). Only what is `visible` counts towards its σ."""
     height, width, channels = image.shape
     if height * width < _FEWEST_PIXELS or min(height, width) < NOISE_CELL or _is_bilevel(image):
         return Noise.white(0, image.shape)
-    units = Units.of(image)
     banding, step = find_banding(image, units), max(_BAND // width // STRIDE, 1) * STRIDE
 
     def describe_band(top: int) -> list[Array]:
-        parts = opponent.to_opponent(image[top : top + step], units.low, units.span)
-        remove_banding(parts, banding, units.span, top)
-        return describe(parts)
+        values = opponent.to_opponent(image[top : top + step], units.low, units.span)
+        remove_banding(values, banding, units.span, top)
+        return describe(values)
 
     bands = zip(*parallel_map(describe_band, range(0, height, step)), strict=True)
     inputs, cells = (
@@ -57,22 +59,28 @@ def estimate_noise_map(image: Array, visible: Array | None) -> Noise:
         if visible is None
         else reduced(visible.view(np.uint8) * np.uint8(255), NOISE_CELL) / 255
     )
-    noise = interpret(_run(inputs)[cells], units.span, channels, shown, banding)
+    noise = interpret(_run(inputs)[cells], channels, shown, banding)
     if not noise.sigma:
         return noise
-    # Back from the inputs: each part's amplitude in each band, in units of σ.
-    logs = 2 * inputs[0][cells][..., : _DETAIL + 1]
-    amplitudes = np.exp(logs[..., :_DETAIL] + logs[..., _DETAIL:] - 4) * (units.span / noise.sigma)
-    amplitudes = amplitudes.reshape(*logs.shape[:2], 3, -1)[:, :, :channels]
-    return reconciled(noise, amplitudes, image, units.span)
+    scales = [_shown_by(each, channels) for each in (inputs[0][cells], *inputs[1:])]
+    noise = with_priors(noise, scales)
+    skew = 2 * float(np.median(inputs[0][..., _SKEW]))
+    return replace(noise, sigma=noise.sigma * units.span, skew=skew)
 
 
-def describe(parts: Array) -> list[Array]:
-    """The network's inputs, for the cells of each scale, from parts whose range is 1."""
-    padding = [(0, -side % STRIDE) for side in parts.shape[:2]]
-    parts, channels, inputs = np.pad(parts, [*padding, (0, 0)], "symmetric"), parts.shape[2], []
+def _shown_by(inputs: Array, channels: int) -> Cells:
+    """Read back from the network's inputs."""
+    shapes = inputs[..., :_DETAIL].reshape(*inputs.shape[:2], 3, -1)[..., :channels, :5]
+    rings = np.exp(2 * (shapes + inputs[..., _DETAIL, None, None] - 2))
+    return Cells((inputs[..., _BRIGHTNESS] + 1) / 2, rings)
+
+
+def describe(values: Array) -> list[Array]:
+    """The network's inputs for the cells of each scale, from opponent channels on 0–1."""
+    padding = [(0, -side % STRIDE) for side in values.shape[:2]]
+    values, channels, inputs = np.pad(values, [*padding, (0, 0)], "symmetric"), values.shape[2], []
     for scale in range(SCALES):
-        blocks, means = cells_of(parts)
+        blocks, means = cells_of(values)
         amplitudes = np.zeros((3, *means.shape[1:], BANDS.shape[1]), np.float32)
         amplitudes[:channels] = 2**scale * np.sqrt(band_energies(blocks))
         detail = amplitudes[0, ..., 1:3].mean(axis=-1) + np.float32(FAINTEST)
@@ -88,16 +96,24 @@ def describe(parts: Array) -> list[Array]:
             2 * colour.clip(-1, 2) - 1,
             1 / (1 + colour.clip(0) / (2 * detail[..., None])),  # how near it is to clipping
             np.full_like(detail, channels == 1),
+            np.log(colour.max(axis=2).clip(1)) / 2,  # how far it is beyond the ordinary range
+            np.log(_quiet_amplitude(values[..., 0], scale) / detail + np.float32(0.01)) / 2,
         ]
         inputs.append(np.dstack(planes))
-        parts = halve(parts)
+        values = halve(values)
     return inputs
 
 
-def cells_of(parts: Array) -> tuple[Array, Array]:
+def _quiet_amplitude(grey: Array, scale: int) -> Array:
+    """Each cell's finest detail, by a mean that gives little weight to a few stars or strokes."""
+    bends = cv2.sepFilter2D(grey, -1, _BEND, _BEND)
+    return np.asarray(2**scale * 1.7 * reduced(cv2.sqrt(cv2.sqrt(np.abs(bends))), NOISE_CELL) ** 4)
+
+
+def cells_of(values: Array) -> tuple[Array, Array]:
     """Each cell's pixels less their mean, (C, h, w, 64), and that mean."""
-    height, width = (side // NOISE_CELL for side in parts.shape[:2])
-    planes = np.array(cv2.split(parts)).reshape(-1, height, NOISE_CELL, width, NOISE_CELL)
+    height, width = (side // NOISE_CELL for side in values.shape[:2])
+    planes = np.array(cv2.split(values)).reshape(-1, height, NOISE_CELL, width, NOISE_CELL)
     blocks = planes.swapaxes(2, 3).reshape(-1, height, width, NOISE_CELL**2)
     means = blocks @ np.full(NOISE_CELL**2, NOISE_CELL**-2, np.float32)
     return blocks - means[..., None], means
@@ -110,9 +126,12 @@ def band_energies(blocks: Array) -> Array:
 
 
 def interpret(
-    outputs: Array, span: float, channels: int, shown: Array | float, banding: tuple[Array, ...]
+    outputs: Array, channels: int, shown: Array | float, banding: tuple[Array, ...]
 ) -> Noise:
-    """From the network's outputs (h, w, N), for a picture of this range."""
+    """The noise that the network's outputs (h, w, N) describe, as a share of the picture's range.
+
+    `shown` is the share of each cell that is visible.
+    """
     values = np.exp(outputs.clip(-20, 20))
     chance = (values[..., ODDS] / (1 + values[..., ODDS]) - _UNLIKELY).clip(0) / (1 - _UNLIKELY)
     weights, levels = chance * shown, values[..., LEVEL]
@@ -122,11 +141,11 @@ def interpret(
     share = min(weights.mean() / np.mean(shown) / _LEAST_SHARE, 1)
     sigma = float(np.sqrt(np.average(levels**2, weights=weights)) * max(share, 1e-3))
     typical = np.tensordot(weights / weights.sum(), octaves, 2)
-    return Noise(span * sigma, levels / sigma, octaves, typical, chance, banding)
+    return Noise(sigma, levels / sigma, octaves, typical, chance, banding)
 
 
 def _is_bilevel(image: Array) -> bool:
-    """As a fax or a dithered print is. Its dots would pass for noise."""
+    """Whether it has only two values, like a fax or a dithered print, whose dots are no noise."""
     ends = image.min(), image.max()
     return all(((row == ends[0]) | (row == ends[1])).all() for row in image)
 

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qhcli.denoising import opponent
 from qhcli.denoising.scales import halve
+from qhcli.frames.units import Units
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
@@ -18,7 +19,7 @@ _SIDE = 8
 LOW, MIDDLE, HIGH = range(3)  # bands of a block's cosine transform
 _TILE, _MOST_TILES = 256, 16  # a large image is sampled
 _FEWEST_BLOCKS = 12
-_BLANK, _SHARP = 1e-9, 0.02  # of the image's range
+_BLANK, _SHARP = 1e-9, 0.02  # of the range: the detail of a blank block, and of a sharp mark
 
 _INDEX = np.arange(_SIDE)
 _BAND_OF = np.digitize(np.hypot(_INDEX[:, None], _INDEX).ravel(), [0.5, 1.9, 3.5]) - 1
@@ -31,7 +32,7 @@ COSINES = np.kron(*[cv2.dct(np.eye(_SIDE), flags=cv2.DCT_ROWS)] * 2).astype(np.f
 class Blocks:
     """The blocks of one scale. Energies are in units that keep the variance of white noise."""
 
-    energy: Array  # (N, C, bands): mean squares of the grey and colour parts
+    energy: Array  # (N, C, bands): mean squares of the opponent channels
     mean: Array  # (N, C): mean pixel, in the image's own channels
 
     @property
@@ -39,21 +40,22 @@ class Blocks:
         return np.asarray(self.mean.mean(axis=1))
 
 
-def blocks_by_scale(tiles: list[Array]) -> list[Blocks]:
+def blocks_by_scale(tiles: list[Array], units: Units) -> list[Blocks]:
     """The blocks of `tiles` (H, W, C), then of them halved, at each of `SCALES` that has enough.
 
     Blank blocks and sharp marks on a blank ground are left out: they say nothing about the noise in
     the rest. An image made of little else, such as a screenshot, has no blocks at all.
     """
     found: list[Blocks] = []
-    darkest, brightest = float(min(map(np.min, tiles))), float(max(map(np.max, tiles)))
-    span = brightest - darkest
+    # The tiles' own ends tell what is blown out, unless those are extremes.
+    darkest = max(float(min(map(np.min, tiles))), units.low - units.span)
+    span = min(float(max(map(np.max, tiles))), units.low + 2 * units.span) - darkest
     tiles = [(np.subtract(t, darkest, dtype=float) / (span or 1)).astype(np.float32) for t in tiles]
     while len(found) < SCALES and min(tiles[0].shape[:2]) >= _SIDE and span:
         # An odd stride meets a JPEG's own blocks at every offset.
         stride = 5 if sum(tile[..., 0].size for tile in tiles) > 50_000 else 3
-        parts = zip(*parallel_map(partial(measure_blocks, stride=stride), tiles), strict=True)
-        energy, mean, marked = map(np.concatenate, parts)
+        measured = zip(*parallel_map(partial(measure_blocks, stride=stride), tiles), strict=True)
+        energy, mean, marked = map(np.concatenate, measured)
         blank = energy.reshape(len(energy), -1) @ np.ones(energy[0].size) <= _BLANK**2
         usable = ~(blank | marked)
         if usable.sum() < max(_FEWEST_BLOCKS, marked.sum()):
@@ -70,8 +72,8 @@ def blocks_by_scale(tiles: list[Array]) -> list[Blocks]:
 def measure_blocks(tile: Array, stride: int) -> tuple[Array, Array, Array]:
     """For float32 on 0–1: each block's energies, its mean, and whether it is marks on a ground."""
     axes = opponent.axes(tile.shape[2])
-    parts = (axes.astype(np.float32) @ tile.reshape(-1, len(axes)).T).reshape(-1, *tile.shape[:2])
-    blocks = sliding_window_view(parts, (_SIDE, _SIDE), axis=(1, 2))[:, ::stride, ::stride]
+    planes = (axes.astype(np.float32) @ tile.reshape(-1, len(axes)).T).reshape(-1, *tile.shape[:2])
+    blocks = sliding_window_view(planes, (_SIDE, _SIDE), axis=(1, 2))[:, ::stride, ::stride]
     blocks = blocks.reshape(len(axes), -1, _SIDE**2)
     # Without its first pixel, a blank block's spectrum is exactly zero.
     spectra = (blocks - blocks[..., :1]) @ COSINES

@@ -42,7 +42,7 @@ def clipped_moments(level: Array, sigma: Array | float, limits: Limits) -> tuple
 
 
 def as_clipped(noise: Noise, image: Array, limits: Limits) -> Noise:
-    """With the variance that clipping has left in each cell of `image`."""
+    """The noise with only the variance that clipping has left in each cell of `image`."""
     if limits == Limits():
         return noise
     means, sigmas = cell_means(image), noise.sigma * noise.levels[..., None] + 1e-300

@@ -7,79 +7,94 @@ import cv2
 import numpy as np
 
 from qhcli.denoising import opponent
+from qhcli.frames.units import Units
 from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
-Detector = Callable[[Array, int], Array]
-"""From spots (N, 7, 7, C) on 0–1, and the pixels that they were found among, to the sensor's part
-in each: zeros for a spot of the picture."""
+Detector = Callable[[Array], Array]
+"""From spots (N, 7, 7, C), in units of the picture's range, to the part of each that is the
+sensor's fault: zeros for a spot that belongs to the scene."""
 
-REACH = 3  # from a spot's centre
-FAINTEST = 0.002  # of the image's range: the least that a spot's ground is taken to vary by
+REACH = 3  # pixels from a spot's centre to its rim
+FAINTEST = 0.002  # of the picture's range: the least that a spot's ground is taken to vary by
 _BAND, _BAND_PIXELS = 128, 2**18  # rows at a time, or fewer if they hold more pixels than this
-_SUSPECT, _CERTAIN = 3.0, 6.0  # a spot's height, in standard deviations of what lies around it
-_SHARPEST_LENS = 0.15  # what a point of light gives the pixels beside it, at least
+_SUSPECT, CERTAIN = 3.0, 6.0  # a spot's height, in standard deviations of what lies around it
+_SHARPEST_LENS = 0.05  # what a point of light gives the four pixels beside it, at least
 
 _Y, _X = np.indices((2 * REACH + 1,) * 2) - REACH
-_RINGS = np.maximum(abs(_Y), abs(_X))
+RINGS = np.maximum(abs(_Y), abs(_X))
+SIDES = _Y**2 + _X**2 == 1
 
 
 class Faults(NamedTuple):
+    """The pixels that a sensor's faults have spoilt. Demosaicing spreads a fault over several."""
+
     rows: Array
     columns: Array
     excess: Array
     """(N, C): the sensor's part in each pixel."""
+    is_centre: Array
 
     @classmethod
     def none(cls, channels: int) -> "Faults":
-        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros((0, channels)))
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros((0, channels)), np.zeros(0, bool))
 
     def scaled(self, share: float) -> "Faults":
         return self._replace(excess=share * self.excess)
 
     def inside(self, area: Area) -> "Faults":
         """Those in the area, counted from its corner."""
-        (rows, columns), (ys, xs, excess) = area, self
+        (rows, columns), (ys, xs, *rest) = area, self
         kept = (rows.start <= ys) & (ys < rows.stop) & (columns.start <= xs) & (xs < columns.stop)
-        return Faults(ys[kept] - rows.start, xs[kept] - columns.start, excess[kept])
+        return Faults(ys[kept] - rows.start, xs[kept] - columns.start, *(x[kept] for x in rest))
 
 
-def find_hot_pixels(image: Array, detector: Detector) -> Faults:
-    """In `image` (H, W, C)."""
-    darkest, brightest = float(image.min()), float(image.max())
-    span, step = brightest - darkest, min(_BAND, max(_BAND_PIXELS // image.shape[1], 16))
-    if not 0 < span < np.inf or min(image.shape[:2]) <= REACH:
+def find_hot_pixels(image: Array, units: Units, detector: Detector) -> Faults:
+    """The faults of `image` (H, W, C), whose ordinary range is `units`."""
+    step = min(_BAND, max(_BAND_PIXELS // image.shape[1], 16))
+    if min(image.shape[:2]) <= REACH:
         return Faults.none(image.shape[2])
 
     def faults_in(top: int) -> Faults:
         rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + step + 2 * REACH]
-        band = opponent.to_opponent(image[rows], darkest, span, np.eye(image.shape[2]))
-        band = np.pad(band, [(0, 0), (REACH, REACH), (0, 0)], "reflect")
+        band = np.pad(in_units(image[rows], units), [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
         spots = band[ys, xs]
-        excess = detector(spots, band[..., 0].size) if len(ys) else spots
+        excess = detector(spots) if len(ys) else spots
         changed = excess.any(axis=-1)
-        excess = np.clip(excess[changed], spots[changed] - 1, spots[changed])
-        faults = Faults(ys[changed] + top - REACH, xs[changed] - REACH, excess.astype(float))
-        return faults.inside(whole(image.shape)).scaled(span)
+        # A mended pixel lies between the others of its spot.
+        lowest, highest = (pick(spots, axis=(1, 2), keepdims=True) for pick in (np.min, np.max))
+        excess = np.clip(excess, spots - highest, spots - lowest)[changed].astype(float)
+        faults = Faults(
+            ys[changed] + top - REACH,
+            xs[changed] - REACH,
+            excess,
+            (changed & (RINGS == 0))[changed],
+        )
+        return faults.inside(whole(image.shape)).scaled(units.span)
 
     bands = parallel_map(faults_in, range(0, len(image), step))
     return Faults(*map(np.concatenate, zip(*bands, strict=True)))
 
 
-def mend_hot_pixels(image: Array, detector: Detector) -> Array:
+def mend_hot_pixels(image: Array, units: Units, detector: Detector) -> Array:
     """A copy of `image` (H, W, C) without them, as float64."""
-    mended, (ys, xs, excess) = image.astype(float), find_hot_pixels(image, detector)
+    mended, (ys, xs, excess, _) = image.astype(float), find_hot_pixels(image, units, detector)
     mended[ys, xs] -= excess
     return mended
+
+
+def in_units(image: Array, units: Units) -> Array:
+    """As float32, on which the ordinary range is 0 to 1."""
+    return opponent.to_opponent(image, units.low, units.span, np.eye(image.shape[2]))
 
 
 def find_spots(image: Array) -> tuple[Array, Array]:
     """The rows and columns (N, 7, 7) around the pixels that stand out, in grey or in a colour."""
     channels = cv2.split(image)
     grey = sum(channels[1:], channels[0]) / len(channels)
-    ring = (_RINGS[1:-1, 1:-1] == 2) / 16
+    ring = (RINGS[1:-1, 1:-1] == 2) / 16
     score, height = np.zeros_like(grey), np.zeros_like(grey)
     for plane in [grey, *(channel - grey for channel in channels if len(channels) > 1)]:
         mean = cv2.filter2D(plane, -1, ring)
@@ -90,17 +105,19 @@ def find_spots(image: Array) -> tuple[Array, Array]:
     rows, columns = np.nonzero(peaks[REACH:-REACH, REACH:-REACH])
     ys, xs = rows[:, None, None] + REACH + _Y, columns[:, None, None] + REACH + _X
     # A blank ground means text or a drawing: a sensor leaves noise.
-    is_noisy = np.ptp(grey[ys[:, _RINGS > 1], xs[:, _RINGS > 1]], axis=1) > 0
+    is_noisy = np.ptp(grey[ys[:, RINGS > 1], xs[:, RINGS > 1]], axis=1) > 0
     return ys[is_noisy], xs[is_noisy]
 
 
-def lone_pixels(spots: Array, _area: int) -> Array:
-    """The detector with no trained part. It knows only pixels that no demosaicing has spread."""
-    centre, sides = spots[:, REACH, REACH], spots[:, _Y**2 + _X**2 == 1].mean(axis=1)
-    ground, around = spots[:, _RINGS == 2].mean(axis=1), spots[:, (_RINGS == 1) | (_RINGS == 2)]
-    height = centre - ground
-    is_sharp = ((sides - ground) * height).sum(axis=1) < _SHARPEST_LENS * (height**2).sum(axis=1)
-    is_high = abs(centre - sides) > _CERTAIN * np.hypot(around.std(axis=1), FAINTEST)
+def lone_pixels(spots: Array) -> Array:
+    """The detector with no trained part. It knows only faults that no demosaicing has spread."""
+    centre, sides = spots[:, REACH, REACH], spots[:, SIDES].mean(axis=1)
+    ground, around = spots[:, RINGS == 2].mean(axis=1), spots[:, (RINGS == 1) | (RINGS == 2)]
+    height, spread = centre - ground, np.hypot(around.std(axis=1), FAINTEST)
+    spill = ((sides - ground) * np.sign(height) - spread / 2) * np.abs(height)
+    is_sharp = spill.sum(axis=1) < _SHARPEST_LENS * (height**2).sum(axis=1)
     excess = np.zeros_like(spots)
-    excess[:, REACH, REACH] = (centre - sides) * is_high * is_sharp[:, None]
+    excess[:, REACH, REACH] = (
+        (centre - sides) * (abs(centre - sides) > CERTAIN * spread) * is_sharp[:, None]
+    )
     return excess

@@ -1,6 +1,7 @@
-"""Plain noise: white, and the same everywhere.
+"""Plain noise: Gaussian, white, and the same everywhere.
 
-The flattest blocks read it more exactly than the estimator does, and it needs no corrector.
+The flattest blocks read such noise more exactly than the trained estimator does, and it needs no
+corrector. That gains about 0.4 dB, so the two ways of measuring are compared here.
 """
 
 from collections.abc import Callable
@@ -11,9 +12,11 @@ import numpy as np
 from qhcli.denoising.noise.model import WHITE, Noise, cell_means, coarseness
 from qhcli.runtime.pixels import Array
 
-_ALIKE, _UNLIKE = np.log([1.35, 2])  # two levels are one within the first, and two past the second
+_ALIKE, _UNLIKE = np.log([1.35, 2])  # ratios under which levels agree, and over which not
 _IMPURITY = 0.1  # the coarseness, for each doubling of the level, that is still no sign of texture
-_WHITE_SHARE, _ODD_SHARE = 0.3, 0.02  # of the cells: at least, and at most
+_SKEW = 0.3  # that of about ten photons in a pixel
+_WHITE_SHARE = 0.3  # of the cells must have white noise,
+_ODD_SHARE = 0.02  # and no more than this share may have another level
 
 
 def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) -> Noise | None:
@@ -22,7 +25,7 @@ def as_plain(mapped: Noise, image: Array, read_flattest: Callable[[], Noise]) ->
     is_white = (mapped.chance > 0.5) & (
         np.minimum(growth, coarseness(mapped.octaves[..., :1])) <= WHITE
     )
-    if is_white.mean() < _WHITE_SHARE:
+    if is_white.mean() < _WHITE_SHARE or mapped.skew > _SKEW:
         return None
     flattest = read_flattest()
     if not flattest.sigma or not flattest.is_plain:

@@ -38,7 +38,7 @@ class Readings(NamedTuple):
         return cls(*(as_octaves(np.sqrt(variances)) for variances in by_share))
 
     def look_white(self) -> bool:
-        """Judged in the colour parts, which hold less texture, unless a JPEG has emptied them."""
+        """Judged in colour, which holds less texture, unless a JPEG has emptied it."""
         first, second = self.few[:2]
         if len(first) == 1:
             return bool(second[0] < SETTINGS.white_growth[0] * first[0])

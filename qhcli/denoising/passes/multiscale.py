@@ -5,7 +5,7 @@ import numpy as np
 from qhcli.denoising.noise.model import Noise, by_scale
 from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Passes
 from qhcli.denoising.passes.threshold import Threshold
-from qhcli.denoising.scales import halve, pull_towards, scale_parts
+from qhcli.denoising.scales import halve, pull_towards, scale_channels
 from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
@@ -15,9 +15,9 @@ _SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
 _LEAST_VARIANCE = 1e-4
 
 
-def denoise_constrained(parts: Array, noise: Noise, passes: Passes, advance: Advance) -> Array:
-    """Denoise float32 parts (H, W, C) that are in units of `noise.sigma`; overwrites them."""
-    height, width, channels = parts.shape
+def denoise_constrained(values: Array, noise: Noise, passes: Passes, advance: Advance) -> Array:
+    """Denoise float32 opponent channels (H, W, C), in units of `noise.sigma`. Overwrites them."""
+    height, width, channels = values.shape
     spectrum = by_scale(noise.typical) * np.ones(channels)
     local = by_scale(noise.octaves) * noise.levels[..., None, None] / spectrum
     variances = [
@@ -26,11 +26,11 @@ def denoise_constrained(parts: Array, noise: Noise, passes: Passes, advance: Adv
     ]
     if min(height, width) < _SMALLEST_SIDE:
         missing = [(0, max(_SMALLEST_SIDE - side, 0)) for side in (height, width)]
-        parts = np.pad(parts, [*missing, (0, 0)], "symmetric")
+        values = np.pad(values, [*missing, (0, 0)], "symmetric")
     if len(spectrum) == 1:  # white noise, too, is easier to tell from broad shapes at half size
         spectrum = spectrum.repeat(2, axis=0)
         variances.append(np.atleast_3d(reduced(variances[0], 2)))
-    return _denoise_scale(parts, spectrum, variances, passes, advance)[:height, :width]
+    return _denoise_scale(values, spectrum, variances, passes, advance)[:height, :width]
 
 
 def _denoise_scale(
@@ -44,7 +44,7 @@ def _denoise_scale(
     def advance_by(cost: float) -> Advance:
         return lambda done: advance(done * cost / total_cost)
 
-    scale_parts(noisy, 1 / spectrum[0])
+    scale_channels(noisy, 1 / spectrum[0])
     if has_half:
         growth, below = spectrum[1:] / spectrum[0], Passes((passes.coarse,), passes.coarse)
         half = _denoise_scale(halve(noisy), growth / 2, variances[1:], below, advance_by(half_cost))
@@ -61,5 +61,5 @@ def _denoise_scale(
             )
         if has_half and index == 0:
             pull_towards(estimate, half, PILOT_PULL * (1 - pulled))
-    scale_parts(estimate, spectrum[0])
+    scale_channels(estimate, spectrum[0])
     return estimate

@@ -25,7 +25,7 @@ class Pass:
 
     @property
     def grouping(self) -> Grouping:
-        # In a noisy image, the colour parts would add more noise to a distance than picture.
+        # In a noisy image, the colour channels would add more noise to a distance than picture.
         taper, matched = (2.5, 1) if isinstance(self.rule, Threshold) else (2.0, None)
         sizes = (self.patch, self.patch), self.group, self.window, self.step
         return Grouping(*sizes, taper, self.enough, matched, tile=_TILE // self.step)
@@ -120,7 +120,7 @@ GREY_METHODS = {
     ),
 }
 _LIGHT = Pass(THRESHOLD, patch=8, group=16, window=16, step=7)
-_USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6)
+_USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6, enough=10)
 _FULL = Pass(THRESHOLD, patch=8, group=32, window=24, step=4)
 BEFORE_CORRECTOR = {
     "fast": Passes((Pass(THRESHOLD, patch=8, group=12, window=16, step=8),), _LIGHT),

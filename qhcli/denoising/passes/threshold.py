@@ -4,14 +4,13 @@ A coefficient alone says little about whether it is signal. The energy of the fi
 that it lies in says much more, so they decide its gain.
 """
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.algebra.constrained import Factors
+from qhcli.algebra.constrained import Factors, Workspace, compose_factors, fit_factors
 from qhcli.patches.tiles import Shrinker
-from qhcli.runtime.jit import as_records, inlined, kernel
+from qhcli.runtime.jit import as_records, inlined, kernel, subroutine
 from qhcli.runtime.lanes import Vector, empty, load, splat, store
 from qhcli.runtime.pixels import Array
 
@@ -30,7 +29,7 @@ class EnergyWeights(NamedTuple):
     patch: float = 0.0  # that whole patch
     fibre: float = 0.0  # the same place in every patch
     fibre_by_patch: float = 0.0  # the product of those two, over the whole core's
-    grey: float = 0.0  # the same coefficient's grey part, for a colour part
+    grey: float = 0.0  # the same coefficient's grey value, for a colour channel
 
 
 class Threshold(NamedTuple):
@@ -39,23 +38,32 @@ class Threshold(NamedTuple):
 
     def shrinker(self, shape: tuple[int, ...]) -> Shrinker:
         *sides, channels = shape
-        factors, spare = Factors(sides, TOLERANCE), empty((prod(shape),))
-        mean, weights = empty((channels,)), empty((channels,))
-        rules = as_records(self.grey, self.colour)
+        workspace, core = Factors(sides, TOLERANCE).workspace, empty((channels, *sides))
+        weights, rules = empty((channels,)), as_records(self.grey, self.colour)
 
         def shrink(pack: Array, variance: Array) -> Array:
-            pixels, flat = pack.reshape(-1, *mean.shape), pack.reshape(spare.shape)
-            _remove_mean(pixels, mean)
-            factors.fit(flat, spare)
-            _apply_gains(spare.reshape(channels, *sides, -1), variance, rules, weights)
-            factors.compose(spare, flat)
-            _restore_mean(pixels, mean)
+            _shrink(pack, variance, core, workspace, rules, weights)
             return weights
 
         return shrink
 
 
 @kernel
+def _shrink(
+    pack: Array, variance: Array, core: Array, workspace: Workspace, rules: Array, weights: Array
+) -> None:
+    """One kernel for all the steps, so that threads hardly need the interpreter's lock."""
+    channels, lanes = weights.shape
+    pixels, mean = pack.reshape(-1, channels, lanes), np.empty_like(weights)
+    tensor, flat_core = pack.reshape(-1, lanes), core.reshape(-1, lanes)
+    _remove_mean(pixels, mean)
+    fit_factors(tensor, flat_core, workspace)
+    _apply_gains(core, variance, rules, weights)
+    compose_factors(flat_core, tensor, workspace)
+    _add_mean(pixels, mean, 1.0)
+
+
+@inlined
 def _remove_mean(pixels: Array, mean: Array) -> None:
     for channel in range(len(mean)):
         # Summing differences keeps the digits when the mean dwarfs the noise.
@@ -68,11 +76,6 @@ def _remove_mean(pixels: Array, mean: Array) -> None:
     _add_mean(pixels, mean, -1.0)
 
 
-@kernel
-def _restore_mean(pixels: Array, mean: Array) -> None:
-    _add_mean(pixels, mean, 1.0)
-
-
 @inlined
 def _add_mean(pixels: Array, mean: Array, sign: float) -> None:
     for channel in range(len(mean)):
@@ -81,7 +84,7 @@ def _add_mean(pixels: Array, mean: Array, sign: float) -> None:
             store(pixels, (i, channel), load(pixels, (i, channel)) + shift)
 
 
-@kernel
+@subroutine
 def _apply_gains(core: Array, variance: Array, rules: Array, weights: Array) -> None:
     """Shrink `core` (C, K, h, w, lanes), and weigh each channel by how little noise it keeps.
 
@@ -94,7 +97,7 @@ def _apply_gains(core: Array, variance: Array, rules: Array, weights: Array) -> 
     fibres = np.empty((height, width, lanes), core.dtype)
     rows = np.empty((patches, height, lanes), core.dtype)
     columns = np.empty((patches, width, lanes), core.dtype)
-    for c in range(channels - 1, -1, -1):  # grey last: the colour parts read it
+    for c in range(channels - 1, -1, -1):  # grey last: the colour channels read it
         by, per_variance = rules[min(c, 1)], 1 / load(variance, (c,))
         total = _sum_squares(core[c], fibres, rows, columns) + 1e-20
         kept = splat(core, by.noise_floor)

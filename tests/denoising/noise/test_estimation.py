@@ -1,8 +1,13 @@
+import re
+
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qhcli
+from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.noise.spectrum import Readings
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
@@ -43,6 +48,16 @@ def test_noise_that_grows_with_brightness_is_followed(rng, classical):
     rows = np.searchsorted(clean[:, 0, 0], [64, 196]) // 8
     assert noise.sigma * noise.levels[rows].mean(axis=1) == pytest.approx([8, 14], 0.08)
     assert "from place to place" in noise.describe()
+
+
+@given(st.integers(0, 1000), st.floats(0, 1))
+def test_the_described_range_holds_the_described_sigma(seed, share):
+    levels = np.random.default_rng(seed).lognormal(0, 0.2 + 2 * share, (9, 9))
+    figures = re.findall(
+        r"\d[\d.]*", Noise.of(100, levels / levels.std(), np.ones((1, 1))).describe()
+    )
+    sigma, low, high = map(float, figures * 3 if len(figures) == 1 else figures)
+    assert low <= sigma <= high
 
 
 def test_camera_noise_is_removed_better_than_by_any_one_sigma():

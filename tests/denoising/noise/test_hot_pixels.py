@@ -6,10 +6,18 @@ from hypothesis import strategies as st
 import qhcli
 from benchmarks.cameras import with_hot_pixels
 from qhcli.denoising.network import detector
-from qhcli.denoising.network.detector import spread_pixels
+from qhcli.denoising.network.detector import trained_detector
 from qhcli.denoising.noise import hot_pixels
 from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
+from qhcli.denoising.noise.levels import ordinary_range
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
+
+
+def mended(image, is_trained):
+    units = ordinary_range(image)
+    return mend_hot_pixels(
+        image, units, trained_detector(image, units) if is_trained else lone_pixels
+    )
 
 
 @pytest.mark.parametrize("demosaiced", [False, True])
@@ -21,22 +29,22 @@ def test_one_hot_pixel_in_a_thousand_costs_little(demosaiced):
     assert psnr(qhcli.denoise(spoilt, keep_hot_pixels=True), truth) < usual - 1.2
 
 
-@pytest.mark.parametrize("detector", [lone_pixels, spread_pixels])
+@pytest.mark.parametrize("is_trained", [False, True])
 @pytest.mark.parametrize("level", [0, 65535])
 @pytest.mark.parametrize("place", [(0, 0), (127, 30), (128, 59), (199, 7)])
-def test_a_stuck_pixel_goes_wherever_it_is(detector, level, place):
+def test_a_stuck_pixel_goes_wherever_it_is(is_trained, level, place):
     image = (257 * noisy(np.full((200, 60, 1), 128), 3)).astype(np.uint16)
     image[40:50], image[60:70], image[place] = 0, 65535, level
-    assert abs(mend_hot_pixels(image, detector)[place] / 257 - 128) < 12
+    assert abs(mended(image, is_trained)[place] / 257 - 128) < 12
     assert image[place] == level
 
 
 def test_spots_are_judged_alike_in_batches_of_any_size(monkeypatch):
     image = with_hot_pixels(from_camera(photograph("rocket")[:120, :160], 300), True) / 255
-    at_once = mend_hot_pixels(image, spread_pixels)
+    at_once = mended(image, True)
     monkeypatch.setattr(detector, "_BATCH", 7)
     assert np.abs(at_once - image).max() > 0.2
-    np.testing.assert_allclose(mend_hot_pixels(image, spread_pixels), at_once, atol=1e-4)
+    np.testing.assert_allclose(mended(image, True), at_once, atol=1e-4)
 
 
 @pytest.mark.parametrize("colour", [(1, 1, 1), (0, 1, 0), (1, 0, 0)])
@@ -63,9 +71,9 @@ def test_they_stay_with_a_sigma_and_with_the_papers_method(options):
 def test_bands_leave_no_trace(seed, height, width, band):
     image = np.random.default_rng(seed).standard_cauchy((height, width, 3)).clip(-99, 99)
     with pytest.MonkeyPatch.context() as patch:
-        whole = mend_hot_pixels(image, lone_pixels)
+        whole = mended(image, False)
         patch.setattr(hot_pixels, "_BAND", band)
-        assert np.mean(np.abs(mend_hot_pixels(image, lone_pixels) - whole) > 1e-3) < 0.002
+        assert np.mean(np.abs(mended(image, False) - whole) > 1e-3) < 0.002
 
 
 def test_they_go_from_the_clean_parts_of_a_noisy_picture_too():
