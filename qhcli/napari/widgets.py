@@ -195,9 +195,11 @@ _DEPTH_LOOK = {
 
 def _denoising_fields() -> list[Widget]:
     more = "Above 1 smooths more, and below 1 less."
+    colour = [("as the strength", None), *((f"{x:g}", x) for x in (0, 0.5, 1, 1.5, 2, 3))]
     return [
         ComboBox(name="method", choices=METHODS, value="standard"),
         FloatSpinBox(name="strength", value=1, max=10, step=0.1, tooltip=more),
+        ComboBox(name="colour_strength", choices=colour, tooltip="For colour noise alone."),
         ComboBox(name="scale", choices=(1, 2, 3), tooltip="Enlarge the result by this factor."),
         _switch("classical", False, "Use no trained network."),
         _switch("keep_hot_pixels", False, "Leave single bright pixels in."),

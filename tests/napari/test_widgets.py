@@ -95,6 +95,15 @@ def test_a_burst_is_merged_along_the_chosen_axis(viewer, open_widget, press, rng
     assert_lies_over(merged, (2, 0, 5, 8), source, (2, 1, 5, 8))
 
 
+def test_colour_has_a_strength_of_its_own(viewer, open_widget, press):
+    viewer.add_image(noisy(), rgb=True)
+    widget = open_widget("Denoise")
+    widget.strength.value, widget.colour_strength.value = 0, 1
+    assert press(widget, "Denoise") == []
+    expected = qhcli.denoise(noisy(), strength=0, colour_strength=1)
+    assert np.array_equal(viewer.layers[-1].data, expected)
+
+
 @pytest.mark.parametrize("level", [0, 1])
 def test_denoise_tries_the_visible_part(viewer, open_widget, press, level):
     data = np.moveaxis(noisy(), -1, 0)
