@@ -9,6 +9,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+# A pixel shuffle, in the order in which onnxruntime does it many times as fast.
+_SHUFFLE = torch.arange(36).view(9, 4).T.flatten()
+
 
 class Perceptron(nn.Module):
     """The hot-pixel detector: two residual blocks on standardised features."""
@@ -115,11 +118,9 @@ class Corrector(_UNet):
 
     def forward(self, pixels: Tensor, *inputs: Tensor) -> Tensor:
         levels = self.encode(inputs, self.fine(pixels.permute(0, 3, 1, 2)), skip=2 * self.is_fast)
-        # A pixel shuffle, in the order in which onnxruntime does it many times as fast.
-        order = torch.arange(36).view(9, 4).T.flatten()
         features = self.decode(levels).permute(0, 2, 3, 1)
         squares = functional.linear(
-            features, self.head.weight[order, :, 0, 0], self.head.bias[order]
+            features, self.head.weight[_SHUFFLE, :, 0, 0], self.head.bias[_SHUFFLE]
         )
         count, height, width, _ = squares.shape
         rows = squares.reshape(count, height, width, 2, 18).transpose(2, 3)
@@ -131,12 +132,28 @@ class Corrector(_UNet):
 
 def load(model: nn.Module, path: Path) -> None:
     """Take the weights of an exported network. Inputs that it did not have start with none."""
-    stored = {
-        each.name: onnx.numpy_helper.to_array(each) for each in onnx.load(path).graph.initializer
-    }
+    stored = _stored(path)
     for name, weight in model.state_dict().items():
         weight.zero_()
-        weight[*map(slice, stored[name].shape)] = torch.tensor(stored[name])
+        weight[*map(slice, stored[name].shape)] = stored[name]
+
+
+def _stored(path: Path) -> dict[str, Tensor]:
+    """The weights in floats and by their own names, whatever exporting and quantising did."""
+    stored = {
+        each.name: torch.tensor(onnx.numpy_helper.to_array(each))
+        for each in onnx.load(path).graph.initializer
+    }
+    for name, values in list(stored.items()):
+        if name.endswith("_quantized"):
+            plain = name.removesuffix("_quantized")
+            scales = stored.get(f"{plain}_scale", stored.get(f"{name}_scale"))
+            stored[plain] = values * scales.view(-1, *[1] * (values.ndim - 1))
+        elif name.startswith("onnx::MatMul"):  # the corrector's head, with its shuffle folded in
+            stored["head.weight"] = values.T[_SHUFFLE.argsort(), :, None, None]
+        elif name.startswith("onnx::Add"):
+            stored["head.bias"] = values[_SHUFFLE.argsort()]
+    return stored
 
 
 def export(model: nn.Module, path: Path, *inputs: Tensor) -> None:

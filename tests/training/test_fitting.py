@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from qhcli.denoising.network.estimator import OCTAVES
 from qhcli.runtime import networks
 from tests.denoising.pictures import photograph
 from training import examples, faults
@@ -10,6 +11,7 @@ from training.store import as_records
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("onnx")
+from training.models import Corrector, Estimator, load  # noqa: E402
 from training.recipe import RECIPE  # noqa: E402
 
 
@@ -42,3 +44,16 @@ def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch
         assert np.std(output - expected[0].numpy()) < 0.2 * float(expected[0].std())
         output = networks.infer("corrector-float", *(records[0][name] for name in names))
     np.testing.assert_allclose(output, expected[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("network", RECIPE[:2], ids=lambda each: each.name)
+def test_training_can_go_on_from_the_shipped_weights(network, monkeypatch):
+    monkeypatch.setattr(examples, "photographs", lambda: [photograph()])
+    lesson = next(filter(None, map(network.teacher, network.numbers)))
+    inputs = [np.float32(each) for name, each in lesson.items() if name.startswith("input")]
+    widths = [each.shape[-1] for each in inputs]
+    model = Corrector(widths) if network.name == "corrector" else Estimator(widths, OCTAVES.stop)
+    load(model, networks.WEIGHTS / f"{network.name}.onnx")
+    with torch.no_grad():
+        output = model(*(torch.tensor(each[None]) for each in inputs))[0].numpy()
+    assert np.corrcoef(output.ravel(), networks.infer(network.name, *inputs).ravel())[0, 1] > 0.9
