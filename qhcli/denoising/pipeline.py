@@ -56,7 +56,8 @@ def measure_noise(frame: Frame, options: DenoiseOptions) -> Noise:
     if not options.is_trained:
         return read_flattest()
     mapped = estimate_noise_map(subject.image, subject.units, subject.visible)
-    noise = (mapped.sigma and as_plain(mapped, subject.image, read_flattest)) or mapped
+    plain = mapped.sigma and as_plain(mapped, subject.image, subject.units, read_flattest)
+    noise = plain or mapped
     return noise.certain() if frame.encoding.sensor else noise  # no sensor is free of noise
 
 

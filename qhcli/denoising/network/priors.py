@@ -78,10 +78,10 @@ def _raised_to_the_ground(noise: Noise, scales: list[Cells]) -> Noise:
 
 def _with_sharp_steps(noise: Noise, rings: Array) -> Noise:
     """The network blurs a step in the level. White noise shows it in its quietest channel."""
-    shown = 1.1 * np.sqrt(np.mean(rings[..., 3:] ** 2, axis=3)).min(axis=2) / noise.sigma
-    low, high = (each(noise.levels, np.ones((5, 5))) for each in (cv2.erode, cv2.dilate))
+    shown = 1.05 * np.sqrt(np.mean(rings[..., 3:] ** 2, axis=3)).min(axis=2) / noise.sigma
+    low, high = (each(noise.levels, np.ones((7, 7))) for each in (cv2.erode, cv2.dilate))
     is_step = high > _STEP * low
-    return _with_levels(noise, np.where(is_step, shown.clip(low, _STEP * high), noise.levels))
+    return _with_levels(noise, np.where(is_step, shown.clip(0.8 * low, _STEP * high), noise.levels))
 
 
 def _confidence(noise: Noise, rings: Array) -> float:
