@@ -22,7 +22,7 @@ _BATCH, _CROP = 16, 64
 _HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 _SAVE_EVERY = 250
 _UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth lowering
-_CONTINUED_PACE = 0.3
+_CONTINUED_PACE, _EARLIER_SHARE = 0.3, 0.3
 _CALIBRATION = 96  # lessons that show the range of each layer's values
 _FAST_SHARE = 0.3  # of the corrector's steps
 
@@ -87,6 +87,7 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
     torch.manual_seed(SEED)
     model = Corrector([records[0][name].shape[-1] for name in names])
     pace = _start(model, work / "corrector-start.onnx")
+    earlier = [each.detach().clone() for each in model.parameters()]
 
     def loss(rng: Generator) -> Tensor:
         """The log of each crop's squared error, which follows PSNR, less the estimate's."""
@@ -108,6 +109,9 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         Optimiser(model, steps, rate=0.008, decay=0.02, pace=pace),
         work / "corrector.pt",
     )
+    if pace < 1:  # a share of the earlier weights keeps it from overfitting our made-up cameras
+        for weight, before in zip(model.parameters(), earlier, strict=True):
+            weight.data.lerp_(before, _EARLIER_SHARE)
     for model.is_fast, name in (True, "corrector-fast"), (False, "corrector"):
         export(model, work / f"{name}-float.onnx", *(_stacked([records[0][x]]) for x in names))
         examples = ([record[x] for x in names] for record in records[:_CALIBRATION])

@@ -35,7 +35,8 @@ def noise_between(
     noise = measure_noise(frame, options)
     if not noise.sigma:  # the estimator may doubt that there is any, but here we know
         noise = measure_noise(frame, replace(options, classical=True))
-    if not noise.sigma:
+    # A difference is symmetric, so it hides a long tail, and lacks what is fixed on the sensor.
+    if not noise.sigma or (noise.is_plain and alone.has_dark_tail):
         return alone
     most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
     return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)

@@ -106,7 +106,8 @@ def remove_noise(
 
     faults, share = Faults.none(image.shape[2]), float(noise.trust.mean()) / _NOISY_SHARE
     if options.mends_hot_pixels and (share := min(share, 4 * noise.strength, 1)):
-        detector = trained_detector(image, units) if options.is_trained else lone_pixels
+        is_raw = bool(frame.encoding.sensor)
+        detector = trained_detector(image, units, is_raw) if options.is_trained else lone_pixels
         faults = find_hot_pixels(image[context], units, detector).scaled(share)
         if on_hot_pixels and share > 0.5:
             on_hot_pixels(int(faults.inside(inside).is_centre.sum()))

@@ -143,7 +143,7 @@ def mirrored_into_gaps(pixels: Array, visible: Array) -> Array:
     if not visible.any():
         return np.zeros_like(pixels)
     hidden, (height, width) = ~visible, visible.shape
-    _, labels = cv2.distanceTransformWithLabels(
+    distances, labels = cv2.distanceTransformWithLabels(
         hidden.view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
     )
     shown = np.flatnonzero(visible).astype(np.int32)  # the labels count these, from 1
@@ -156,8 +156,10 @@ def mirrored_into_gaps(pixels: Array, visible: Array) -> Array:
         down, across = np.divmod(shown[labels[y, x].astype(int) - 1], width)
         down = (2 * down - y - np.sign(down - y)).clip(0, height - 1)
         across = (2 * across - x - np.sign(across - x)).clip(0, width - 1)
-        mirrored[y, x] = pixels[down, across]
-        mirrored[y[hidden[down, across]], x[hidden[down, across]]] = blank
+        # A mirror image may be hidden too. In a small gap, the pixel beside it serves.
+        mirrored[y, x] = pixels[*np.divmod(shown[labels[down, across].astype(int) - 1], width)]
+        is_lost = distances[down, across] > 2
+        mirrored[y[is_lost], x[is_lost]] = blank
 
     in_bands(fill, pixels.shape)
     return mirrored

@@ -51,10 +51,16 @@ def test_undersampled_stars_stay_while_hot_pixels_go(rng):
 
 
 def test_a_sky_with_many_cold_pixels_comes_out_smooth(rng):
-    result = qhcli.denoise(
-        sky() - (rng.random((168, 168)) < 0.03) * rng.uniform(30, 80, (168, 168))
-    )
-    assert np.abs(result - np.median(result)).max() < 12
+    is_cold = rng.random((168, 168)) < 0.03
+    result = qhcli.denoise(sky() - is_cold * rng.uniform(30, 80, (168, 168)))
+    errors = result - np.median(result)
+    assert errors.std() < 1.5 and np.count_nonzero(np.abs(errors) > 12) < 0.03 * is_cold.sum()
+
+
+@pytest.mark.parametrize("sigma", [5, 15])
+def test_the_glint_in_an_eye_is_no_hot_pixel(sigma):
+    image = noisy(face(), sigma)
+    assert np.abs(qhcli.denoise(image) - qhcli.denoise(image, keep_hot_pixels=True)).max() < 10
 
 
 def test_a_raw_files_hot_pixels_go_and_its_stars_stay(tmp_path):

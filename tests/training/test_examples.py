@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 from qhcli.runtime.networks import infer
 from tests.denoising.pictures import photograph
@@ -35,8 +36,10 @@ def test_the_truth_of_a_night_shot_is_never_darker_than_its_mean():
 
 @pytest.mark.parametrize("name", ["corrector", "corrector-fast"])
 def test_the_shipped_corrector_has_learnt_its_lessons(name):
-    shares = []
-    for lesson in filter(None, map(lessons.for_corrector, range(12))):
+    """On those of cameras: in white noise or a micrograph, the QHOSVD leaves little to gain."""
+    shares, kinds = [], ("raw", "night", "processed")
+    numbers = [n for n in range(30) if examples.kind_of(default_rng([examples.SEED, n])) in kinds]
+    for lesson in filter(None, map(lessons.for_corrector, numbers)):
         change = infer(name, *(lesson[f"input{n}"] for n in range(4)))
         target, unit = np.split(np.float32(lesson["answers"]), [3], axis=2)
         unit = unit * lesson["channels"]

@@ -4,6 +4,7 @@ It sees a spot's own pixels, and a census of the picture's other spots. Those sh
 can be through this lens, and whether the sensor has faults at all.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,30 +26,48 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 INNER = np.s_[:, 1:-1, 1:-1]  # the part of a spot that is mended
-_CAUTION = 1.5  # the log odds that a fault needs: to lose a star is worse than to keep a hot pixel
+# The log odds that a fault needs, in a picture with many beyond doubt and in one with none. To lose
+# a star, or the glint in an eye, is worse than to keep a hot pixel.
+_CAUTION, _MOST_CAUTION = 1.5, 3.5
 _BATCH = 1024  # spots at a time, to bound the memory
 _SPILLS = np.array([0, 0.07, 0.15, 0.25, 0.4, 0.6])  # the census's classes of width
 _CENSUS_AREA = 192**2  # pixels for which its counts are given
 
 
-def trained_detector(image: Array, units: Units) -> Detector:
-    """The detector for one picture (H, W, C), or any part of it."""
+def trained_detector(image: Array, units: Units, is_raw: bool = False) -> Detector:
+    """The detector for one picture (H, W, C), or any part of it.
+
+    A RAW file gets no benefit of the doubt: no camera has mended its faults yet.
+    """
     tiles = sample_tiles(image)
 
-    def count(tile: Array) -> Array:
+    def spots_of(tile: Array) -> Array:
         values = in_units(tile, units)
-        return np.asarray(classes_of(values[find_spots(values)]).sum(axis=0))
+        return np.asarray(values[find_spots(values)])
 
-    area = sum(tile[..., 0].size for tile in tiles)
-    return partial(_faults_among, census=np.sum(list(parallel_map(count, tiles)), 0), area=area)
+    found, area = list(parallel_map(spots_of, tiles)), sum(tile[..., 0].size for tile in tiles)
+    census = np.sum([classes_of(spots).sum(axis=0) for spots in found], axis=0)
+    judge = partial(_judged, census=census, area=area)
+    if is_raw:
+        return partial(_faults_among, judge=judge, caution=0)
+    judged = parallel_map(judge, [spots for spots in found if len(spots)])
+    sure = sum(np.count_nonzero(outputs[:, 0] > _MOST_CAUTION) for outputs, _ in judged)
+    caution = max(_MOST_CAUTION - np.log1p(sure), _CAUTION)
+    return partial(_faults_among, judge=judge, caution=caution)
 
 
-def _faults_among(spots: Array, census: Array, area: int) -> Array:
-    """The network gives the log odds of a fault, and then the fault over the spot's height."""
+def _judged(spots: Array, census: Array, area: int) -> tuple[Array, Array]:
+    """For each spot: the log odds of a fault, then the fault over its height; and that height."""
     features, heights = describe_spots(spots, census, area)
     batches = np.split(features, range(_BATCH, len(features), _BATCH))
-    outputs = np.vstack([infer("detector", batch) for batch in batches])
-    faults = outputs[:, 1:] * heights * (outputs[:, :1] > _CAUTION)
+    return np.vstack([infer("detector", batch) for batch in batches]), heights
+
+
+def _faults_among(
+    spots: Array, judge: Callable[[Array], tuple[Array, Array]], caution: float
+) -> Array:
+    outputs, heights = judge(spots)
+    faults = outputs[:, 1:] * heights * (outputs[:, :1] > caution)
     faults, excess = faults.reshape(*spots[INNER].shape[:3], 3), np.zeros_like(spots)
     excess[INNER] = faults if spots.shape[3] == 3 else faults.mean(axis=3, keepdims=True)
     # It knows a fault's size to a few percent, which of a very bright one would leave a speck.

@@ -19,6 +19,7 @@ sensor's fault: zeros for a spot that belongs to the scene."""
 REACH = 3  # pixels from a spot's centre to its rim
 FAINTEST = 0.002  # of the picture's range: the least that a spot's ground is taken to vary by
 _BAND, _BAND_PIXELS = 128, 2**18  # rows at a time, or fewer if they hold more pixels than this
+_CROWDED, _MOST_LOOKS = 0.002, 4  # faults in this share of the pixels hide others: look again
 _SUSPECT, CERTAIN = 3.0, 6.0  # a spot's height, in standard deviations of what lies around it
 _SHARPEST_LENS = 0.05  # what a point of light gives the four pixels beside it, at least
 
@@ -43,6 +44,18 @@ class Faults(NamedTuple):
     def scaled(self, share: float) -> "Faults":
         return self._replace(excess=share * self.excess)
 
+    def plus(self, later: "Faults") -> "Faults":
+        """With those that were found after mending these. A pixel in both gets the sum."""
+        if not len(self.rows):
+            return later
+        # Where spots overlap, a pixel is listed twice, and the last entry counts.
+        sums: dict[tuple[int, int], Array] = {}
+        for ys, xs, excess, is_centre in self, later:
+            own = dict(zip(zip(ys, xs, strict=True), np.c_[excess, is_centre], strict=True))
+            sums |= {place: sums.get(place, 0) + value for place, value in own.items()}
+        (ys, xs), values = np.transpose(list(sums)), np.array(list(sums.values()))
+        return Faults(ys, xs, values[:, :-1], values[:, -1] > 0)
+
     def inside(self, area: Area) -> "Faults":
         """Those in the area, counted from its corner."""
         (rows, columns), (ys, xs, *rest) = area, self
@@ -52,13 +65,25 @@ class Faults(NamedTuple):
 
 def find_hot_pixels(image: Array, units: Units, detector: Detector) -> Faults:
     """The faults of `image` (H, W, C), whose ordinary range is `units`."""
+    faults = Faults.none(image.shape[2])
+    for _ in range(_MOST_LOOKS * (min(image.shape[:2]) > REACH)):
+        found = _further_faults(image, units, detector, faults)
+        faults = faults.plus(found)
+        if found.is_centre.sum() < _CROWDED * image[..., 0].size:
+            break
+    return faults
+
+
+def _further_faults(image: Array, units: Units, detector: Detector, known: Faults) -> Faults:
+    """Those that show once the `known` ones are mended."""
     step = min(_BAND, max(_BAND_PIXELS // image.shape[1], 16))
-    if min(image.shape[:2]) <= REACH:
-        return Faults.none(image.shape[2])
 
     def faults_in(top: int) -> Faults:
         rows = np.pad(np.arange(len(image)), REACH, "reflect")[top : top + step + 2 * REACH]
-        band = np.pad(in_units(image[rows], units), [(0, 0), (REACH, REACH), (0, 0)], "reflect")
+        area = np.s_[rows.min() : rows.max() + 1, 0 : image.shape[1]]
+        band, (ys, xs, excess, _) = in_units(image[area], units), known.inside(area)
+        band[ys, xs] -= excess / units.span
+        band = np.pad(band[rows - rows.min()], [(0, 0), (REACH, REACH), (0, 0)], "reflect")
         ys, xs = find_spots(band)
         spots = band[ys, xs]
         excess = detector(spots) if len(ys) else spots

@@ -10,6 +10,7 @@ from qhcli.runtime.areas import Area, cells_of
 from qhcli.runtime.grids import enlarged, reduced
 from qhcli.runtime.pixels import Array
 
+SKEWED = 0.3  # the skew of about ten photons in a pixel
 _MARGIN = 1.15  # correlated noise is best treated as a little stronger than it is
 WHITE = 1.25  # the most by which an octave of white noise may seem to exceed the finest
 _DOUBT = 0.4, 0.8  # chances of noise, between which a cell comes to be trusted
@@ -38,7 +39,7 @@ class Noise:
     confidence: float = 1.0
     """The share of what was measured that is noise, and not the picture's own roughness."""
     skew: float = 0.0
-    """Of a typical cell's pixels. Few photons give noise a long tail upwards."""
+    """Of a typical cell's pixels. Few photons give a long tail upwards, cold pixels downwards."""
     strengths: tuple[float, float] = (1.0, 1.0)
     """For grey and for colour: by how much the noise is to be multiplied since it was measured or
     given. `sigma` has been multiplied by the greater already."""
@@ -77,6 +78,10 @@ class Noise:
     def is_plain(self) -> bool:
         """Whether it is simply white noise, as a given σ is, with one octave in its description."""
         return len(self.typical) == 1
+
+    @property
+    def has_dark_tail(self) -> bool:
+        return self.skew < -SKEWED
 
     @property
     def strength(self) -> float:

@@ -10,13 +10,12 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from qhcli.denoising.noise.model import WHITE, Noise, cell_means, coarseness
+from qhcli.denoising.noise.model import SKEWED, WHITE, Noise, cell_means, coarseness
 from qhcli.frames.units import Units
 from qhcli.runtime.pixels import Array
 
 _ALIKE, _UNLIKE = np.log([1.35, 2])  # ratios under which levels agree, and over which not
 _IMPURITY = 0.1  # the coarseness, for each doubling of the level, that is still no sign of texture
-_SKEW = 0.3  # that of about ten photons in a pixel
 _WHITE_SHARE = 0.3  # of the cells must have white noise,
 _ODD_SHARE = 0.02  # and no more than this share may have another level
 
@@ -31,7 +30,7 @@ def as_plain(
     is_ordinary = cv2.dilate(brightness, np.ones((5, 5))) <= units.low + 2 * units.span
     is_white = np.minimum(growth, coarseness(mapped.octaves[..., :1])) <= WHITE
     is_white &= is_ordinary & (mapped.chance > 0.5)
-    if is_white.mean() < _WHITE_SHARE or mapped.skew > _SKEW:
+    if is_white.mean() < _WHITE_SHARE or abs(mapped.skew) > SKEWED:
         return None
     flattest = read_flattest()
     if not flattest.sigma or not flattest.is_plain:
