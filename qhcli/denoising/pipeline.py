@@ -5,7 +5,7 @@ The default methods take these steps:
 1. Take out hot pixels and banding.
 2. Shrink the QHOSVD of groups of similar patches (`passes`).
 3. Unless the noise is plain, or no network is wanted, let the corrector mend that estimate.
-4. Give faint points their light back (`points`).
+4. Give faint points their light back (`points`), and a grey picture its broad mean.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,13 @@ from qhcli.denoising.network.estimator import estimate_noise_map
 from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
 from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.denoising.noise.estimation import estimate_from
-from qhcli.denoising.noise.hot_pixels import Faults, find_hot_pixels, lone_pixels, mend_hot_pixels
+from qhcli.denoising.noise.hot_pixels import (
+    Faults,
+    beyond_noise,
+    find_hot_pixels,
+    lone_pixels,
+    mend_hot_pixels,
+)
 from qhcli.denoising.noise.model import Noise, at_pixels
 from qhcli.denoising.noise.plain import as_plain
 from qhcli.denoising.noisy import Noisy
@@ -33,7 +39,9 @@ from qhcli.denoising.passes.settings import passes_before_corrector, passes_of
 from qhcli.denoising.points import restore_points
 from qhcli.denoising.subject import Subject
 from qhcli.frames.view import Frame
+from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, whole
+from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance, Progress, no_progress
 from qhcli.runtime.threads import parallel_map, release_memory
@@ -41,6 +49,7 @@ from qhcli.runtime.threads import parallel_map, release_memory
 Counter = Callable[[int], object]
 
 _CONTEXT = 96  # pixels around a region that bear on it
+_BROAD = 20  # pixels: the σ of a mean that holds next to no noise
 _PERIOD = 96  # pixels after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
 _NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a glint than a fault
@@ -108,6 +117,7 @@ def remove_noise(
     if options.mends_hot_pixels and (share := min(share, 4 * noise.strength, 1)):
         is_raw = bool(frame.encoding.sensor)
         detector = trained_detector(image, units, is_raw) if options.is_trained else lone_pixels
+        detector = beyond_noise(detector, noise.sigma / units.span)
         faults = find_hot_pixels(image[context], units, detector).scaled(share)
         if on_hot_pixels and share > 0.5:
             on_hot_pixels(int(faults.inside(inside).is_centre.sum()))
@@ -133,6 +143,8 @@ def _denoise(noisy: Noisy, options: DenoiseOptions, limits: Limits, advance: Adv
         passes = passes_of(options.method, channels)
         estimate = denoise_constrained(estimate, as_clipped(noise, image, limits), passes, advance)
     restore_points(estimate, noisy)
+    if channels == 1:
+        _restore_mean(estimate, noisy)
 
     def weaken(rows: slice) -> None:
         estimate[rows] += (1 - shares) * (
@@ -145,6 +157,16 @@ def _denoise(noisy: Noisy, options: DenoiseOptions, limits: Limits, advance: Adv
     if not is_corrected and shares.min() == 1:
         undo_bias(result, image, noise, limits, whole(image.shape))
     return result
+
+
+def _restore_mean(estimate: Array, noisy: Noisy) -> None:
+    """Give back the broad mean of what was removed from a grey picture, which may be measured.
+
+    Where photons are few, matching prefers the patches that have none, and so loses light.
+    """
+    area = whole(estimate.shape)
+    lost = smoothed(reduced(noisy.opponent(area) - estimate, NOISE_CELL), _BROAD / NOISE_CELL)
+    estimate += at_pixels(lost, area)
 
 
 def _as_pixels(estimate: Array, noisy: Noisy) -> Array:

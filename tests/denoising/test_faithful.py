@@ -57,6 +57,12 @@ def test_a_sky_with_many_cold_pixels_comes_out_smooth(rng):
     assert errors.std() < 1.5 and np.count_nonzero(np.abs(errors) > 12) < 0.03 * is_cold.sum()
 
 
+def test_an_area_of_lone_photons_keeps_its_light(rng):
+    light = np.where(np.arange(192) < 96, 0.05, 3) * np.ones((192, 1))
+    counts = rng.poisson(light).astype(np.float32)
+    assert qhcli.denoise(counts)[:, :80].mean() == pytest.approx(counts[:, :80].mean(), rel=0.06)
+
+
 @pytest.mark.parametrize("sigma", [5, 15])
 def test_the_glint_in_an_eye_is_no_hot_pixel(sigma):
     image = noisy(face(), sigma)
@@ -93,6 +99,14 @@ def test_one_absurd_pixel_stops_nothing(options, peak):
     result = qhcli.denoise(image, keep_hot_pixels=True, **options)
     assert psnr(result[32:], face()[32:]) > usual - 0.2
     np.testing.assert_allclose(result[5, 5], peak, rtol=1e-3)
+
+
+def test_light_with_a_tiny_alpha_stops_nothing():
+    light, alpha = np.float32(noisy(face(), 10) / 255), np.ones(face().shape[:2], np.float32)
+    alpha[:, 64:] = np.geomspace(1, 1e-5, alpha.shape[1] - 64)
+    result = qhcli.denoise(qhcli.Picture(light / alpha[..., None], alpha)).pixels
+    usual = psnr(255 * qhcli.denoise(light), face())
+    assert psnr(255 * result * alpha[..., None], face()) > usual - 0.1
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel"])

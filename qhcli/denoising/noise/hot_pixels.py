@@ -103,6 +103,18 @@ def _further_faults(image: Array, units: Units, detector: Detector, known: Fault
     return Faults(*map(np.concatenate, zip(*bands, strict=True)))
 
 
+def beyond_noise(detector: Detector, sigma: float) -> Detector:
+    """Spares bright spots that the picture's noise could have made, such as lone photons."""
+
+    def detect(spots: Array) -> Array:
+        excess = detector(spots)
+        centres = excess[:, REACH, REACH]
+        is_faint = (centres.sum(axis=1) > 0) & (centres.max(axis=1) < _SUSPECT * sigma)
+        return np.where(is_faint[:, None, None, None], 0, excess)
+
+    return detect
+
+
 def mend_hot_pixels(image: Array, units: Units, detector: Detector) -> Array:
     """A copy of `image` (H, W, C) without them, as float64."""
     mended, (ys, xs, excess, _) = image.astype(float), find_hot_pixels(image, units, detector)
