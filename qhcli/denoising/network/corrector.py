@@ -18,7 +18,7 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
 from qhcli.runtime.threads import parallel_map
 
-_TILE, _MARGIN = 384, 40  # larger tiles are hardly faster, and each thread needs memory for one
+_TILE, _MARGIN = 416, 32  # larger tiles are hardly faster, and each thread needs memory for one
 _BIASING = 0.03, 0.06  # of white: from noise that leaves the mean alone, to noise that shifts it
 _MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
 _NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best": ("corrector", 4)}

@@ -87,6 +87,8 @@ def _further_faults(image: Array, units: Units, detector: Detector, known: Fault
         ys, xs = find_spots(band)
         spots = band[ys, xs]
         excess = detector(spots) if len(ys) else spots
+        is_fault = excess.reshape(len(ys), spots[:1].size).any(axis=1)
+        ys, xs, spots, excess = (each[is_fault] for each in (ys, xs, spots, excess))
         changed = excess.any(axis=-1)
         # A mended pixel lies between the others of its spot.
         lowest, highest = (pick(spots, axis=(1, 2), keepdims=True) for pick in (np.min, np.max))
@@ -104,13 +106,18 @@ def _further_faults(image: Array, units: Units, detector: Detector, known: Fault
 
 
 def beyond_noise(detector: Detector, sigma: float) -> Detector:
-    """Spares bright spots that the picture's noise could have made, such as lone photons."""
+    """Asks only about spots that are higher than the noise: lone photons are not, for one.
+
+    Dark spots need less, since no star is lost by taking one out.
+    """
 
     def detect(spots: Array) -> Array:
-        excess = detector(spots)
-        centres = excess[:, REACH, REACH]
-        is_faint = (centres.sum(axis=1) > 0) & (centres.max(axis=1) < _SUSPECT * sigma)
-        return np.where(is_faint[:, None, None, None], 0, excess)
+        rise = spots[:, REACH, REACH] - spots[:, RINGS == 2].mean(axis=1)
+        is_bold = np.maximum(rise, -_SUSPECT / 2 * rise).max(axis=1) > _SUSPECT * sigma
+        excess = np.zeros_like(spots)
+        if is_bold.any():
+            excess[is_bold] = detector(spots[is_bold])
+        return excess
 
     return detect
 

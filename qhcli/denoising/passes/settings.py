@@ -79,8 +79,8 @@ WIENER = Wiener(direction=0.2, direction_by_patch=0.46, excess=0.5, bias=1.55, m
 
 METHODS = {
     "fast": Passes(
-        (Pass(THRESHOLD, patch=8, group=24, window=24, step=6, enough=24),),
-        coarse=Pass(THRESHOLD, patch=8, group=16, window=16, step=7, enough=8),
+        (Pass(THRESHOLD, patch=8, group=28, window=28, step=6, enough=24),),
+        coarse=Pass(THRESHOLD, patch=8, group=16, window=32, step=7, enough=6),
     ),
     "standard": Passes(
         (
@@ -124,9 +124,15 @@ _USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6, enough=10)
 _FULL = Pass(THRESHOLD, patch=8, group=32, window=24, step=4)
 BEFORE_CORRECTOR = {
     "fast": Passes((Pass(THRESHOLD, patch=8, group=12, window=16, step=8),), _LIGHT),
-    "standard": Passes((_USUAL,), _LIGHT),
+    # A camera's noise is strongest at the coarser scales, where a wide search costs little.
+    "standard": Passes(
+        (Pass(THRESHOLD, patch=8, group=16, window=24, step=7, enough=8),),
+        coarse=Pass(THRESHOLD, patch=8, group=24, window=40, step=7, enough=10),
+    ),
     "best": Passes((_FULL,), _FULL),
 }
+# In grey, smaller groups would leave more peaks of the noise as specks.
+GREY_BEFORE_CORRECTOR = BEFORE_CORRECTOR | {"standard": Passes((_USUAL,), _LIGHT)}
 WHITE_BEFORE_CORRECTOR = {
     "fast": Passes((_USUAL,), _LIGHT),
     "standard": Passes(
@@ -139,7 +145,7 @@ WHITE_BEFORE_CORRECTOR = {
 PILOT_PULL = 0.5
 """How far the first estimate's coarse content moves to the half-size result, for white noise."""
 
-COARSE_PULL_POWER = 3.0
+COARSE_PULL_POWER = 2.5
 """Where noise is g times stronger at half size, 1 − g⁻ᵖ of the coarse content comes from there."""
 
 
@@ -148,6 +154,7 @@ def passes_of(method: str, channels: int) -> Passes:
 
 
 def passes_before_corrector(method: str, channels: int, is_white: bool) -> Passes:
-    (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else BEFORE_CORRECTOR)[method]
+    correlated = BEFORE_CORRECTOR if channels == 3 else GREY_BEFORE_CORRECTOR
+    (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else correlated)[method]
     rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
     return Passes((replace(first, rule=rule), *later), replace(coarse, rule=rule))
