@@ -18,6 +18,7 @@ _COMPASS = np.array([[0, 1, 1, 1, 0, -1, -1, -1], [1, 1, 0, -1, -1, -1, 0, 1]])
 _RADIUS = 2  # of the ring that a spike is compared with: demosaicing spreads a fault this far
 _SUSPECT, _SIGNIFICANT, _FLASH = 2.5, 4.0, 6.0  # in standard deviations of the noise
 _MOST_SUSPECTS = 0.04  # the share of a frame's samples
+_NEARLY_ALL = 0.9
 _SAMPLES = 40_000
 
 
@@ -57,7 +58,14 @@ class HotPixels:
         is_steady = self._is_bold & (self._stayed > self._count * self._heights / 2)
         lead = self._stayed - self._followed
         noise = np.sqrt(np.maximum(self._variance, self._count * self._sigma**2))
-        return self._spots(is_steady & (lead > self._stayed / 2) & (lead > _SIGNIFICANT * noise))
+        is_fault = is_steady & (lead > self._stayed / 2) & (lead > _SIGNIFICANT * noise)
+        # Where the scene hardly moves, as at a sky's pole, a lone spike is what the others are.
+        is_plain = self._is_lone & self._is_bold & (self._heights > _FLASH * self._sigma)
+        is_open = self._count < 2
+        judged = is_fault[is_plain & ~is_open]
+        if judged.sum() > _NEARLY_ALL * len(judged) + 1:
+            is_fault |= is_plain & is_open
+        return self._spots(is_fault)
 
     def flashes(self) -> Array:
         """Single pixels that stand out in the first frame alone, as a cosmic ray's do."""
@@ -70,22 +78,25 @@ class HotPixels:
 
 
 def _outliers(pixels: Array, faintest: float, cold: bool) -> tuple[Array, Array, float]:
-    """Sites (N, 3) that differ most from the mean around them, their signs, and the noise's σ."""
+    """Sites (N, 3) that differ most from those around them, their signs, and the noise's σ."""
     rises = np.empty(pixels.shape, np.float32)
 
     def subtract(rows: slice) -> None:
-        top = max(rows.start - _RADIUS, 0)
-        band = pixels[top : rows.stop + _RADIUS].astype(float_type(pixels))
+        top = max(rows.start - _RADIUS - 1, 0)
+        band = pixels[top : rows.stop + _RADIUS + 1].astype(float_type(pixels))
         band -= np.atleast_3d(cv2.blur(band, (2 * _RADIUS + 1,) * 2))
-        rises[rows] = band[rows.start - top : rows.stop - top].clip(-1e30, 1e30)
+        band = band.clip(-1e30, 1e30).astype(np.float32, copy=False)
+        # Without this, the flanks of a crowded sky's stars would leave no room for other suspects.
+        band -= np.atleast_3d(cv2.medianBlur(band, 3))
+        rises[rows] = band[rows.start - top : rows.stop - top]
 
     in_bands(subtract, pixels.shape)
     step = 1 + int(np.sqrt(pixels.size / _SAMPLES))
     median, tail = np.quantile(np.abs(rises[::step, ::step]), [0.5, 1 - _MOST_SUSPECTS])
-    least = max(tail, faintest / 2)
+    least = max(tail, faintest / 4)
     found = np.flatnonzero((rises > least) | (rises < -least) if cold else rises > least)
     sites = np.column_stack(np.unravel_index(found, pixels.shape))
-    return sites, np.sign(rises.flat[found]), 1.48 * float(median)
+    return sites, np.sign(rises.flat[found]), 1.71 * float(median)
 
 
 def _spikes(
