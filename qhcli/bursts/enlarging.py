@@ -17,17 +17,17 @@ import numpy as np
 
 from qhcli.bursts.looks import Looks, Samples, blurred
 from qhcli.bursts.settings import ENLARGING
+from qhcli.denoising import opponent
 from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import remove_noise
+from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.settings import passes_as_prior
 from qhcli.frames.units import Units, float_type
-from qhcli.frames.view import Frame, Placement, painted_over
+from qhcli.frames.view import Placement, painted_over
 from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.grids import enlarged, smoothed
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
 from qhcli.runtime.progress import Progress, no_progress
 
-_PRIOR = DenoiseOptions(method="fast", sigma=1)
 _LARGEST = 1e9  # in tolerances: sums must fit in float32
 _LEAST_DETAIL = 1e-4  # of the picture's range, so that a flat one has a tolerance too
 
@@ -115,12 +115,15 @@ class Enlarger:
         return result
 
     def _refined(self, picture: Array, looks: Looks, rounds: int, progress: Progress) -> Array:
+        passes = passes_as_prior(picture.shape[2])
         for done, level in enumerate(self.level * ENLARGING.fall ** np.arange(rounds)[::-1]):
             progress("enlarging", done / rounds)
             picture = self._solved(picture, looks, ENLARGING.stiffness / level**2)
-            frame = Frame(picture if picture.shape[2] > 1 else picture[..., 0])
-            noise = Noise.white(float(level), picture.shape)
-            picture = np.atleast_3d(remove_noise(frame, noise, _PRIOR))
+            values = opponent.to_opponent(picture, 0, float(level))
+            values = denoise_constrained(
+                values, Noise.white(1, picture.shape), passes, lambda _: None
+            )
+            picture = opponent.from_opponent(values) * np.float32(level)
         return picture
 
     def _solved(self, picture: Array, looks: Looks, stiffness: float) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qhcli
+from benchmarks import skies
 from benchmarks.bursts import Sky, hot_pixels, noisy, trail
 from tests.bursts.test_bursts import merged
 from tests.denoising.pictures import photograph
@@ -96,3 +97,18 @@ def test_real_skies_lose_no_frame(dataset, name):
     paths = sorted((dataset("sky") / name).glob("*.fits"))
     result = merged([qhcli.read(path).pixels for path in paths], sigma=4)
     assert not result.left_out and result.hot_pixels > 90
+
+
+def test_hot_pixels_go_at_the_pole_too():
+    faults = hot_pixels(SIDE)
+    faults[63, 66] = 120
+    frames = noisy([SKY.view(degrees=2.5 * n) for n in range(-3, 4)])
+    result = merged([frame + faults for frame in frames], reference=3, sigma=6)
+    assert abs(result.pixels[63, 66] - SKY.view()[63, 66]) < 20
+
+
+@pytest.mark.parametrize("name", ["hat-p-32", "all-night"])
+def test_real_hot_pixels_go_from_a_crowded_sky(dataset, name):
+    pytest.importorskip("astropy")
+    figures = skies.real(sorted(dataset(f"sky/{name}").glob("*.fits")))
+    assert figures["`--burst`"][2] < 7

@@ -38,15 +38,16 @@ def _denoise_scale(
 ) -> Array:
     """`spectrum` is the typical noise at this scale and each coarser one. Overwrites `noisy`."""
     has_half = len(spectrum) > 1 and min(noisy.shape[:2]) >= 2 * _SMALLEST_SIDE
-    half_cost = has_half * passes.coarse.cost / 3
+    coarse = passes.coarse if has_half else None
+    half_cost = coarse.cost / 3 if coarse else 0
     total_cost = half_cost + sum(each.cost for each in passes.full)
 
     def advance_by(cost: float) -> Advance:
         return lambda done: advance(done * cost / total_cost)
 
     scale_channels(noisy, 1 / spectrum[0])
-    if has_half:
-        growth, below = spectrum[1:] / spectrum[0], Passes((passes.coarse,), passes.coarse)
+    if coarse:
+        growth, below = spectrum[1:] / spectrum[0], Passes((coarse,), coarse)
         half = _denoise_scale(halve(noisy), growth / 2, variances[1:], below, advance_by(half_cost))
         pulled = 1 - np.maximum(growth[0], 1) ** -COARSE_PULL_POWER
         pull_towards(noisy, half, pulled)
@@ -59,7 +60,7 @@ def _denoise_scale(
             estimate[rows] = (
                 band if each.share == 1 else each.share * band + (1 - each.share) * estimate[rows]
             )
-        if has_half and index == 0:
+        if coarse and index == 0:
             pull_towards(estimate, half, PILOT_PULL * (1 - pulled))
     scale_channels(estimate, spectrum[0])
     return estimate

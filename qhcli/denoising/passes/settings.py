@@ -40,7 +40,7 @@ class Pass:
 
 class Passes(NamedTuple):
     full: tuple[Pass, ...]  # at the image's own size
-    coarse: Pass  # at each smaller one
+    coarse: Pass | None  # at each smaller one
 
 
 THRESHOLD = Threshold(
@@ -121,6 +121,7 @@ GREY_METHODS = {
 }
 _LIGHT = Pass(THRESHOLD, patch=8, group=16, window=16, step=7)
 _USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6, enough=10)
+_PRIOR = Pass(THRESHOLD, patch=6, group=16, window=20, step=5, enough=8)
 _FULL = Pass(THRESHOLD, patch=8, group=32, window=24, step=4)
 BEFORE_CORRECTOR = {
     "fast": Passes((Pass(THRESHOLD, patch=8, group=12, window=16, step=8),), _LIGHT),
@@ -158,3 +159,9 @@ def passes_before_corrector(method: str, channels: int, is_white: bool) -> Passe
     (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else correlated)[method]
     rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
     return Passes((replace(first, rule=rule), *later), replace(coarse, rule=rule))
+
+
+def passes_as_prior(channels: int) -> Passes:
+    """For a method that denoises many times over, and so needs each time to be quick."""
+    rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
+    return Passes((replace(_PRIOR, rule=rule),), None)
