@@ -20,7 +20,7 @@ from qhcli.bursts.settings import ENLARGING
 from qhcli.denoising import opponent
 from qhcli.denoising.noise.model import Noise
 from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import passes_as_prior
+from qhcli.denoising.passes.settings import passes_as_prior, passes_of
 from qhcli.frames.units import Units, float_type
 from qhcli.frames.view import Placement, painted_over
 from qhcli.runtime.areas import Area, whole
@@ -95,7 +95,7 @@ class Enlarger:
         picture = plain = self._lanczos(clean)
         if with_prior:
             rounds = ENLARGING.rounds if self.looks else ENLARGING.rounds_alone
-            picture = self._refined(plain, looks, rounds, progress)
+            picture = self._refined(plain, looks, rounds, progress, is_alone=not self.looks)
         # The last denoising took some true detail, which the samples can give back.
         lost = self._solved(picture, looks, ENLARGING.stiffness) - picture
         if not self.looks:
@@ -114,8 +114,12 @@ class Enlarger:
         result += self.units.low
         return result
 
-    def _refined(self, picture: Array, looks: Looks, rounds: int, progress: Progress) -> Array:
-        passes = passes_as_prior(picture.shape[2])
+    def _refined(
+        self, picture: Array, looks: Looks, rounds: int, progress: Progress, is_alone: bool = False
+    ) -> Array:
+        # One picture rests on the prior alone, so it needs a better one than a burst does.
+        channels = picture.shape[2]
+        passes = passes_of("fast", channels) if is_alone else passes_as_prior(channels)
         for done, level in enumerate(self.level * ENLARGING.fall ** np.arange(rounds)[::-1]):
             progress("enlarging", done / rounds)
             picture = self._solved(picture, looks, ENLARGING.stiffness / level**2)
