@@ -158,7 +158,7 @@ def passes_before_corrector(method: str, channels: int, is_white: bool) -> Passe
     correlated = BEFORE_CORRECTOR if channels == 3 else GREY_BEFORE_CORRECTOR
     (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else correlated)[method]
     rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
-    return Passes((replace(first, rule=rule), *later), replace(coarse, rule=rule))
+    return Passes((replace(first, rule=rule), *later), coarse and replace(coarse, rule=rule))
 
 
 def passes_as_prior(channels: int) -> Passes:
