@@ -9,18 +9,22 @@ and that noise is added here. So a wide hole gets the whole grain, while a thin 
 coarse grain, which the fill has already continued, gets hardly any.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct
 from scipy.linalg.blas import dtrsv
+from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Progress
+from qhcli.runtime.threads import parallel_map
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ _RINGS = np.hypot(*np.indices((_SIDE, _SIDE))).astype(int).ravel()  # half-waves
 _IS_COARSE = _RINGS < 2
 # Its squares sum to 1 where blocks overlap, so that independent noise keeps its variance.
 _TAPER = np.outer(*[np.sin(np.pi * (np.arange(_SIDE) + 0.5) / _SIDE)] * 2)
-_BATCH = 4096  # blocks
+_SUMMARISED_AT_ONCE, _MEASURED_AT_ONCE = 4096, 64  # blocks
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
@@ -61,21 +65,37 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
     if not len(intact):
         return grain
     blocks = sliding_window_view(image, (_SIDE, _SIDE), axis=(0, 1))
-    means, unevenness = map(np.concatenate, zip(*_summaries(blocks, intact), strict=True))
+    summaries = parallel_map(partial(_summary, blocks), _batches(intact, _SUMMARISED_AT_ONCE))
+    means, unevenness = map(np.concatenate, zip(*summaries, strict=True))
     tree, rng = KDTree(intact), np.random.default_rng(0)
     padded = np.pad(wanted, _SIDE)  # so that the picture's edge, too, lies under four blocks
     corners = _corners(_touched(padded, outside=False))
-    for done, (top, left) in enumerate(corners):
+
+    def hole_at(corner: Array) -> tuple[Array, Array]:
+        """The hole in a block, as a mask of the block and as rows and columns of the image."""
+        hole = padded[corner[0] :, corner[1] :][:_SIDE, :_SIDE]
+        return hole, np.add(np.nonzero(hole), corner[:, None] - _SIDE)
+
+    def measure(batch: Array) -> Iterable[tuple[Array, Array, Array, Array]]:
+        masks, places = zip(*map(hole_at, batch), strict=True)
+        colours = np.array([image[*each].mean(axis=0) for each in places])
+        near = tree.query(batch - _SIDE, min(GRAIN.nearest, len(intact)))[1].reshape(len(batch), -1)
+        unlikeness = GRAIN.colour_weight * (means[near] - colours[:, None])
+        costs = unevenness[near] + (unlikeness**2).sum(axis=2)
+        flattest = np.take_along_axis(near, costs.argsort()[:, : GRAIN.flattest], axis=1)
+        axes, variances = _measured(blocks[intact[flattest, 0], intact[flattest, 1]])
+        return zip(masks, places, axes, variances, strict=True)
+
+    measured = chain.from_iterable(parallel_map(measure, _batches(corners, _MEASURED_AT_ONCE)))
+    for done, (hole, (y, x), axes, variances) in enumerate(measured):
         progress("adding grain", done / len(corners))
-        hole = padded[top : top + _SIDE, left : left + _SIDE]
-        y, x = np.add(np.nonzero(hole), [[top - _SIDE], [left - _SIDE]])
-        near = np.ravel(tree.query((top - _SIDE, left - _SIDE), min(GRAIN.nearest, len(intact)))[1])
-        unlikeness = GRAIN.colour_weight * (means[near] - image[y, x].mean(axis=0))
-        costs = unevenness[near] + (unlikeness**2).sum(axis=1)
-        axes, variances = _measured(blocks[*intact[near[costs.argsort()[: GRAIN.flattest]]].T])
         noise = _drawn(variances, hole, rng)
         grain[np.searchsorted(holes, y * width + x)] += _TAPER[hole][:, None] * noise @ axes
     return grain
+
+
+def _batches(corners: Array, size: int) -> list[Array]:
+    return np.split(corners, range(size, len(corners), size))
 
 
 def _touched(mask: Array, outside: bool) -> Array:
@@ -89,33 +109,36 @@ def _corners(blocks: Array) -> Array:
     return np.argwhere(blocks) * (_SIDE // 2)
 
 
-def _summaries(blocks: Array, corners: Array) -> Iterator[tuple[Array, Array]]:
-    """The mean colours of these blocks, and the variance of their coarse detail, in batches.
+def _summary(blocks: Array, corners: Array) -> tuple[Array, Array]:
+    """The mean colours of these blocks, and the variance of their coarse detail.
 
     Blocks are chosen by their coarse coefficients, and measured by their others, so that the choice
     does not favour those whose grain is weak by chance.
     """
-    for first in range(0, len(corners), _BATCH):
-        pixels = blocks[*corners[first : first + _BATCH].T]
-        coarse = pixels.reshape(*pixels.shape[:2], -1) @ _COSINES[_IS_COARSE].T / _SIDE
-        yield coarse[..., 0], (coarse[..., 1:] ** 2).sum(axis=(1, 2))
+    pixels = blocks[*corners.T]
+    coarse = pixels.reshape(*pixels.shape[:2], -1) @ _COSINES[_IS_COARSE].T / _SIDE
+    return coarse[..., 0], (coarse[..., 1:] ** 2).sum(axis=(1, 2))
 
 
 def _measured(blocks: Array) -> tuple[Array, Array]:
-    """The grain's colour axes (C, C) and its P along each, from flat blocks (N, C, side, side)."""
-    flat = (blocks.reshape(-1, _SIDE**2) @ _COSINES.T).reshape(*blocks.shape[:2], -1)
-    fine = flat[..., ~_IS_COARSE].swapaxes(0, 1).reshape(flat.shape[1], -1)
-    axes = np.linalg.eigh(fine @ fine.T).eigenvectors.T
-    squares = np.sort(np.moveaxis((axes @ flat) ** 2, 0, -1))  # far quicker than np.median here
-    variances = (squares[..., len(flat) // 2] + squares[..., ~(len(flat) // 2)]) / 2
-    variances /= _MEDIAN_SQUARE
+    """For each of M places, the grain's colour axes (M, C, C) and its P along each (M, C, side²).
+
+    `blocks` (M, N, C, side, side) holds N flat blocks for each place.
+    """
+    places, count, channels = blocks.shape[:3]
+    flat = (blocks.reshape(-1, _SIDE**2) @ _COSINES.T).reshape(places, count, channels, -1)
+    fine = flat[..., ~_IS_COARSE].swapaxes(1, 2).reshape(places, channels, -1)
+    axes = np.linalg.eigh(fine @ fine.mT).eigenvectors.mT
+    squares = np.sort(np.moveaxis((axes[:, None] @ flat) ** 2, 1, -1))  # quicker than np.median
+    variances = (squares[..., count // 2] + squares[..., ~(count // 2)]) / 2 / _MEDIAN_SQUARE
     # The coarse coefficients show the picture, so the grain's are continued from the finer ones.
-    second, third = (variances[:, ring == _RINGS].mean(axis=1) for ring in (2, 3))
+    second, third = (variances[..., ring == _RINGS].mean(axis=2) for ring in (2, 3))
     rise = np.clip(second / (third + 1e-30), 1, GRAIN.most_rise)
-    variances[:, _IS_COARSE] = (second * rise)[:, None]
+    variances[..., _IS_COARSE] = (second * rise)[..., None]
     # Chance dips in so small a sample would let the hole's edge seem to predict too much.
-    smooth = [cv2.GaussianBlur(x.reshape(_SIDE, _SIDE), (3, 3), 0.6) for x in variances]
-    return axes, np.reshape(smooth, variances.shape)
+    spectra = variances.reshape(-1, _SIDE, _SIDE)
+    smooth = gaussian_filter(spectra, 0.6, mode="mirror", radius=1, axes=(1, 2))
+    return axes, smooth.reshape(variances.shape)
 
 
 def _drawn(variances: Array, hole: Array, rng: np.random.Generator) -> Array:
