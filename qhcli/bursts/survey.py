@@ -138,14 +138,14 @@ class Survey:
 
     def _without_moving_things(self, anchor: Frame) -> Frame:
         margin = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
-        (_, wanted), *others = (
+        (_, own), *others = (
             (index, cv2.dilate(np.nan_to_num(x, nan=np.inf), margin))
             for index, x in self.departures.items()
         )
         if len(others) < 2:  # of two frames, neither is the majority
             return anchor
         maps = np.array([x / max(self.placed[index].steadiness, 0.1) for index, x in others])
-        wanted = (wanted > BURSTS.moving) & (maps.min(axis=0) < wanted)
+        wanted = (own > BURSTS.moving) & (maps.min(axis=0) < own)
         # Any frame that is free of moving things will do, so the nearest give most.
         donors = np.maximum(maps, BURSTS.moving / 2).argmin(axis=0)
         scale = consensus.reduction(self.stack.shape)

@@ -83,7 +83,8 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     squares = _squares(scores)
     is_peak = (squares > _SIGNIFICANCE[0] ** 2) & (squares == cv2.dilate(squares, np.ones((3, 3))))
     y, x = np.divmod(np.flatnonzero(is_peak), breadth)
-    y, x = np.compress(np.square(removed[y, x]).sum(axis=1) > _PLAIN * channels, [y, x], axis=1)
+    was_removed = np.square(removed[y, x]).sum(axis=1) > _PLAIN * channels
+    y, x = y[was_removed], x[was_removed]
     peaks = scores[y, x]
     peaks = 2 * peaks / (1 + np.sqrt(1 + 4 * np.where(peaks > 0, *tails) * np.abs(peaks)))
     variance = np.ones(len(y))

@@ -55,7 +55,7 @@ def denoised(planes: Planes, progress: Progress, **options: Any) -> list[Array]:
 
 def denoised_plane(planes: Planes, place: Place, progress: Progress, **options: Any) -> list[Array]:
     """One plane alone, with a length of 1 along all other axes."""
-    others = [axis for axis in range(len(place)) if axis not in planes.axes]
+    others = tuple(axis for axis in range(len(place)) if axis not in planes.axes)
     plane = Planes(np.expand_dims(planes[place], others), planes.axes, planes.rgb)
     return denoised(plane, progress, **options)
 

@@ -193,7 +193,7 @@ def _plot(job: _Job, levels: Array, deviations: tuple[Array, Array], display: Di
     edges = np.linspace(display.black, display.white, _BINS + 1)
     counts = np.histogram(levels, edges)[0]
     squares = (np.histogram(levels, edges, weights=x**2)[0] for x in deviations)
-    is_filled = counts >= min(_FEWEST_IN_BIN, max(counts.max(), 1))
+    is_filled = counts >= min(_FEWEST_IN_BIN, max(int(counts.max()), 1))
     middles = (edges[1:] + edges[:-1])[is_filled] / 2
     lines = [np.sqrt(each[is_filled] / counts[is_filled]) for each in squares]
     # On the scale of --sigma, unless the file's white means nothing.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import imagecodecs
 import numpy as np
@@ -40,7 +40,7 @@ def display_profile(name: str, primaries: Sequence[float]) -> bytes:
     return profile.replace(usual.encode("utf-16be"), name.ljust(len(usual)).encode("utf-16be"))
 
 
-def _made(name: str, **settings: Any) -> bytes:
+def _made(name: Literal["srgb", "gray", "rgb"], **settings: Any) -> bytes:
     """Make a profile. Its date is fixed, so that every run writes the same file."""
     profile = bytes(imagecodecs.cms_profile(name, **settings))
     return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]

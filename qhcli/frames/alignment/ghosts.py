@@ -53,7 +53,7 @@ def find_ghosts(links: Spool[Link], survey: FocusSurvey) -> Ghosts:
         share = ((blocks.mismatch > ALIGNMENT.mismatch).sum() - 2) / blocks.mismatch.size
         if share > ALIGNMENT.most_mismatched:
             frames.add(index)
-            places |= fields[..., 2] > min(ALIGNMENT.mismatch, fields[..., 2].max()) / 2
+            places |= fields[..., 2] > min(ALIGNMENT.mismatch, float(fields[..., 2].max())) / 2
     if ends := sorted(slips):
         slip = slips[ends[0]] - (slips[ends[-1]] if len(ends) > 1 else 0)
         steady = cv2.medianBlur(np.linalg.norm(slip, axis=2), 5) / survey.scale

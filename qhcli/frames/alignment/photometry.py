@@ -156,7 +156,7 @@ def _fit(terms: Array, unused: list[int], difference: Array, roughness: Array) -
         distance = np.abs(difference - solution @ terms)
         typical = np.partition(distance, len(distance) // 2)[len(distance) // 2]
         weight = 1 / (roughness + distance**2 + typical**2 + 1e-10)
-    return _Fit(solution, distance @ trust / trust.sum())
+    return _Fit(solution, float(distance @ trust / trust.sum()))
 
 
 def _fit_light(fixed: Array, moved: Array, roughness: Array, y: Array, x: Array) -> Spline | None:

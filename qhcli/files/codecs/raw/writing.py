@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import accumulate, product
 from math import log2
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -112,5 +112,5 @@ def _compressed(tile: Array, side: int) -> bytes:
     """A tile as lossless JPEG, with the plainest predictor, which every reader knows."""
     whole = np.pad(tile, [*((0, side - length) for length in tile.shape[:2]), (0, 0)], "edge")
     space = "RGB" if tile.shape[2] == 3 else "GRAYSCALE"
-    settings = {"lossless": True, "predictor": 1, "bitspersample": 16}
-    return bytes(imagecodecs.jpeg8_encode(whole, colorspace=space, outcolorspace=space, **settings))  # type: ignore[arg-type]
+    settings: dict[str, Any] = {"lossless": True, "predictor": 1, "bitspersample": 16}
+    return bytes(imagecodecs.jpeg8_encode(whole, colorspace=space, outcolorspace=space, **settings))
