@@ -1,6 +1,5 @@
 """Miao and Kou's fusion: each patch comes from the source with the most active core slice."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -59,9 +58,8 @@ def fuse_paper(stack: Stack, options: FuseOptions) -> tuple[Array, Array]:
         part = stack.part(slab / slab_count, (slab + 1) / slab_count)
         rows = slice(slab_tops[0], slab_tops[-1] + patch[0])
         sources, visible = _read(part.part(0, 0.2), rows, dtype)
-        tiles = list(
-            product(_runs(slab_tops - rows.start, PAPER.tile[0]), _runs(lefts, PAPER.tile[1]))
-        )
+        down = grid.runs(slab_tops - rows.start, PAPER.tile[0])
+        tiles = list(product(down, grid.runs(lefts, PAPER.tile[1])))
         fused = parallel_map(partial(_fuse_tile, sources, visible, patch, solver), tiles)
         for done, (area, colours, places) in enumerate(fused):
             part.progress("fusing", 0.2 + 0.8 * done / len(tiles))
@@ -93,10 +91,6 @@ def _read(stack: Stack, rows: slice, dtype: np.dtype[np.floating]) -> tuple[Arra
         if view.visible is not None:
             visible[position] = view.visible[rows]
     return sources, visible
-
-
-def _runs(starts: Array, length: int) -> Iterator[Array]:
-    return (starts[first : first + length] for first in range(0, len(starts), length))
 
 
 def _fuse_tile(

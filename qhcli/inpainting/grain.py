@@ -22,6 +22,7 @@ from scipy.linalg.blas import dtrsv
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
+from qhcli.patches import grid
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Progress
 from qhcli.runtime.threads import parallel_map
@@ -65,7 +66,7 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
     if not len(intact):
         return grain
     blocks = sliding_window_view(image, (_SIDE, _SIDE), axis=(0, 1))
-    summaries = parallel_map(partial(_summary, blocks), _batches(intact, _SUMMARISED_AT_ONCE))
+    summaries = parallel_map(partial(_summary, blocks), grid.runs(intact, _SUMMARISED_AT_ONCE))
     means, unevenness = map(np.concatenate, zip(*summaries, strict=True))
     tree, rng = KDTree(intact), np.random.default_rng(0)
     padded = np.pad(wanted, _SIDE)  # so that the picture's edge, too, lies under four blocks
@@ -86,16 +87,12 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
         axes, variances = _measured(blocks[intact[flattest, 0], intact[flattest, 1]])
         return zip(masks, places, axes, variances, strict=True)
 
-    measured = chain.from_iterable(parallel_map(measure, _batches(corners, _MEASURED_AT_ONCE)))
+    measured = chain.from_iterable(parallel_map(measure, grid.runs(corners, _MEASURED_AT_ONCE)))
     for done, (hole, (y, x), axes, variances) in enumerate(measured):
         progress("adding grain", done / len(corners))
         noise = _drawn(variances, hole, rng)
         grain[np.searchsorted(holes, y * width + x)] += _TAPER[hole][:, None] * noise @ axes
     return grain
-
-
-def _batches(corners: Array, size: int) -> list[Array]:
-    return np.split(corners, range(size, len(corners), size))
 
 
 def _touched(mask: Array, outside: bool) -> Array:

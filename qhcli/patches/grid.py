@@ -10,6 +10,11 @@ def starts(length: int, size: int, step: int) -> Array:
     return np.append(np.arange(0, length - size, step), length - size)
 
 
+def runs(places: Array, length: int) -> list[Array]:
+    """Starts or corners in consecutive runs of `length`; the last may be shorter."""
+    return [places[first : first + length] for first in range(0, len(places), length)]
+
+
 def corners(rows: Array, columns: Array) -> Array:
     """Every (row, column) pair, in reading order, as (N, 2)."""
     return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)

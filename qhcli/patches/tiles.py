@@ -94,8 +94,7 @@ def filter_groups(
 def spans_along(length: int, size: int, grouping: Grouping) -> list[Span]:
     starts, radius = grid.starts(length, size, grouping.step), grouping.window // 2
     spans = []
-    for first in range(0, len(starts), grouping.tile):
-        own = starts[first : first + grouping.tile]
+    for own in grid.runs(starts, grouping.tile):
         reach = slice(max(own[0] - radius, 0), min(own[-1] + radius + size, length))
         spans.append(Span(own - reach.start, reach))
     return spans
