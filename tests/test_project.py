@@ -15,18 +15,19 @@ MODULES = sorted(ROOT.glob("qhcli/*/**/*.py"))
 SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
-    "qhcli": "runtime < algebra < patches < metrics < colour < frames < denoising fusion"
-    " < bursts inpainting < files < api < report < jobs < cli napari",
-    "qhcli.frames": "units motion spline < exposure resampling < view < stack < alignment < dust"
+    "qhcli": "runtime < algebra < patches < metrics < colour < noise < frames"
+    " < denoising fusion < enlarging inpainting < bursts < files < api < report < jobs"
+    " < cli napari",
+    "qhcli.frames": "motion spline < exposure resampling < view < stack < alignment < dust"
     " < corrections",
-    "qhcli.denoising": "options opponent scales < noise < noisy passes paper subject"
-    " < network points < pipeline",
-    "qhcli.bursts": "options settings < brackets consensus looks < placing merging darkening"
-    " enlarging < differences survey < pipeline",
+    "qhcli.denoising": "options < noisy passes paper < corrector points < pipeline",
+    "qhcli.bursts": "options settings < brackets consensus < placing merging darkening"
+    " < differences survey < pipeline",
     "qhcli.fusion": "options < refined paper < result < pipeline",
     "qhcli.files": "errors depth < formats atomic complaints < metadata < picture"
     " < microscopy < codecs < reading writing < series",
-    "qhcli.colour": "encoding shadows < highlights < development < stabilising < demosaicing",
+    "qhcli.colour": "encoding opponent shadows units < frame gaps highlights"
+    " < development < stabilising < demosaicing",
     "qhcli.api": "takes messages pictures < exporting inputs < scenes < frames"
     " < algebra denoising files fusion inpainting",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from tqdm import trange
 
-from qhcli.denoising.network.estimator import LEVEL, OCTAVES, ODDS
+from qhcli.noise.estimator import LEVEL, OCTAVES, ODDS
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED

@@ -5,22 +5,22 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.denoising.network import corrector, estimator
-from qhcli.denoising.network.detector import INNER, classes_of, describe_spots
-from qhcli.denoising.noise.blocks import SCALES
-from qhcli.denoising.noise.hot_pixels import REACH, find_spots, in_units
-from qhcli.denoising.noise.levels import ordinary_range
-from qhcli.denoising.noise.model import at_pixels
+from qhcli.colour import opponent
+from qhcli.colour.units import Units, ordinary_range
+from qhcli.denoising import corrector
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector
-from qhcli.denoising.scales import halve
-from qhcli.frames.units import Units
+from qhcli.noise import estimator
+from qhcli.noise.blocks import SCALES
+from qhcli.noise.model import at_pixels
+from qhcli.noise.stuck.detector import INNER, classes_of, describe_spots
+from qhcli.noise.stuck.spots import REACH, find_spots, in_units
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.scales import halve
 from training.camera import Shot
 from training.examples import example
 from training.faults import faulty_example, stamped

@@ -12,12 +12,12 @@ from scipy.optimize import least_squares
 from skimage import data as bundled
 
 from benchmarks import data
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour import opponent
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_of
 from qhcli.denoising.passes.threshold import EnergyWeights, Threshold
 from qhcli.denoising.passes.wiener import Wiener
+from qhcli.noise.model import Noise
 from qhcli.runtime.pixels import Array
 
 SIGMAS = (15, 25, 50)

@@ -9,7 +9,7 @@ import qhcli
 from benchmarks import data, peers
 from benchmarks.baselines import TUNED
 from benchmarks.harness import Report, kept
-from qhcli.denoising import opponent
+from qhcli.colour import opponent
 from qhcli.runtime.pixels import Array
 
 SIGMAS = (10, 20, 30, 50)

@@ -11,15 +11,15 @@ from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import Say, python_warnings, some_of
 from qhcli.api.pictures import as_frame, as_picture, from_caller, to_caller
-from qhcli.bursts.enlarging import lanczos
 from qhcli.bursts.options import BurstOptions, PictureOptions
 from qhcli.bursts.pipeline import Merged, merge_burst
+from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
+from qhcli.enlarging.pipeline import lanczos
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.metadata.carrying import merged_from, reframed
 from qhcli.files.picture import Picture
-from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, has_infinity
 from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to

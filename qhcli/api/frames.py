@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from qhcli.api.messages import Say
 from qhcli.api.pictures import as_frame, developed, from_caller, read_picture
 from qhcli.api.scenes import checked_index, frame_pages, scenes_of
+from qhcli.colour.frame import Frame
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.microscopy.stacks import Axis, flattened
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series
-from qhcli.frames.view import Frame
 from qhcli.runtime.pixels import has_infinity
 
 Sources = Iterable[Picture | str | PathLike[str] | ArrayLike] | str | PathLike[str]

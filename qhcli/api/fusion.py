@@ -10,11 +10,11 @@ from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import python_warnings, some_of
 from qhcli.api.pictures import as_picture, to_caller
+from qhcli.colour.frame import Frame
 from qhcli.files.metadata.carrying import reframed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture
 from qhcli.frames.corrections import Corrected, find_motion
-from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
 from qhcli.fusion.result import Fused

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from qhcli.colour import demosaicing, development, highlights
 from qhcli.colour.encoding import Encoding, Sensor
+from qhcli.colour.frame import Frame
 from qhcli.colour.stabilising import stabilised, unstabilise
 from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.frames.view import Frame
 from qhcli.runtime.pixels import all_finite, as_image, to_dtype
 
 

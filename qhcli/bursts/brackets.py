@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from qhcli.colour.frame import Frame
 from qhcli.colour.stabilising import inverse_root, is_saturated, root
 from qhcli.frames.alignment.photometry import Thumbnail
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion
-from qhcli.frames.view import Frame, Placement
+from qhcli.frames.view import Placement
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array
 

@@ -8,8 +8,8 @@ stars count for nothing, while a trail or a passer-by stands out.
 import cv2
 import numpy as np
 
+from qhcli.colour.units import Units, float_type
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.units import Units, float_type
 from qhcli.frames.view import Placement
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array

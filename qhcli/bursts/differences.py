@@ -6,10 +6,11 @@ import numpy as np
 
 from qhcli.bursts.merging import Difference
 from qhcli.bursts.settings import BURSTS
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
-from qhcli.frames.view import Frame, View
+from qhcli.frames.view import View
+from qhcli.noise.model import Noise
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import enlarged, smoothed
 from qhcli.runtime.pixels import Array

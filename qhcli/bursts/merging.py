@@ -19,9 +19,9 @@ import numpy as np
 
 from qhcli.bursts.brackets import STEP
 from qhcli.bursts.settings import BURSTS
-from qhcli.denoising.noise.model import Noise
-from qhcli.frames.units import float_type
+from qhcli.colour.units import float_type
 from qhcli.frames.view import View
+from qhcli.noise.model import Noise
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, in_tiles, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed

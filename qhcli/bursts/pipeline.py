@@ -11,18 +11,19 @@ import numpy as np
 from qhcli.bursts.brackets import STEP, clipped
 from qhcli.bursts.darkening import undo_darkening
 from qhcli.bursts.differences import keep_grey, noise_between
-from qhcli.bursts.enlarging import Enlarger, Look, scaled, without_gaps
 from qhcli.bursts.merging import Difference, RobustMean
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import Placed
 from qhcli.bursts.settings import BURSTS
 from qhcli.bursts.survey import Survey
-from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour.frame import Frame
+from qhcli.colour.units import Units, float_type
 from qhcli.denoising.pipeline import Counter, measure_noise, remove_noise
+from qhcli.enlarging.pipeline import Enlarger, Look, scaled, without_gaps
 from qhcli.frames.stack import Stack, common_rectangle
-from qhcli.frames.units import Units, float_type
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.frames.view import Placement, View
+from qhcli.noise.clipping import Limits, as_clipped, undo_bias
+from qhcli.noise.model import Noise
 from qhcli.runtime.areas import Area, relative_to, whole, widened
 from qhcli.runtime.grids import enlarged
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype

@@ -9,6 +9,8 @@ import numpy as np
 from qhcli.bursts.brackets import STEP, in_linear_light
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.settings import BURSTS
+from qhcli.colour.frame import Frame
+from qhcli.colour.units import Units
 from qhcli.frames.alignment.dense import dense_flow
 from qhcli.frames.alignment.layers import find_sky
 from qhcli.frames.alignment.photometry import match_exposure
@@ -18,8 +20,7 @@ from qhcli.frames.alignment.summary import Summary
 from qhcli.frames.corrections import check_side
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.units import Units
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.frames.view import Placement, View
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 

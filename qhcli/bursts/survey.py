@@ -10,11 +10,12 @@ from qhcli.bursts.brackets import STEP, LinearGain, clipped
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import Placed, Placer
 from qhcli.bursts.settings import BURSTS
+from qhcli.colour.frame import Frame
+from qhcli.colour.units import Units, float_type
 from qhcli.frames.dust.hot_pixels import HotPixels
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.stack import Stack
-from qhcli.frames.units import Units, float_type
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.frames.view import Placement, View
 from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.pixels import Array
 

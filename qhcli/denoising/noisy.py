@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.banding import remove_banding
-from qhcli.denoising.noise.hot_pixels import Faults
-from qhcli.denoising.noise.model import Noise
-from qhcli.frames.units import Units
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
+from qhcli.noise.banding import remove_banding
+from qhcli.noise.model import Noise
+from qhcli.noise.stuck.spots import Faults
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 

@@ -14,31 +14,31 @@ from functools import partial
 
 import numpy as np
 
+from qhcli.colour import opponent
 from qhcli.colour.encoding import Encoding
-from qhcli.denoising import opponent
-from qhcli.denoising.network.corrector import correct
-from qhcli.denoising.network.detector import trained_detector
-from qhcli.denoising.network.estimator import estimate_noise_map
-from qhcli.denoising.noise.blocks import blocks_by_scale, sample_tiles
-from qhcli.denoising.noise.clipping import Limits, as_clipped, undo_bias
-from qhcli.denoising.noise.estimation import estimate_from
-from qhcli.denoising.noise.hot_pixels import (
-    Faults,
-    beyond_noise,
-    find_hot_pixels,
-    lone_pixels,
-    mend_hot_pixels,
-)
-from qhcli.denoising.noise.model import Noise, at_pixels
-from qhcli.denoising.noise.plain import as_plain
+from qhcli.colour.frame import Frame
+from qhcli.denoising.corrector import correct
 from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_before_corrector, passes_of
 from qhcli.denoising.points import restore_points
-from qhcli.denoising.subject import Subject
-from qhcli.frames.view import Frame
+from qhcli.noise.blocks import blocks_by_scale, sample_tiles
+from qhcli.noise.clipping import Limits, as_clipped, undo_bias
+from qhcli.noise.estimation import estimate_from
+from qhcli.noise.estimator import estimate_noise_map
+from qhcli.noise.model import Noise, at_pixels
+from qhcli.noise.plain import as_plain
+from qhcli.noise.stuck.detector import trained_detector
+from qhcli.noise.stuck.spots import (
+    Faults,
+    beyond_noise,
+    find_hot_pixels,
+    lone_pixels,
+    mend_hot_pixels,
+)
+from qhcli.noise.subject import Subject
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, whole
 from qhcli.runtime.grids import reduced, smoothed

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import cv2
 import numpy as np
 
+from qhcli.colour.frame import Frame
 from qhcli.frames.alignment.chain import Chain
 from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.alignment.photometry import Thumbnail, match_exposure
@@ -16,7 +17,7 @@ from qhcli.frames.dust.sensor import Sensor
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.frames.view import Placement, View
 from qhcli.runtime.progress import Progress
 from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map

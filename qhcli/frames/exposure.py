@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from qhcli.colour.units import float_type
 from qhcli.frames.spline import Spline
-from qhcli.frames.units import float_type
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import cv2
 import numpy as np
 
+from qhcli.colour.units import float_type
 from qhcli.frames.motion import Motion
-from qhcli.frames.units import float_type
 from qhcli.runtime.areas import Area
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import load, splat, store, width

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.colour.frame import Frame
+from qhcli.frames.view import Placement, View
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, as_image, white_of
 from qhcli.runtime.progress import Progress

@@ -1,45 +1,21 @@
-"""A frame as it is given, and as the methods see it: aligned and exposed like the reference."""
+"""A frame of a stack as the methods see it: aligned and exposed like the reference."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import cv2
 import numpy as np
 
-from qhcli.colour.encoding import Encoding
+from qhcli.colour.frame import Frame
+from qhcli.colour.gaps import painted_over
+from qhcli.colour.units import float_type
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
-from qhcli.frames.resampling import Flow, Remainders, places, resampled
-from qhcli.frames.units import Units, float_type
-from qhcli.runtime.areas import Area, in_bands, in_tiles
-from qhcli.runtime.pixels import Array, visible_in
+from qhcli.frames.resampling import Flow, places, resampled
+from qhcli.runtime.areas import Area, in_tiles
+from qhcli.runtime.pixels import Array
 
 _FLOW_STEP = 4  # pixels between the places at which a flow is looked up for single spots
-
-
-@dataclass(frozen=True)
-class Frame:
-    """`pixels` is (H, W) or (H, W, 3). `alpha` is (H, W), and 0 where transparent."""
-
-    pixels: Array
-    alpha: Array | None = None
-    known_encoding: Encoding | None = None
-    """None for a bare array. With a sensor, `pixels` are its variance-stabilised values."""
-    remainders: Remainders | None = None
-    """What rounding took from the integer `pixels` that dust removal changed."""
-
-    @cached_property
-    def encoding(self) -> Encoding:
-        return self.known_encoding or Encoding.guessed(self.pixels)
-
-    @cached_property
-    def visible(self) -> Array | None:
-        """Where it is not wholly transparent; None if that is everywhere."""
-        return visible_in(self.alpha)
-
-    def with_pixels(self, pixels: Array, area: Area) -> "Frame":
-        """New pixels for an area of this frame, with that area's alpha and the same encoding."""
-        return Frame(pixels, None if self.alpha is None else self.alpha[area].copy(), self.encoding)
 
 
 @dataclass(frozen=True)
@@ -124,52 +100,3 @@ class View:
             pixels = pixels.astype(float_type(pixels))
             self._remainders.add_to(pixels, area[0].start, area[1].start)
         return exposure.apply(pixels, area, self._reference) if exposure else pixels
-
-
-def painted_over(pixels: Array, visible: Array) -> Array:
-    """With transparent pixels filled in smoothly, or their edge would look like sharp detail."""
-    if not visible.any():
-        return np.zeros_like(pixels)
-    units, painted, hidden = Units.of(pixels, visible), pixels.copy(), ~visible
-    for channel in range(pixels.shape[2]):
-        plane = units.planes(pixels[..., channel, None])[0]
-        paint = spread_into_gaps(plane, visible.astype(np.float32))[hidden]
-        painted[..., channel][hidden] = paint.astype(np.float64) * units.span + units.low
-    return painted
-
-
-def mirrored_into_gaps(pixels: Array, visible: Array) -> Array:
-    """Transparent pixels replaced by their mirror images in the nearest edge, noise and all."""
-    if not visible.any():
-        return np.zeros_like(pixels)
-    hidden, (height, width) = ~visible, visible.shape
-    distances, labels = cv2.distanceTransformWithLabels(
-        hidden.view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
-    )
-    shown = np.flatnonzero(visible).astype(np.int32)  # the labels count these, from 1
-    blank = pixels[np.unravel_index(shown[len(shown) // 2], visible.shape)]
-    mirrored = pixels.copy()
-
-    def fill(rows: slice) -> None:
-        y, x = np.nonzero(hidden[rows])
-        y += rows.start
-        down, across = np.divmod(shown[labels[y, x].astype(int) - 1], width)
-        down = (2 * down - y - np.sign(down - y)).clip(0, height - 1)
-        across = (2 * across - x - np.sign(across - x)).clip(0, width - 1)
-        # A mirror image may be hidden too. In a small gap, the pixel beside it serves.
-        mirrored[y, x] = pixels[*np.divmod(shown[labels[down, across].astype(int) - 1], width)]
-        is_lost = distances[down, across] > 2
-        mirrored[y[is_lost], x[is_lost]] = blank
-
-    in_bands(fill, pixels.shape)
-    return mirrored
-
-
-def spread_into_gaps(plane: Array, known: Array) -> Array:
-    """Keep `plane` where `known` is 1, and continue it smoothly to where `known` is 0."""
-    if plane.size == 1 or known.min() >= 1:
-        return plane
-    support = cv2.pyrDown(known)
-    coarse = cv2.pyrDown(plane * known) / np.maximum(support, 1e-30)
-    coarse = spread_into_gaps(coarse, np.minimum(4 * support, 1))
-    return np.asarray(known * plane + (1 - known) * cv2.pyrUp(coarse, dstsize=plane.shape[::-1]))

@@ -9,8 +9,8 @@ import numpy as np
 
 from qhcli.algebra.entries import dot, get
 from qhcli.algebra.hosvd import FOR_PACKS, GRAM, Solver, decompose
+from qhcli.colour.units import float_type
 from qhcli.frames.stack import Stack
-from qhcli.frames.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.options import OVERLAP, PATCH_SIZE, FuseOptions
 from qhcli.patches import grid

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from qhcli.colour.frame import Frame
 from qhcli.frames.corrections import Corrected, Wanted, correct
 from qhcli.frames.stack import Stack, common_rectangle, coverage
-from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.refined.focus import FocusVolume
 from qhcli.fusion.refined.method import fuse_refined, measure

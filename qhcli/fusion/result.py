@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from qhcli.colour.encoding import Encoding
+from qhcli.colour.frame import Frame
+from qhcli.colour.units import float_type
 from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
-from qhcli.frames.units import float_type
-from qhcli.frames.view import Frame, View
+from qhcli.frames.view import View
 from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.pixels import Array
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.denoising import opponent
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
 from qhcli.denoising.passes.settings import THRESHOLD, Pass
-from qhcli.frames.units import Units
 from qhcli.inpainting.grain import grain_for
 from qhcli.inpainting.masks import grown
 from qhcli.inpainting.smooth import fill_smoothly

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qhcli.frames.view import spread_into_gaps
+from qhcli.colour.gaps import spread_into_gaps
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.pixels import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qhcli.api.denoising import Denoised
 from qhcli.api.pictures import developed
-from qhcli.bursts.enlarging import scaled
+from qhcli.enlarging.pipeline import scaled
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from qhcli.frames.view import spread_into_gaps
+from qhcli.colour.gaps import spread_into_gaps
 from qhcli.runtime.pixels import Array
 
 _OVER_NOISE, _FAINTEST = 3, 0.03  # detail exceeds 3 × the noise, and 3% of the mean energy

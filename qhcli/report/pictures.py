@@ -13,10 +13,10 @@ import cv2
 import imagecodecs
 import numpy as np
 
+from qhcli.colour.units import Units
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.metadata.profiles import same_profile, to_srgb
 from qhcli.files.picture import Picture
-from qhcli.frames.units import Units
 from qhcli.report.markup import Html, tag
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, to_dtype, white_of

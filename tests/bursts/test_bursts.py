@@ -14,7 +14,8 @@ from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.pipeline import merge_burst
 from qhcli.bursts.placing import Placer
 from qhcli.colour.encoding import Encoding, Sensor
-from qhcli.frames.view import Frame, Placement
+from qhcli.colour.frame import Frame
+from qhcli.frames.view import Placement
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import photograph, psnr

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qhcli
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import remove_noise
-from qhcli.frames.view import Frame
+from qhcli.noise.model import Noise
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import METHODS, as_file, face, noisy, psnr
 

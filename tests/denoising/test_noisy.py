@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.hot_pixels import Faults
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
 from qhcli.denoising.noisy import Noisy
-from qhcli.frames.units import Units
+from qhcli.noise.model import Noise
+from qhcli.noise.stuck.spots import Faults
 
 spans = st.tuples(st.integers(0, 19), st.integers(1, 20)).map(lambda x: slice(x[0], x[0] + x[1]))
 

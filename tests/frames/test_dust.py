@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 from skimage import data
 
+from qhcli.colour.frame import Frame
 from qhcli.frames.dust.specks import _rounded
 from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
-from qhcli.frames.view import Frame, Placement, View
+from qhcli.frames.view import Placement, View
 from qhcli.metrics import psnr
 from qhcli.runtime.pixels import to_dtype
 from tests.fusion.stacks import SHAPE, blurred, fused, moved, noisy, photograph, shoot

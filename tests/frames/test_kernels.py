@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from qhcli.colour.units import Units
 from qhcli.frames.motion import Motion
 from qhcli.frames.resampling import resampled
 from qhcli.frames.spline import Spline
 from qhcli.frames.stack import common_rectangle
-from qhcli.frames.units import Units
 from qhcli.fusion.refined.settings import FOCUS_CELL
 from qhcli.runtime.areas import in_bands, in_tiles
 

@@ -8,9 +8,10 @@ from skimage import data
 
 from benchmarks.scenes import make_scene, make_shoot
 from qhcli import fuse
+from qhcli.colour.frame import Frame
 from qhcli.frames.corrections import Wanted, correct
 from qhcli.frames.stack import Stack
-from qhcli.frames.view import Frame, Placement
+from qhcli.frames.view import Placement
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
 from qhcli.metrics import psnr

@@ -6,7 +6,7 @@ import pytest
 from skimage.io import imread
 
 from qhcli import fuse
-from qhcli.frames.view import Frame
+from qhcli.colour.frame import Frame
 from qhcli.fusion import paper
 from tests import naive
 from tests.fusion import stacks

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from qhcli import fuse
+from qhcli.colour.frame import Frame
 from qhcli.frames.corrections import find_motion
-from qhcli.frames.view import Frame
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.pipeline import fuse_stack
 from qhcli.metrics import psnr

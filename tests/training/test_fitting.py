@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qhcli.denoising.network.estimator import OCTAVES
+from qhcli.noise.estimator import OCTAVES
 from qhcli.runtime import networks
 from tests.denoising.pictures import photograph
 from training import examples, faults

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from qhcli.denoising.noise.model import Noise, by_scale
 from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Passes
 from qhcli.denoising.passes.threshold import Threshold
-from qhcli.denoising.scales import halve, pull_towards, scale_channels
+from qhcli.noise.model import Noise, by_scale
 from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
+from qhcli.runtime.scales import halve, pull_towards, scale_channels
 
 _SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
 _LEAST_VARIANCE = 1e-4

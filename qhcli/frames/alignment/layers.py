@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
+from qhcli.colour.gaps import spread_into_gaps
 from qhcli.frames.alignment.constellations import bright_points, match_points
 from qhcli.frames.alignment.registration import refine
 from qhcli.frames.motion import Motion
-from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from qhcli.colour.units import Units
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
-from qhcli.frames.units import Units
 from qhcli.runtime.pixels import Array
 
 _FEWEST_SAMPLES, _SAMPLES = 60, 3000  # values to which a curve is fitted

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from qhcli.colour.units import Units
 from qhcli.frames.alignment.constellations import bright_points, match_points, vertex
 from qhcli.frames.alignment.gauss_newton import Blocks, compare_blocks, motion_step
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion
-from qhcli.frames.units import Units
 from qhcli.runtime.pixels import Array
 
 

@@ -7,11 +7,11 @@ from functools import cached_property, reduce
 import cv2
 import numpy as np
 
+from qhcli.colour.gaps import spread_into_gaps
 from qhcli.frames.alignment.gauss_newton import Blocks
 from qhcli.frames.alignment.registration import GaussianPyramid
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.motion import Motion, sampled
-from qhcli.frames.view import spread_into_gaps
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Spool

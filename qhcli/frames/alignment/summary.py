@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from qhcli.colour.units import Units
 from qhcli.frames.alignment.photometry import Thumbnail
 from qhcli.frames.alignment.registration import GaussianPyramid
 from qhcli.frames.alignment.settings import ALIGNMENT
-from qhcli.frames.units import Units
 from qhcli.frames.view import View
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array

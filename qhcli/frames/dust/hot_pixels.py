@@ -8,8 +8,8 @@ answers yes to the second, however small it is. A fault answers yes only to the 
 import cv2
 import numpy as np
 
+from qhcli.colour.units import float_type
 from qhcli.frames.dust.spots import around
-from qhcli.frames.units import float_type
 from qhcli.frames.view import Placement
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qhcli.colour.frame import Frame
 from qhcli.frames.motion import Motion
 from qhcli.frames.resampling import Remainders
-from qhcli.frames.view import Frame
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, to_dtype
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from qhcli.frames.units import float_type
+from qhcli.colour.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.settings import FOCUS_CELL

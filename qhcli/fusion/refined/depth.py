@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qhcli.frames.units import Units
-from qhcli.frames.view import spread_into_gaps
+from qhcli.colour.gaps import spread_into_gaps
+from qhcli.colour.units import Units
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import in_bands

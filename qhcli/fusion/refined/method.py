@@ -9,8 +9,8 @@ from functools import partial
 import cv2
 import numpy as np
 
+from qhcli.colour.units import Units
 from qhcli.frames.stack import Stack
-from qhcli.frames.units import Units
 from qhcli.frames.view import View
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.refined.composite import Composite

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.frames.units import Units, rounded_like
+from qhcli.colour.units import Units, rounded_like
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.settings import REFINED
 from qhcli.runtime.areas import Area, cells_of, in_tiles, relative_to, widened

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qhcli import fuse
+from qhcli.colour.frame import Frame
 from qhcli.frames.motion import Motion
-from qhcli.frames.view import Frame, Placement
+from qhcli.frames.view import Placement
 from qhcli.fusion.pipeline import AlignmentError
 from qhcli.metrics import psnr
 from qhcli.runtime.pixels import to_dtype

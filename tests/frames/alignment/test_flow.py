@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 from qhcli import fuse
+from qhcli.colour.units import Units
 from qhcli.frames.alignment.gauss_newton import compare_blocks
 from qhcli.frames.alignment.ghosts import Link, find_ghosts
 from qhcli.frames.alignment.registration import GaussianPyramid
 from qhcli.frames.alignment.rough_depth import FocusSurvey
 from qhcli.frames.motion import Motion
-from qhcli.frames.units import Units
 from tests.fusion.stacks import blurred, fused, loss, placements, scene, shoot
 
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from qhcli.frames.units import Units
+from qhcli.colour.units import Units
 from qhcli.fusion.refined import pyramid
 from qhcli.fusion.refined.activity import activity
 from qhcli.fusion.refined.depth import joint_upsample, weighted_median

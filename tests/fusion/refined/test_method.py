@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.scenes import make_strip
 from qhcli import fuse
-from qhcli.frames.view import Frame
+from qhcli.colour.frame import Frame
 from qhcli.metrics import psnr
 from qhcli.runtime import spool
 from tests.fusion import stacks

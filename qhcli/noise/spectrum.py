@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.denoising.noise.blocks import as_octaves, flat_variance
+from qhcli.noise.blocks import as_octaves, flat_variance
 from qhcli.runtime.pixels import Array
 
 

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qhcli.denoising import opponent
-from qhcli.denoising.scales import halve
-from qhcli.frames.units import Units
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
 SCALES = 3  # at which noise is measured and removed

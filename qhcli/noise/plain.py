@@ -10,8 +10,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from qhcli.denoising.noise.model import SKEWED, WHITE, Noise, cell_means, coarseness
-from qhcli.frames.units import Units
+from qhcli.colour.units import Units
+from qhcli.noise.model import SKEWED, WHITE, Noise, cell_means, coarseness
 from qhcli.runtime.pixels import Array
 
 _ALIKE, _UNLIKE = np.log([1.35, 2])  # ratios under which levels agree, and over which not

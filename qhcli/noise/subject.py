@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from qhcli.denoising.noise.levels import ordinary_range
-from qhcli.denoising.opponent import with_channels
-from qhcli.frames.units import Units
-from qhcli.frames.view import Frame, mirrored_into_gaps
+from qhcli.colour.frame import Frame
+from qhcli.colour.gaps import mirrored_into_gaps
+from qhcli.colour.opponent import with_channels
+from qhcli.colour.units import Units, ordinary_range
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, nan_pixels
 

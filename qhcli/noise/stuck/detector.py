@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from qhcli.denoising.noise.blocks import sample_tiles
-from qhcli.denoising.noise.hot_pixels import (
+from qhcli.colour.units import Units
+from qhcli.noise.blocks import sample_tiles
+from qhcli.noise.stuck.spots import (
     CERTAIN,
     FAINTEST,
     REACH,
@@ -20,7 +21,6 @@ from qhcli.denoising.noise.hot_pixels import (
     find_spots,
     in_units,
 )
-from qhcli.frames.units import Units
 from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map

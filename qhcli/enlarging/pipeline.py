@@ -15,14 +15,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.bursts.looks import Looks, Samples, blurred
-from qhcli.bursts.settings import ENLARGING
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.model import Noise
+from qhcli.colour import opponent
+from qhcli.colour.gaps import painted_over
+from qhcli.colour.units import Units, float_type
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_as_prior, passes_of
-from qhcli.frames.units import Units, float_type
-from qhcli.frames.view import Placement, painted_over
+from qhcli.enlarging.looks import Looks, Samples, blurred
+from qhcli.enlarging.settings import ENLARGING
+from qhcli.frames.view import Placement
+from qhcli.noise.model import Noise
 from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.grids import enlarged, smoothed
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype

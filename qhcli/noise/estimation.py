@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qhcli.denoising.noise.blocks import HIGH, MIDDLE, Blocks, flat_variance
-from qhcli.denoising.noise.clipping import Limits, clipped_moments
-from qhcli.denoising.noise.model import Noise, cell_means
-from qhcli.denoising.noise.spectrum import Readings
+from qhcli.noise.blocks import HIGH, MIDDLE, Blocks, flat_variance
+from qhcli.noise.clipping import Limits, clipped_moments
+from qhcli.noise.model import Noise, cell_means
+from qhcli.noise.spectrum import Readings
 from qhcli.runtime.pixels import Array
 
 _FLAT_SHARE = 0.15  # of the blocks, for the readings made here

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.bursts.settings import ENLARGING
+from qhcli.enlarging.settings import ENLARGING
 from qhcli.frames.motion import Motion, remapped
 from qhcli.frames.view import Placement
 from qhcli.runtime.areas import Area, in_tiles

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qhcli.colour.encoding import Encoding
-from qhcli.denoising.noise.model import Noise, at_pixels, cell_means
+from qhcli.noise.model import Noise, at_pixels, cell_means
 from qhcli.runtime.areas import Area, within
 from qhcli.runtime.pixels import Array
 

@@ -8,10 +8,11 @@ import pytest
 
 import qhcli
 from benchmarks.cameras import CAMERAS, shoot
-from qhcli.denoising.network import corrector, estimator
+from qhcli.colour.frame import Frame
+from qhcli.denoising import corrector
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise, remove_noise
-from qhcli.frames.view import Frame
+from qhcli.noise import estimator
 from qhcli.runtime import networks
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.frames.units import Units
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
 from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map

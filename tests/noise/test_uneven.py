@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import qhcli
 from benchmarks.suites.blind import uneven_figures
-from qhcli.frames.view import mirrored_into_gaps
+from qhcli.colour.gaps import mirrored_into_gaps
 from tests.cli.scenes import load, save
 from tests.denoising.pictures import as_file, noisy, photograph, psnr
 

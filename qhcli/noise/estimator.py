@@ -5,17 +5,17 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.denoising.network.priors import Cells, with_priors
-from qhcli.denoising.noise.banding import find_banding, remove_banding
-from qhcli.denoising.noise.blocks import COSINES, SCALES
-from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.scales import halve
-from qhcli.frames.units import Units
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
+from qhcli.noise.banding import find_banding, remove_banding
+from qhcli.noise.blocks import COSINES, SCALES
+from qhcli.noise.model import Noise
+from qhcli.noise.priors import Cells, with_priors
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.networks import Window, infer, windows
 from qhcli.runtime.pixels import Array
+from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
 # The outputs: the log odds of noise, the log of its level over the range, and that of each octave.

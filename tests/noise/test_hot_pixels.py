@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 import qhcli
 from benchmarks.cameras import with_hot_pixels
-from qhcli.denoising.network import detector
-from qhcli.denoising.network.detector import trained_detector
-from qhcli.denoising.noise import hot_pixels
-from qhcli.denoising.noise.hot_pixels import lone_pixels, mend_hot_pixels
-from qhcli.denoising.noise.levels import ordinary_range
+from qhcli.colour.units import ordinary_range
+from qhcli.noise.stuck import detector
+from qhcli.noise.stuck import spots as hot_pixels
+from qhcli.noise.stuck.detector import trained_detector
+from qhcli.noise.stuck.spots import lone_pixels, mend_hot_pixels
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
 

@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 
-from qhcli.denoising.scales import pull_towards
+from qhcli.runtime.scales import pull_towards
 
 
 def test_pulling_in_bands_equals_pulling_at_once(rng):

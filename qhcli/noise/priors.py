@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from qhcli.denoising.noise.model import Noise
+from qhcli.noise.model import Noise
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 

@@ -5,10 +5,9 @@ from collections import deque
 import cv2
 import numpy as np
 
-from qhcli.denoising import opponent
-from qhcli.denoising.noise.model import Noise, at_pixels
+from qhcli.colour import opponent
 from qhcli.denoising.noisy import Noisy
-from qhcli.denoising.scales import halve
+from qhcli.noise.model import Noise, at_pixels
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
@@ -16,6 +15,7 @@ from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.networks import Window, infer, windows
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
+from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
 _TILE, _MARGIN = 416, 32  # larger tiles are hardly faster, and each thread needs memory for one

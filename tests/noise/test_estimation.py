@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qhcli
-from qhcli.denoising.noise.model import Noise
-from qhcli.denoising.noise.spectrum import Readings
+from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import measure_noise
-from qhcli.frames.view import Frame
+from qhcli.noise.model import Noise
+from qhcli.noise.spectrum import Readings
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qhcli
-from qhcli.denoising.noise.clipping import Limits, clipped_moments
+from qhcli.noise.clipping import Limits, clipped_moments
 from tests.denoising.pictures import as_file, noisy, photograph, psnr
 
 

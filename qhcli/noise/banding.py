@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qhcli.denoising import opponent
-from qhcli.frames.units import Units
+from qhcli.colour import opponent
+from qhcli.colour.units import Units
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 

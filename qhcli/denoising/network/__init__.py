@@ -1,1 +1,0 @@
-"""The trained parts: a hot-pixel detector, a noise estimator, and a corrector."""

@@ -1,1 +1,0 @@
-"""A description of noise, how it is measured, and what clipping does to it."""

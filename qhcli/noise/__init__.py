@@ -1,0 +1,1 @@
+"""The model of noise, the ways to measure it, and stuck pixels."""
