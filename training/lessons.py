@@ -69,7 +69,7 @@ def true_noise(noise: Array) -> tuple[Array, Array]:
     is_noisy = at_pixels(levels > _LEAST_NOISE, whole(noise.shape))
     noise = noise * is_noisy
     for scale in range(SCALES):
-        rings.append(4**scale * estimator.band_energies(estimator.cells_of(noise)[0]))
+        rings.append(4**scale * estimator.band_energies(estimator.blocks_of(noise)[0]))
         noise = halve(noise)
     sizes = estimator.BANDS.sum(axis=0)[2:5]
     finest = rings[0][..., 2:5] @ (sizes / sizes.sum())

@@ -1,6 +1,7 @@
 """`qhcli.denoise`, `qhcli.denoise_burst` and `qhcli.estimate_noise`."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import sqrt
 from typing import Any, overload
 
@@ -11,16 +12,19 @@ from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import Say, python_warnings, some_of
 from qhcli.api.pictures import as_frame, as_picture, from_caller, to_caller
-from qhcli.bursts.options import BurstOptions, PictureOptions
+from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.pipeline import Merged, merge_burst
 from qhcli.colour.frame import Frame
-from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise
-from qhcli.enlarging.pipeline import lanczos
+from qhcli.denoising.pipeline import find_noise, remove_noise
+from qhcli.enlarging.options import PictureOptions
+from qhcli.enlarging.pipeline import enlarge_area, enlarged_alpha, lanczos
 from qhcli.files.depth import FAR_PAST_WHITE
 from qhcli.files.metadata.carrying import merged_from, reframed
+from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture
-from qhcli.runtime.areas import Area
+from qhcli.noise.measuring import measure_noise
+from qhcli.noise.model import Noise
+from qhcli.runtime.areas import Area, whole
 from qhcli.runtime.pixels import Array, has_infinity
 from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to
 
@@ -60,17 +64,17 @@ def denoise(
     >>> bool(denoise(noisy, 0.1).std() < 0.01)
     True
     """
-    picture, sigmas = _with_any_blanks(image), np.asarray(0 if sigma is None else sigma, float)
+    picture = _with_any_blanks(image)
+    sigmas = np.asarray(0 if sigma is None else sigma, float)
     if sigmas.shape not in ((), shape := picture.pixels.shape[:2]):
         raise ValueError(f"sigma must be a number or have shape {shape}, not {sigmas.shape}")
     extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
     chosen = PictureOptions(sigma=None if sigma is None else extreme, **options)
     if sigmas.ndim and chosen.method == "paper":
         raise ValueError("sigma must be one number for the method 'paper'")
+    given = None if sigma is None else Noise.white(sigmas, shape)
     with reporting_to(progress) as report:
-        done = denoise_frames(
-            Frames.of_picture(picture), BurstOptions(**vars(chosen)), report, sigmas
-        )
+        done = denoise_frame(as_frame(picture), picture.metadata, chosen, report, given)
     result = to_caller(done.picture)
     return result if isinstance(image, Picture) else result.pixels
 
@@ -105,7 +109,7 @@ def denoise_burst(
     chosen = BurstOptions(sigma=sigma, **options)
     with python_warnings() as say, reporting_to(progress) as report:
         burst = Frames.of_caller(frames, chosen.reference, "time", say)
-        done = denoise_frames(burst, chosen, report)
+        done = merge_frames(burst, chosen, report)
         if sigma == 0:
             say("warning", NOTHING_TO_MERGE.format("strength=0"))
         for text in done.warnings:
@@ -125,7 +129,7 @@ def estimate_noise(image: Picture | ArrayLike) -> float:
     >>> round(estimate_noise(np.random.default_rng(0).normal(128, 10, (256, 256, 3))))
     10
     """
-    return measure_noise(as_frame(_with_any_blanks(image)), DenoiseOptions()).sigma
+    return measure_noise(as_frame(_with_any_blanks(image))).sigma
 
 
 def _with_any_blanks(image: Picture | ArrayLike) -> Picture:
@@ -136,58 +140,87 @@ def _with_any_blanks(image: Picture | ArrayLike) -> Picture:
 
 
 @dataclass(frozen=True)
+class Task:
+    """A picture whose noise is known, and of which any part can be finished at any strength."""
+
+    frame: Frame
+    """The picture, or a burst's reference."""
+    noise: Noise
+    metadata: Metadata
+    merged: Merged | None = None
+
+    def finished(self, options: PictureOptions, area: Area, progress: Progress) -> "Denoised":
+        denoise = partial(remove_noise, self.frame, self.noise, options)
+        noisy = self.frame
+        if self.merged:
+            denoise = partial(self.merged.denoised, options)
+            noisy = replace(noisy, pixels=self.merged.pixels)
+        if options.scale == 1:
+            clean = denoise(area, progress)
+        else:
+            enlarger = self.merged.enlarger if self.merged else None
+            clean = enlarge_area(denoise, noisy, enlarger, options, area, progress)
+        stuck = clean.stuck + (self.merged.hot_pixels if self.merged else 0)
+        return Denoised(self.picture(clean.pixels, area, options.scale), area, self, options, stuck)
+
+    def picture(self, pixels: Array, area: Area, scale: int) -> Picture:
+        """Pixels that show an area `scale` times as large, with its alpha and its metadata."""
+        frame = self.frame.with_pixels(pixels, area)
+        if frame.alpha is not None and scale > 1:
+            frame = replace(frame, alpha=enlarged_alpha(frame.alpha, scale))
+        return as_picture(frame, reframed(self.metadata, area[1].start, area[0].start, scale))
+
+
+@dataclass(frozen=True)
 class Denoised:
     """A result, with what a report needs to describe it and to redo parts of it."""
 
     picture: Picture
     """Not rounded."""
     area: Area
-    """The part of the reference that it shows."""
-    merged: Merged
-    options: BurstOptions
-    warnings: list[str]
+    """The part of the noisy picture that it shows."""
+    task: Task
+    options: PictureOptions
     hot_pixels: int
     """How many hot and cold pixels were removed."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def before(self) -> Picture:
-        """The same part of the reference, enlarged by plain interpolation if the result is."""
-        pixels = self.merged.frame.pixels[self.area].copy()
-        if (scale := self.options.scale) > 1:
-            pixels = lanczos(pixels, scale)
-        return self._part(pixels, self.area)
+        """The same part of the noisy picture, enlarged by plain interpolation if the result is."""
+        pixels = self.task.frame.pixels[self.area].copy()
+        scale = self.options.scale
+        return self.task.picture(lanczos(pixels, scale) if scale > 1 else pixels, self.area, scale)
 
     def redone(self, strength: float, area: Area) -> Picture:
-        """Any part of the reference, at another strength."""
+        """Any part of the noisy picture, at another strength."""
         options = replace(self.options, strength=strength)
-        return self._part(self.merged.finished(options, area), area)
-
-    def _part(self, pixels: Array, area: Area) -> Picture:
-        return as_picture(
-            self.merged.framed(pixels, area, self.options.scale), self.picture.metadata
-        )
+        return self.task.finished(options, area, no_progress).picture
 
 
-def denoise_frames(
-    frames: Frames,
-    options: BurstOptions,
-    progress: Progress = no_progress,
-    sigmas: Array | None = None,
+def denoise_frame(
+    frame: Frame,
+    metadata: Metadata,
+    options: PictureOptions,
+    progress: Progress,
+    noise: Noise | None = None,
 ) -> Denoised:
-    """Denoise one frame, or merge and denoise several. `sigmas` is a map of `options.sigma`."""
-    steps = min(len(frames), 2)
-    merged = merge_burst(frames, options, part_of(progress, 0, steps), sigmas)
-    height, width = merged.frame.pixels.shape[:2]
-    area = options.area_in(width, height) or merged.area
-    hot_pixels = [merged.hot_pixels]
-    pixels = merged.finished(options, area, part_of(progress, steps - 1, steps), hot_pixels.append)
+    """Denoise one picture. Its `noise` is found, unless it is given."""
+    area = options.area_in(*frame.pixels.shape[1::-1]) or whole(frame.pixels.shape)
+    task = Task(frame, noise or find_noise(frame, options, progress), metadata)
+    return task.finished(options, area, progress)
+
+
+def merge_frames(frames: Frames, options: BurstOptions, progress: Progress) -> Denoised:
+    """Merge two or more frames, and denoise their mean."""
+    merged = merge_burst(frames, options, part_of(progress, 0, 2))
     metadata = frames.metadata(merged.reference)
-    metadata = reframed(metadata, area[1].start, area[0].start, options.scale)
     if merged.counts is not None:
         metadata = merged_from(metadata, len(frames) - len(merged.left_out))
-    picture = as_picture(merged.framed(pixels, area, options.scale), metadata)
-    warnings = _left_out(frames.names, merged.left_out)
-    return Denoised(picture, area, merged, options, warnings, sum(hot_pixels))
+    area = options.area_in(*merged.pixels.shape[1::-1]) or merged.area
+    task = Task(merged.frame, merged.noise, metadata, merged)
+    done = task.finished(options, area, part_of(progress, 1, 2))
+    return replace(done, warnings=tuple(_left_out(frames.names, merged.left_out)))
 
 
 def _left_out(names: list[str], reasons: dict[int, str]) -> list[str]:
@@ -206,7 +239,7 @@ def sigma_in_own_units(sigma: float, frame: Frame, say: Say) -> float:
     white, ceiling = frame.encoding.white, frame.encoding.ceiling
 
     def measured() -> float:
-        return measure_noise(frame, DenoiseOptions(classical=True)).sigma
+        return measure_noise(frame, trained=False).sigma
 
     # A sensor's counts, or a dark picture? Take the reading that is nearer to the noise it has.
     if (

@@ -44,11 +44,6 @@ class Frames(Sequence[Frame]):
         return self.read(index)
 
     @classmethod
-    def of_picture(cls, picture: Picture) -> Self:
-        frame = as_frame(picture)
-        return cls(["image"], lambda _: frame, lambda _: picture.metadata)
-
-    @classmethod
     def of_series(cls, series: Series, axis: Axis | None = None) -> Self:
         """Pages that become one along this `axis`; without it, the result replaces just one."""
         pages = series.pages

@@ -109,13 +109,13 @@ def fuse_frames(frames: Frames, options: FuseOptions, progress: Progress, **extr
     frame = Frame(fused.pixels, fused.alpha, fused.encoding)
     if options.denoise:
         from qhcli.denoising.options import DenoiseOptions
-        from qhcli.denoising.pipeline import measure_noise, remove_noise
+        from qhcli.denoising.pipeline import find_noise, remove_noise
 
         usual = DenoiseOptions(classical=options.classical)
         blend = replace(frame, known_encoding=fused.encoding.unclipped())
         pixels = remove_noise(
-            blend, measure_noise(blend, usual), usual, progress=part_of(progress, 1, 2)
-        )
+            blend, find_noise(blend, usual), usual, progress=part_of(progress, 1, 2)
+        ).pixels
         frame, fused = replace(frame, pixels=pixels), replace(fused, pixels=pixels)
     return Fusion(as_picture(frame, _metadata(frames, fused.reference, fused)), frames, fused)
 

@@ -16,6 +16,10 @@ def warner(say: Say) -> Callable[[str], None]:
     return lambda text: say("warning", text)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def some_of(paths: Sequence[Path | str]) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(paths) - _NAMED} more" if len(paths) > _NAMED else ""

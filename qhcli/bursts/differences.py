@@ -7,13 +7,13 @@ import numpy as np
 from qhcli.bursts.merging import Difference
 from qhcli.bursts.settings import BURSTS
 from qhcli.colour.frame import Frame
+from qhcli.colour.opponent import keep_grey
 from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise
+from qhcli.denoising.pipeline import find_noise
 from qhcli.frames.view import View
 from qhcli.noise.model import Noise
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import enlarged, smoothed
-from qhcli.runtime.pixels import Array
 
 
 def noise_between(
@@ -33,20 +33,11 @@ def noise_between(
     if anchor.visible is not None:
         visible &= anchor.visible
     frame = Frame(probe if probe.shape[2] > 1 else probe[..., 0], visible)
-    noise = measure_noise(frame, options)
+    noise = find_noise(frame, options)
     if not noise.sigma:  # the estimator may doubt that there is any, but here we know
-        noise = measure_noise(frame, replace(options, classical=True))
+        noise = find_noise(frame, replace(options, classical=True))
     # A difference is symmetric, so it hides a long tail, and lacks what is fixed on the sensor.
     if not noise.sigma or (noise.is_plain and alone.has_dark_tail):
         return alone
     most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
     return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)
-
-
-def keep_grey(pixels: Array, model: Array) -> None:
-    """If the `model` is grey that is stored as RGB, make `pixels` so too, in place.
-
-    Such a picture is denoised as one channel, so rounding must not tint it.
-    """
-    if model.shape[2] > 1 and all((row == row[:, :1]).all() for row in model):
-        pixels[...] = pixels.mean(axis=2, keepdims=True)

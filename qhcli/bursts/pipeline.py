@@ -1,8 +1,7 @@
-"""A whole burst: survey it, place and merge each frame, denoise the mean, and perhaps enlarge."""
+"""A whole burst: survey it, place and merge each frame, and denoise the mean."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from hashlib import sha1
 from typing import NamedTuple
 
@@ -10,35 +9,35 @@ import numpy as np
 
 from qhcli.bursts.brackets import STEP, clipped
 from qhcli.bursts.darkening import undo_darkening
-from qhcli.bursts.differences import keep_grey, noise_between
+from qhcli.bursts.differences import noise_between
 from qhcli.bursts.merging import Difference, RobustMean
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import Placed
 from qhcli.bursts.settings import BURSTS
 from qhcli.bursts.survey import Survey
 from qhcli.colour.frame import Frame
-from qhcli.colour.units import Units, float_type
-from qhcli.denoising.pipeline import Counter, measure_noise, remove_noise
-from qhcli.enlarging.pipeline import Enlarger, Look, scaled, without_gaps
+from qhcli.colour.opponent import keep_grey
+from qhcli.colour.units import Units
+from qhcli.denoising.options import DenoiseOptions
+from qhcli.denoising.pipeline import Clean, find_noise, remove_noise
+from qhcli.enlarging.pipeline import Enlarger, Look, without_gaps
 from qhcli.frames.stack import Stack, common_rectangle
 from qhcli.frames.view import Placement, View
 from qhcli.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.noise.model import Noise
-from qhcli.runtime.areas import Area, relative_to, whole, widened
-from qhcli.runtime.grids import enlarged
-from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
-from qhcli.runtime.progress import Progress, no_progress, part_of
+from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.progress import Progress, no_progress
 from qhcli.runtime.spool import Spool
 
 REPEATS, UNLIKE = "it repeats another frame", "it is too unlike the reference"
 BLURRED = "it is much more blurred than the reference"
 _SPARE_REFERENCES = 2
-_CONTEXT = 24  # pixels around an area that bear on its enlargement
 
 
 @dataclass(frozen=True)
 class Merged:
-    """Frames as one picture that is still to be denoised. One frame alone is its own merge."""
+    """Frames as one picture that is still to be denoised."""
 
     reference: int
     frame: Frame
@@ -61,94 +60,39 @@ class Merged:
     enlarger: Enlarger | None = None
     """With the sums of a burst's samples, if it is to be enlarged."""
 
-    def finished(
-        self,
-        options: BurstOptions,
-        area: Area,
-        progress: Progress = no_progress,
-        on_hot_pixels: Counter | None = None,
-    ) -> Array:
-        """An area, denoised and perhaps enlarged: floats in the frames' units, not rounded."""
-        if options.scale == 1:
-            return self._denoised(options, area, progress, on_hot_pixels)
-        context = widened(area, _CONTEXT, self.pixels.shape)
-        denoised = self._denoised(options, context, part_of(progress, 0, 2), on_hot_pixels)
-        visible, scale = self.frame.visible, options.scale
-        mean = without_gaps(self.pixels, visible)
-        enlarger = self.enlarger or Enlarger.of(mean, 0, scale)
-        blank = nan_pixels(denoised)
-        denoised = without_gaps(denoised, None if visible is None else visible[context])
-        result = enlarger.enlarge(
-            mean[context], denoised, context, options.strength > 0, part_of(progress, 1, 2)
-        )
-        if blank.any():
-            result[blank.repeat(scale, axis=0).repeat(scale, axis=1)] = np.nan
-        keep_grey(result, denoised)
-        result = result[scaled(relative_to(area, context), options.scale)]
-        return result if self.pixels.ndim == 3 else result[..., 0]
-
-    def framed(self, pixels: Array, area: Area, scale: int = 1) -> Frame:
-        """Pixels that show an area `scale` times as large, with its alpha and the encoding."""
-        frame = self.frame.with_pixels(pixels, area)
-        if frame.alpha is None or scale == 1:
-            return frame
-        alpha = enlarged(frame.alpha.astype(float_type(frame.alpha)), scale, whole(pixels.shape))
-        return replace(frame, alpha=to_dtype(alpha, frame.alpha.dtype))
-
-    def _denoised(
-        self, options: BurstOptions, area: Area, progress: Progress, on_hot_pixels: Counter | None
-    ) -> Array:
-        noise = self.noise.scaled(options.strength, options.colour_strength)
-        denoised = partial(
-            remove_noise, region=area, progress=progress, on_hot_pixels=on_hot_pixels
-        )
+    def denoised(self, options: DenoiseOptions, area: Area, progress: Progress) -> Clean:
+        """An area of the mean, without the noise that merging has left in it."""
         if self.counts is None:
-            return denoised(self.frame, noise, options)
+            return remove_noise(self.frame, self.noise, options, area, progress)
         shares = self.counts**-0.5
         typical = float(np.sqrt(np.mean(shares**2)))
-        banding = tuple(offsets / self.counts.mean() for offsets in noise.banding)
         left = replace(
-            noise,
-            sigma=noise.sigma * typical,
-            levels=noise.levels * shares / typical,
-            banding=banding,
+            self.noise,
+            sigma=self.noise.sigma * typical,
+            levels=self.noise.levels * shares / typical,
+            banding=tuple(offsets / self.counts.mean() for offsets in self.noise.banding),
         )
         if self.keeps_points:
             options = replace(options, keep_hot_pixels=True)
         mean = Frame(self.pixels, self.frame.alpha, self.frame.encoding.unclipped())
-        result = denoised(mean, left, options)
-        if (own := self.unclipped).sigma and own.is_white and options.method != "paper":
+        clean = remove_noise(mean, left, options, area, progress)
+        if self.unclipped.sigma and self.unclipped.is_white and options.method != "paper":
             # Averaging keeps the bias of clipping, but hides it from the denoiser.
-            before, limits = (
-                np.atleast_3d(self.frame.pixels[area]),
-                Limits.of(self.frame.pixels, self.frame.encoding),
-            )
-            undo_bias(np.atleast_3d(result), before, own, limits, area)
-        return result
+            before = np.atleast_3d(self.frame.pixels[area])
+            limits = Limits.of(self.frame.pixels, self.frame.encoding)
+            undo_bias(np.atleast_3d(clean.pixels), before, self.unclipped, limits, area)
+        return clean
 
 
 def merge_burst(
-    frames: Sequence[Frame],
-    options: BurstOptions,
-    progress: Progress = no_progress,
-    sigmas: Array | None = None,
+    frames: Sequence[Frame], options: BurstOptions, progress: Progress = no_progress
 ) -> Merged:
-    """`frames` may decode a file each time that it is indexed: only a few are held at once.
-
-    `sigmas` is a map (H, W) that takes the place of the one σ in the options.
-    """
+    """`frames` may decode a file each time that it is indexed: only a few are held at once."""
 
     def alone(index: int, frame: Frame) -> Merged:
-        shape = frame.pixels.shape
-        if options.sigma is None:
-            progress("measuring the noise", 0)
-            noise = measure_noise(frame, options)
-        else:
-            noise = Noise.white(options.sigma if sigmas is None else sigmas, shape)
-        return Merged(index, frame, frame.pixels, noise, noise, whole(shape))
+        noise = find_noise(frame, options, progress)
+        return Merged(index, frame, frame.pixels, noise, noise, whole(frame.pixels.shape))
 
-    if len(frames) == 1:
-        return alone(0, frames[0])
     stack = Stack.of(frames, options.reference, progress)
     single = alone(stack.reference, stack.read(stack.reference))
     if options.sigma == 0:  # without noise, no other frame could agree with the reference

@@ -24,6 +24,15 @@ def with_channels(pixels: Array) -> Array:
     return pixels[..., :1] if is_grey else pixels
 
 
+def keep_grey(pixels: Array, model: Array) -> None:
+    """If the `model` is grey that is stored as RGB, make `pixels` so too, in place.
+
+    Such a picture is denoised as one channel, so rounding must not tint it.
+    """
+    if with_channels(model).shape[2] < model.shape[2]:
+        pixels[...] = pixels.mean(axis=2, keepdims=True)
+
+
 def to_opponent(image: Array, black: float, unit: float, matrix: Array | None = None) -> Array:
     """(image − black) / unit as float32 (H, W, C), along the `axes` or the rows of `matrix`."""
     matrix = axes(image.shape[2]) if matrix is None else matrix

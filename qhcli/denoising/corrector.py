@@ -9,10 +9,10 @@ from qhcli.colour import opponent
 from qhcli.denoising.noisy import Noisy
 from qhcli.noise.model import Noise, at_pixels
 from qhcli.patches.transfer import NOISE_CELL
-from qhcli.runtime.areas import whole
+from qhcli.runtime.areas import Tile, tiles, whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.jit import inlined, kernel
-from qhcli.runtime.networks import Window, infer, windows
+from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance
 from qhcli.runtime.scales import halve
@@ -35,28 +35,28 @@ def correct(estimate: Array, noisy: Noisy, method: str, advance: Advance) -> Non
         noisy.units.span / noise.sigma,
         views * np.square(noise.strengths, dtype=np.float32)[np.minimum(range(channels), 1)],
     )
-    tiles = windows(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
-    across = sum(not window.tile[0].start for window in tiles)
+    pieces = tiles(estimate.shape, (_TILE, _TILE), _MARGIN, NOISE_CELL)
+    across = sum(not tile.area[0].start for tile in pieces)
 
-    def change_in(window: Window) -> Array | float:
-        if not (local := noise.over(window.seen)).chance.any():
+    def change_in(tile: Tile) -> Array | float:
+        if not (local := noise.over(tile.seen)).chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy.opponent(window.seen), estimate[window.seen], local, white)
+        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], local, white)
         changes = (
             infer(name, *(each[mirror] for each in inputs))[mirror] for mirror in _MIRRORS[:views]
         )
         change = sum(changes, next(changes))[..., :channels] * sigmas
         change -= _needless_shift(change, local.levels / white)
-        return np.asarray(change[window.inner] / damping)
+        return np.asarray(change[tile.inner] / damping)
 
-    waiting: deque[tuple[Window, Array | float]] = deque()
-    for done, finished in enumerate(zip(tiles, parallel_map(change_in, tiles), strict=True), 1):
+    waiting: deque[tuple[Tile, Array | float]] = deque()
+    for done, finished in enumerate(zip(pieces, parallel_map(change_in, pieces), strict=True), 1):
         waiting.append(finished)
         # A tile may change only when its last neighbour, one down and one along, has seen it.
-        while len(waiting) > (across + 1) * (done < len(tiles)):
-            window, change = waiting.popleft()
-            estimate[window.tile] += change
-        advance(1 / len(tiles))
+        while len(waiting) > (across + 1) * (done < len(pieces)):
+            tile, change = waiting.popleft()
+            estimate[tile.area] += change
+        advance(1 / len(pieces))
 
 
 def _needless_shift(change: Array, levels: Array) -> Array:

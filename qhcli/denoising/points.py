@@ -17,9 +17,8 @@ import numpy as np
 
 from qhcli.denoising.noisy import Noisy
 from qhcli.patches.transfer import NOISE_CELL
-from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.areas import Area, Tile, tiles, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
-from qhcli.runtime.networks import Window, windows
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
@@ -44,19 +43,19 @@ def restore_points(estimate: Array, noisy: Noisy) -> None:
     # A camera's colour noise is itself like points, so there only grey is looked at.
     channels = estimate.shape[2] if noisy.noise.is_white else 1
 
-    def search(window: Window) -> _Points:
-        kept = np.ascontiguousarray(estimate[window.seen][..., :channels])
-        removed = noisy.opponent(window.seen)[..., :channels] - kept
-        levels = noisy.noise.over(window.seen).levels.astype(np.float32) + np.float32(1e-3)
+    def search(tile: Tile) -> _Points:
+        kept = np.ascontiguousarray(estimate[tile.seen][..., :channels])
+        removed = noisy.opponent(tile.seen)[..., :channels] - kept
+        levels = noisy.noise.over(tile.seen).levels.astype(np.float32) + np.float32(1e-3)
         peaks = [_peaks(kept, removed, levels, x, noisy.noise.is_white) for x in _WIDTHS]
         rows, columns, light = _fitted(
-            _strongest(np.vstack(peaks), kept.shape, window.inner), removed
+            _strongest(np.vstack(peaks), kept.shape, tile.inner), removed
         )
-        return _Points(rows + window.seen[0].start, columns + window.seen[1].start, light)
+        return _Points(rows + tile.seen[0].start, columns + tile.seen[1].start, light)
 
     if min(estimate.shape[:2]) >= len(_STEPS):
-        tiles = windows(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
-        for rows, columns, light in list(parallel_map(search, tiles)):
+        pieces = tiles(estimate.shape, (_TILE, _TILE), _MARGIN, NOISE_CELL)
+        for rows, columns, light in list(parallel_map(search, pieces)):
             np.add.at(estimate[..., :channels], (rows, columns), light)
 
 

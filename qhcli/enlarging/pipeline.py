@@ -16,19 +16,23 @@ import cv2
 import numpy as np
 
 from qhcli.colour import opponent
+from qhcli.colour.frame import Frame
 from qhcli.colour.gaps import painted_over
 from qhcli.colour.units import Units, float_type
 from qhcli.denoising.passes.multiscale import denoise_constrained
 from qhcli.denoising.passes.settings import passes_as_prior, passes_of
+from qhcli.denoising.pipeline import Clean
 from qhcli.enlarging.looks import Looks, Samples, blurred
+from qhcli.enlarging.options import PictureOptions
 from qhcli.enlarging.settings import ENLARGING
 from qhcli.frames.view import Placement
 from qhcli.noise.model import Noise
-from qhcli.runtime.areas import Area, whole
+from qhcli.runtime.areas import Area, relative_to, whole, widened
 from qhcli.runtime.grids import enlarged, smoothed
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
-from qhcli.runtime.progress import Progress, no_progress
+from qhcli.runtime.progress import Progress, no_progress, part_of
 
+_CONTEXT = 24  # pixels around an area that bear on its enlargement
 _LARGEST = 1e9  # in tolerances: sums must fit in float32
 _LEAST_DETAIL = 1e-4  # of the picture's range, so that a flat one has a tolerance too
 
@@ -165,6 +169,35 @@ class Enlarger:
 
     def _lanczos(self, picture: Array) -> Array:
         return np.atleast_3d(lanczos(picture, self.scale))
+
+
+def enlarge_area(
+    denoise: Callable[[Area, Progress], Clean],
+    frame: Frame,
+    enlarger: Enlarger | None,
+    options: PictureOptions,
+    area: Area,
+    progress: Progress,
+) -> Clean:
+    """An area of the noisy `frame`, denoised and enlarged. Only a burst brings an `enlarger`."""
+    scale = options.scale
+    context = widened(area, _CONTEXT, frame.pixels.shape)
+    clean = denoise(context, part_of(progress, 0, 2))
+    noisy = without_gaps(frame.pixels, frame.visible)
+    denoised = without_gaps(clean.pixels, None if frame.visible is None else frame.visible[context])
+    enlarger = enlarger or Enlarger.of(noisy, 0, scale)
+    with_prior = options.strength > 0
+    large = enlarger.enlarge(noisy[context], denoised, context, with_prior, part_of(progress, 1, 2))
+    if (blank := nan_pixels(clean.pixels)).any():
+        large[blank.repeat(scale, axis=0).repeat(scale, axis=1)] = np.nan
+    opponent.keep_grey(large, denoised)
+    large = large[scaled(relative_to(area, context), scale)]
+    return Clean(large if frame.pixels.ndim == 3 else large[..., 0], clean.stuck)
+
+
+def enlarged_alpha(alpha: Array, scale: int) -> Array:
+    area = scaled(whole(alpha.shape), scale)
+    return to_dtype(enlarged(alpha.astype(float_type(alpha)), scale, area), alpha.dtype)
 
 
 def lanczos(pixels: Array, scale: int) -> Array:

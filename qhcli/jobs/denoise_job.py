@@ -4,9 +4,15 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from qhcli.api.denoising import NOTHING_TO_MERGE, Denoised, denoise_frames, sigma_in_own_units
+from qhcli.api.denoising import (
+    NOTHING_TO_MERGE,
+    Denoised,
+    denoise_frame,
+    merge_frames,
+    sigma_in_own_units,
+)
 from qhcli.api.frames import Frames
-from qhcli.api.messages import Level, Say
+from qhcli.api.messages import Level, Say, counted
 from qhcli.api.scenes import Selection, frame_pages, scenes_of
 from qhcli.bursts.options import BurstOptions
 from qhcli.files.errors import FileError
@@ -17,7 +23,7 @@ from qhcli.jobs.job import Job
 from qhcli.jobs.reports import command_line, flags, write_page
 from qhcli.jobs.sources import Source, bursts, each_page, time_lapse
 from qhcli.report.denoising import denoising_page
-from qhcli.runtime.progress import Progress
+from qhcli.runtime.progress import Phase, Progress
 
 
 @dataclass(frozen=True)
@@ -35,32 +41,37 @@ class DenoiseJob(Job):
         sources = self._sources(say)
         pages = [source.page for source in sources]
         writer = self.writer([self._size_from(page) for page in pages], say)
-        sigmas, shown, typical = [], list[Denoised](), _typical(pages)
+        sigmas = []
+        shown: list[Denoised] = []
+        typical = _typical(pages)
         stacks = [source.series.pages for source in sources]
 
         def page(number: int) -> Picture:
-            place = f"page {number + 1} of {len(pages)}: " * (len(pages) > 1)
+            place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
             done = self._denoise(
                 sources[number],
                 place,
                 say,
                 lambda stage, x: progress(place + stage, (number + x) / len(pages)),
             )
-            sigmas.append(done.merged.noise.sigma * 255 / done.picture.encoding.white)
+            sigmas.append(done.task.noise.sigma * 255 / done.picture.encoding.white)
             if self.report and number == typical:
                 shown.append(done)
             picture = done.picture
             if self.burst and len(sources) > 1:
                 axes = flattened(stacks, sources[0].reference or 0, "time")
                 picture = replace(picture, metadata=replace(picture.metadata, hyperstack=axes))
+            if number == len(pages) - 1:
+                progress(Phase.WRITING, 1)
             return writer.fit(picture)
 
+        progress(Phase.READING, 0)
         writer.write(map(page, range(len(pages))))
         if self.report:
             progress("writing the report", 1)
             summary = {
                 "Output": str(self.output.path),
-                "Page": f"{typical + 1} of {len(pages)}" * (len(pages) > 1),
+                "Page": f"{typical + 1} of {len(pages)}" if len(pages) > 1 else "",
                 "Region": ",".join(map(str, self.options.region or ())),
                 "Method": self.options.method,
             }
@@ -85,11 +96,9 @@ class DenoiseJob(Job):
             self.options.area_in(*page.size)
         except ValueError as error:
             raise FileError(page.path, str(error)) from error
-        size, scale = (
-            self.options.region[2:] if self.options.region else page.size,
-            self.options.scale,
-        )
-        width, height, limit = scale * size[0], scale * size[1], self.shared.max_pixels
+        size = self.options.region[2:] if self.options.region else page.size
+        width, height = (self.options.scale * side for side in size)
+        limit = self.shared.max_pixels
         if width * height > limit:
             cause = f"enlarged to {width}x{height}, it would be over the limit of {limit / 1e6:g}"
             raise FileError(page.path, f"{cause} megapixels; --max-pixels raises that")
@@ -99,33 +108,32 @@ class DenoiseJob(Job):
         def tell(level: Level, text: str) -> None:
             say(level, f"{source.page.path}: {place}{text}")
 
-        progress("reading", 0)
-        frames, sigma = (
-            Frames.of_series(source.series, "time" if self.burst else None),
-            self.options.sigma,
-        )
-        sigma = sigma and sigma_in_own_units(sigma, frames[0], tell)
-        done = denoise_frames(
-            frames, replace(self.options, reference=source.reference, sigma=sigma), progress
-        )
+        frames = Frames.of_series(source.series, "time" if self.burst else None)
+        sigma = self.options.sigma and sigma_in_own_units(self.options.sigma, frames[0], tell)
+        options = replace(self.options, reference=source.reference, sigma=sigma)
+        if len(frames) == 1:
+            done = denoise_frame(frames[0], frames.metadata(0), options, progress)
+        else:
+            done = merge_frames(frames, options, progress)
         for text in done.warnings:
             say("warning" if self.burst else "detail", text)  # a cut in a time-lapse is no fault
-        if self.burst:
-            is_expected = self.reference or done.merged.reference == len(frames) // 2
-            name = frames.names[done.merged.reference]
+        if self.burst and (merged := done.task.merged):
+            is_expected = self.reference or merged.reference == len(frames) // 2
+            name = frames.names[merged.reference]
             say("detail" if is_expected else "note", f"the reference frame is {name}")
             if sigma == 0:
                 say("note", NOTHING_TO_MERGE.format("--strength 0"))
         if count := done.hot_pixels:
-            tell("note", f"removed {count} hot or cold pixel{'s' * (count > 1)}")
+            tell("note", f"removed {counted(count, 'hot or cold pixel')}")
         if sigma is None:
-            tell("note", done.merged.noise.describe(255 / done.picture.encoding.white))
-        progress("writing", 1)
+            tell("note", done.task.noise.describe(255 / done.picture.encoding.white))
         return done
 
     def _command(self, strength: float) -> str:
         """This job at another strength, under a name that leaves its own output alone."""
-        output, shared, usual = self.output.path, self.shared, asdict(BurstOptions())
+        output = self.output.path
+        shared = self.shared
+        usual = asdict(BurstOptions())
         chosen = {name: x for name, x in asdict(self.options).items() if x != usual[name]}
         settings = dict.fromkeys(["strength", "method", "sigma", "region"]) | chosen
         settings |= {

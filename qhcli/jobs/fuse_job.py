@@ -21,7 +21,7 @@ from qhcli.jobs.depth_maps import DepthMaps
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
 from qhcli.jobs.outputs import Output
-from qhcli.runtime.progress import Progress, part_of
+from qhcli.runtime.progress import Phase, Progress, part_of
 
 _LARGE = 7_000_000  # pixels: above this, a report shows a coarse depth map, which is quicker
 
@@ -104,7 +104,8 @@ class FuseJob(Job):
                     cause = "which leaves one frame; --no-align fuses them as they are"
                     raise FileError(self.output.path, f"cannot align {names}, {cause}") from error
                 self._tell(fusion, say)
-                part("writing", 1)
+                if stack is scenes[-1][-1]:
+                    progress(Phase.WRITING, 1)
                 yield fusion
 
     def _tell(self, fusion: Fusion, say: Say) -> None:

@@ -11,7 +11,7 @@ from qhcli.files.picture import Page, Picture
 from qhcli.inpainting.options import InpaintOptions
 from qhcli.jobs.job import Job
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import Progress, part_of
+from qhcli.runtime.progress import Phase, Progress, part_of
 
 _NO_HOLES = "no pixel is transparent or NaN; give a --mask"
 
@@ -40,6 +40,8 @@ class InpaintJob(Job):
             if len(counts) == len(pages) and not any(counts):
                 cause = "the mask covers nothing; white is missing" if masks else _NO_HOLES
                 raise FileError(self.inputs[-1], cause)
+            if page is pages[-1]:
+                progress(Phase.WRITING, 1)
             return writer.fit(filled)
 
         writer.write(inpainted(*each) for each in enumerate(pages))

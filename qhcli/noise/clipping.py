@@ -9,7 +9,7 @@ import numpy as np
 
 from qhcli.colour.encoding import Encoding
 from qhcli.noise.model import Noise, at_pixels, cell_means
-from qhcli.runtime.areas import Area, within
+from qhcli.runtime.areas import Area, tiles, within
 from qhcli.runtime.pixels import Array
 
 _HEIGHTS = np.linspace(0, 3, 61)  # of the true level above a limit, in σs
@@ -58,8 +58,8 @@ def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits, area:
     Each end is corrected only so far as `noisy` has the clipped pixels that this noise would
     leave: σ may be wrong, or blacks crushed. Both pictures show this `area` of the noise's.
     """
-    means, (height, width) = _one_sided()[0], noisy.shape[:2]
-    bands = [np.s_[top : min(top + 64, height), 0:width] for top in range(0, height, 64)]
+    means = _one_sided()[0]
+    bands = [tile.area for tile in tiles(noisy.shape, (64, noisy.shape[1]))]
     levels = noise.levels.astype(np.float32) + np.float32(1e-6)
 
     def heights(band: Area, limit: float, way: int) -> tuple[Array, Array]:

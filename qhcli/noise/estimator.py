@@ -12,8 +12,9 @@ from qhcli.noise.blocks import COSINES, SCALES
 from qhcli.noise.model import Noise
 from qhcli.noise.priors import Cells, with_priors
 from qhcli.patches.transfer import NOISE_CELL
+from qhcli.runtime.areas import Tile, bands, cells_of, tiles, whole
 from qhcli.runtime.grids import reduced
-from qhcli.runtime.networks import Window, infer, windows
+from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
@@ -23,7 +24,6 @@ ODDS, LEVEL, OCTAVES = 0, 1, slice(2, 2 + 3 * (SCALES + 2))
 STRIDE = NOISE_CELL << (SCALES - 1)  # pixels, of the coarsest cells
 FAINTEST = 2e-5  # of the picture's range
 _TILE, _MARGIN = 192, 24  # cells
-_BAND = 2**17  # pixels at a time
 _FEWEST_PIXELS = 17 * 17
 _DETAIL, _SKEW, _BRIGHTNESS = 21, 22, 24  # where `describe` puts these among the inputs
 _UNLIKELY = 0.08  # a cell with less chance of being noisy is left alone
@@ -42,18 +42,16 @@ def estimate_noise_map(image: Array, units: Units, visible: Array | None) -> Noi
     height, width, channels = image.shape
     if height * width < _FEWEST_PIXELS or min(height, width) < NOISE_CELL or _is_bilevel(image):
         return Noise.white(0, image.shape)
-    banding, step = find_banding(image, units), max(_BAND // width // STRIDE, 1) * STRIDE
+    banding = find_banding(image, units)
 
-    def describe_band(top: int) -> list[Array]:
-        values = opponent.to_opponent(image[top : top + step], units.low, units.span)
-        remove_banding(values, banding, units.span, top)
+    def describe_band(rows: slice) -> list[Array]:
+        values = opponent.to_opponent(image[rows], units.low, units.span)
+        remove_banding(values, banding, units.span, rows.start)
         return describe(values)
 
-    bands = zip(*parallel_map(describe_band, range(0, height, step)), strict=True)
-    inputs, cells = (
-        list(map(np.vstack, bands)),
-        np.s_[: -(-height // NOISE_CELL), : -(-width // NOISE_CELL)],
-    )
+    described = parallel_map(describe_band, bands(image.shape, STRIDE))
+    inputs = [np.vstack(scale) for scale in zip(*described, strict=True)]
+    cells = cells_of(whole(image.shape), NOISE_CELL)
     shown = (
         1.0
         if visible is None
@@ -80,7 +78,7 @@ def describe(values: Array) -> list[Array]:
     padding = [(0, -side % STRIDE) for side in values.shape[:2]]
     values, channels, inputs = np.pad(values, [*padding, (0, 0)], "symmetric"), values.shape[2], []
     for scale in range(SCALES):
-        blocks, means = cells_of(values)
+        blocks, means = blocks_of(values)
         amplitudes = np.zeros((3, *means.shape[1:], BANDS.shape[1]), np.float32)
         amplitudes[:channels] = 2**scale * np.sqrt(band_energies(blocks))
         detail = amplitudes[0, ..., 1:3].mean(axis=-1) + np.float32(FAINTEST)
@@ -110,7 +108,7 @@ def _quiet_amplitude(grey: Array, scale: int) -> Array:
     return np.asarray(2**scale * 1.7 * reduced(cv2.sqrt(cv2.sqrt(np.abs(bends))), NOISE_CELL) ** 4)
 
 
-def cells_of(values: Array) -> tuple[Array, Array]:
+def blocks_of(values: Array) -> tuple[Array, Array]:
     """Each cell's pixels less their mean, (C, h, w, 64), and that mean."""
     height, width = (side // NOISE_CELL for side in values.shape[:2])
     planes = np.array(cv2.split(values)).reshape(-1, height, NOISE_CELL, width, NOISE_CELL)
@@ -151,15 +149,15 @@ def _is_bilevel(image: Array) -> bool:
 
 
 def _run(inputs: list[Array]) -> Array:
-    def run(window: Window) -> Array:
+    def run(tile: Tile) -> Array:
         seen = (
-            cells[*(slice(side.start >> scale, side.stop >> scale) for side in window.seen)]
+            cells[*(slice(side.start >> scale, side.stop >> scale) for side in tile.seen)]
             for scale, cells in enumerate(inputs)
         )
-        return infer("estimator", *seen)[window.inner]
+        return infer("estimator", *seen)[tile.inner]
 
     outputs = np.empty((*inputs[0].shape[:2], OCTAVES.stop), np.float32)
-    tiles = windows(outputs.shape, _TILE, _MARGIN, STRIDE // NOISE_CELL)
-    for window, part in zip(tiles, parallel_map(run, tiles), strict=True):
-        outputs[window.tile] = part
+    pieces = tiles(outputs.shape, (_TILE, _TILE), _MARGIN, STRIDE // NOISE_CELL)
+    for tile, part in zip(pieces, parallel_map(run, pieces), strict=True):
+        outputs[tile.area] = part
     return outputs

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from qhcli.patches.transfer import NOISE_CELL
-from qhcli.runtime.areas import Area, cells_of
+from qhcli.runtime.areas import Area, bands, cells_of
 from qhcli.runtime.grids import enlarged, reduced
 from qhcli.runtime.pixels import Array
 
@@ -167,8 +167,5 @@ def by_scale(octaves: Array) -> Array:
 
 def cell_means(image: Array) -> Array:
     """The mean of each cell of an image (H, W, C) of any type, as float64 (h, w, C)."""
-    bands = (
-        image[top : top + 4 * NOISE_CELL].astype(float)
-        for top in range(0, len(image), 4 * NOISE_CELL)
-    )
-    return np.vstack([np.atleast_3d(reduced(band, NOISE_CELL)) for band in bands])
+    means = (reduced(image[rows].astype(float), NOISE_CELL) for rows in bands(image.shape))
+    return np.atleast_3d(np.vstack(list(means)))

@@ -33,8 +33,12 @@ class _Job:
         self._blank = np.fmin.reduce(before.pixels, axis=None, initial=before.encoding.white)
         self.before = replace(before, pixels=self._viewable(before.pixels))
         self.after = self._viewable(developed(done.picture).pixels)
-        self.region, self.merged, self.options = done.area, done.merged, done.options
-        self.command, self._done = command, done
+        self.region = done.area
+        self.noise = done.task.noise
+        self.merged = done.task.merged
+        self.options = done.options
+        self.command = command
+        self._done = done
 
     def redone(self, strength: float, area: Area) -> Array:
         """An area of the result at another strength, developed."""
@@ -57,14 +61,13 @@ def denoising_page(
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
-    noise = job.merged.noise.describe(255 / job.before.encoding.white)
+    noise = job.noise.describe(255 / job.before.encoding.white)
     colour = job.options.colour_strength
+    scale = job.options.scale
     details = {
         "Noise": f"{noise}, {'as measured' if job.options.sigma is None else 'as given'}",
-        "Before": f"frame {job.merged.reference + 1}, the reference"
-        * (job.merged.counts is not None),
-        "Enlarged": f"{job.options.scale} times; “before” by Lanczos interpolation"
-        * (job.options.scale > 1),
+        "Before": f"frame {job.merged.reference + 1}, the reference" if job.merged else "",
+        "Enlarged": f"{scale} times; “before” by Lanczos interpolation" if scale > 1 else "",
         "Hot and cold pixels": f"{done.hot_pixels or ''}",
         "Strength": f"{job.options.strength:g}",
         "Colour strength": "" if colour is None else f"{colour:g}",
@@ -90,7 +93,7 @@ def _sample(job: _Job) -> tuple[Array, Array, Array]:
     before, after = map(np.atleast_3d, _before_and_after(job, np.s_[::step, ::step]))
     region, cell = scaled(job.region, job.options.scale), NOISE_CELL * job.options.scale
     cells = np.ix_(*(np.arange(side.start, side.stop, step) // cell for side in region))
-    sigmas = job.merged.noise.sigma * (job.merged.noise.levels * job.merged.noise.trust)[cells]
+    sigmas = job.noise.sigma * (job.noise.levels * job.noise.trust)[cells]
     return after.mean(2), np.sqrt(np.square(before - after).mean(2)), sigmas
 
 
@@ -131,11 +134,9 @@ def _sliders(job: _Job, crops: _Crops, display: Display) -> Content:
 
 
 def _frames_used(job: _Job) -> Content:
-    if (counts := job.merged.counts) is None:
+    if not job.merged or (counts := job.merged.counts) is None:
         return ""
-    counts = counts[
-        *(slice(side.start // NOISE_CELL, -(-side.stop // NOISE_CELL)) for side in job.region)
-    ]
+    counts = counts[cells_of(job.region, NOISE_CELL)]
     most, size = max(round(float(counts.max())), 2), reduced(job.after).shape[1::-1]
     shown = to_dtype(255 * cv2.resize((counts - 1) / (most - 1), size), np.uint8)
     caption = f"From black for the reference alone to white for {most} frames; "
@@ -149,7 +150,7 @@ def _frames_used(job: _Job) -> Content:
 
 
 def _strengths(job: _Job, crops: _Crops, display: Display) -> Iterator[Content]:
-    if not job.merged.noise.sigma:
+    if not job.noise.sigma:
         yield tag("p", "There is no noise to remove, so no strength changes the picture.")
         return
     lower, higher = (float(f"{job.options.strength * factor:.2g}") for factor in (_LOWER, _HIGHER))

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from itertools import pairwise, product
-from typing import TypeVar
+from math import ceil
+from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
@@ -14,9 +15,20 @@ Area = tuple[slice, slice]
 """A rectangle: slices of rows and of columns, each with an explicit start and stop."""
 Piece = TypeVar("Piece")
 
-_BAND_PIXELS = 1 << 17
-_TILE = 128, 768  # rows, columns: resampling a tile reads few pixels, even from a turned frame
-_GRAIN = 16  # pieces start at multiples of this, so they never cut a cell
+_BAND_PIXELS = 3 << 16
+_TILE = 160, 960  # rows, columns: resampling a tile reads few pixels, even from a turned frame
+_ALIGN = 16  # tiles start at multiples of this, so they never cut a cell
+
+
+class Tile(NamedTuple):
+    area: Area
+    seen: Area
+    """The area with its margin."""
+
+    @property
+    def inner(self) -> Area:
+        """Where the area lies in what is seen."""
+        return relative_to(self.area, self.seen)
 
 
 def whole(shape: tuple[int, ...]) -> Area:
@@ -65,23 +77,40 @@ def marked(cells: Array, side: int, tile: Area) -> Area | None:
     return (rows, columns) if width else None
 
 
+def tiles(
+    shape: tuple[int, ...], size: tuple[int, int], margin: int = 0, align: int = _ALIGN
+) -> list[Tile]:
+    """Nearly equal tiles of at most about `size`, in reading order.
+
+    Each starts at a multiple of `align`, and sees `margin` pixels beyond its own.
+    """
+
+    def cut(length: int, longest: int) -> list[slice]:
+        steps = ceil(length / align)
+        count = min(ceil(length / longest), steps)
+        starts = [steps * piece // count * align for piece in range(count)]
+        return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+
+    areas = product(cut(shape[0], size[0]), cut(shape[1], size[1]))
+    return [Tile(area, widened(area, margin, shape)) for area in areas]
+
+
+def bands(shape: tuple[int, ...], align: int = _ALIGN) -> list[slice]:
+    """The rows of tiles that are as wide as the picture."""
+    size = max(_BAND_PIXELS // shape[1], 64), shape[1]
+    return [tile.area[0] for tile in tiles(shape, size, align=align)]
+
+
 def in_bands(work: Callable[[slice], None], shape: tuple[int, ...]) -> None:
     """Do `work` for each band of rows of a picture of this shape."""
-    _do(work, _cut(shape[0], max(_BAND_PIXELS // shape[1], 64)))
+    _do(work, bands(shape))
 
 
 def in_tiles(
-    work: Callable[[Area], None], shape: tuple[int, ...], usual: tuple[int, int] = _TILE
+    work: Callable[[Area], None], shape: tuple[int, ...], size: tuple[int, int] = _TILE
 ) -> None:
-    """Do `work` for each tile, of about the `usual` size, of a picture of this shape."""
-    _do(work, list(product(_cut(shape[0], usual[0]), _cut(shape[1], usual[1]))))
-
-
-def _cut(length: int, usual: int) -> list[slice]:
-    """Divide `length` into nearly equal pieces of about the `usual` length."""
-    count = max(round(length / usual), 1)
-    starts = [length * piece // count // _GRAIN * _GRAIN for piece in range(count)]
-    return [slice(start, stop) for start, stop in pairwise([*starts, length])]
+    """Do `work` for each tile of a picture of this shape."""
+    _do(work, [tile.area for tile in tiles(shape, size)])
 
 
 def _do(work: Callable[[Piece], None], pieces: list[Piece]) -> None:

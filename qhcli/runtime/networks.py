@@ -1,40 +1,13 @@
-"""Running the shipped networks, a tile at a time."""
+"""Running the shipped networks."""
 
 import os
 from functools import cache
-from itertools import pairwise, product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
-
-
-class Window(NamedTuple):
-    """A tile of the picture, and the larger area that the network sees to compute it."""
-
-    tile: Area
-    seen: Area
-    inner: Area
-    """Where the tile lies in what is seen."""
-
-
-def windows(shape: tuple[int, ...], side: int, margin: int, stride: int) -> list[Window]:
-    """Even tiles of at most `side`, in reading order, that start on multiples of `stride`."""
-
-    def along(length: int) -> list[tuple[slice, ...]]:
-        count, cells = -(-length // side), -(-length // stride)
-        edges = [min(cells * i // count * stride, length) for i in range(count + 1)]
-        return [
-            (slice(a, b), slice(first, min(b + margin, length)), slice(a - first, b - first))
-            for a, b in pairwise(edges)
-            for first in [max(a - margin, 0)]
-        ]
-
-    spans = product(along(shape[0]), along(shape[1]))
-    return [Window(*zip(rows, columns, strict=True)) for rows, columns in spans]
 
 
 def infer(network: str, *inputs: Array) -> Array:

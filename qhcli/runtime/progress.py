@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 
 Progress = Callable[[str, float], None]
 """A callback that takes the current stage in a few words, and the fraction that is done."""
@@ -10,12 +11,32 @@ Advance = Callable[[float], None]
 """A callback that takes the fraction of the work done since its last call."""
 
 
+class Phase(StrEnum):
+    """The stages before and after a job's work, in which another job may have the cores."""
+
+    READING = "reading"
+    WRITING = "writing"
+
+
 def no_progress(stage: str, fraction: float) -> None:
     """A progress callback that does nothing."""
 
 
 def part_of(progress: Progress, step: int, steps: int) -> Progress:
     return lambda stage, fraction: progress(stage, (step + fraction) / steps)
+
+
+def advancing(progress: Progress, stage: str) -> Advance:
+    """Report the sum of the shares that are done, starting now at 0."""
+    done = 0.0
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share
+        progress(stage, min(done, 1.0))
+
+    advance(0)
+    return advance
 
 
 @contextmanager

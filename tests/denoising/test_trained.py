@@ -11,9 +11,9 @@ from benchmarks.cameras import CAMERAS, shoot
 from qhcli.colour.frame import Frame
 from qhcli.denoising import corrector
 from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise, remove_noise
+from qhcli.denoising.pipeline import find_noise, remove_noise
 from qhcli.noise import estimator
-from qhcli.runtime import networks
+from qhcli.runtime import areas, networks
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import as_file, from_camera, photograph, psnr
@@ -108,10 +108,10 @@ def test_no_tile_is_corrected_before_its_neighbours_have_seen_it(monkeypatch):
 
 def test_the_estimators_tiles_agree_with_the_whole(monkeypatch):
     image = np.tile(shot()[0], (3, 3, 1))
-    whole = measure_noise(Frame(image), DenoiseOptions())
+    whole = find_noise(Frame(image), DenoiseOptions())
     monkeypatch.setattr(estimator, "_TILE", 24)
-    monkeypatch.setattr(estimator, "_BAND", 1)
-    tiled = measure_noise(Frame(image), DenoiseOptions())
+    monkeypatch.setattr(areas, "_BAND_PIXELS", 1)
+    tiled = find_noise(Frame(image), DenoiseOptions())
     assert np.abs(np.log(tiled.levels / whole.levels)).mean() < 0.03
 
 
@@ -138,9 +138,9 @@ def test_these_use_no_network(monkeypatch, options):
 @pytest.mark.parametrize("classical", [False, True])
 def test_a_region_looks_as_it_does_in_the_whole(classical):
     image, region = from_camera(photograph("coffee"), 300), np.s_[260:330, 401:600]
-    noise = measure_noise(Frame(image), options := DenoiseOptions(classical=classical))
+    noise = find_noise(Frame(image), options := DenoiseOptions(classical=classical))
     whole, part = (
-        remove_noise(Frame(image), noise, options)[region],
-        remove_noise(Frame(image), noise, options, region=region),
+        remove_noise(Frame(image), noise, options).pixels[region],
+        remove_noise(Frame(image), noise, options, region=region).pixels,
     )
     assert np.std(part - whole) < 0.12 * np.std(image[region] - whole)

@@ -13,6 +13,7 @@ from PIL import Image
 from qhcli.jobs.planning.folders import group_by_name, natural_key
 from qhcli.jobs.running import batch
 from qhcli.jobs.running.overlap import overlapped
+from qhcli.runtime.progress import Phase
 from tests.cli.scenes import frames, listing, load, noisy, save, save_frames
 from tests.files.samples import write_dng
 
@@ -150,14 +151,14 @@ def test_one_job_works_while_the_next_reads_and_the_last_writes():
     read, began, log = [Event() for _ in range(4)], [Event() for _ in range(4)], []
 
     def run(number, progress):
-        progress("reading", 0)
+        progress(Phase.READING, 0)
         read[number].set()
         progress("working", 0)
         log.append(number)
         began[number].set()
         assert number == 3 or read[number + 1].wait(60)
         log.append(number)
-        progress("writing", 1)
+        progress(Phase.WRITING, 1)
         assert number == 3 or began[number + 1].wait(60)
         return number
 

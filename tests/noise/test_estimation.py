@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qhcli
 from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
-from qhcli.denoising.pipeline import measure_noise
+from qhcli.denoising.pipeline import find_noise
 from qhcli.noise.model import Noise
 from qhcli.noise.spectrum import Readings
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
@@ -44,7 +44,7 @@ def test_the_estimate_is_in_the_arrays_units():
 def test_noise_that_grows_with_brightness_is_followed(rng, classical):
     clean = np.linspace(30, 220, 400)[:, None, None] + np.zeros((1, 300, 3))
     image = clean + np.sqrt(clean) * rng.normal(size=clean.shape)
-    noise = measure_noise(Frame(image), DenoiseOptions(classical=classical))
+    noise = find_noise(Frame(image), DenoiseOptions(classical=classical))
     rows = np.searchsorted(clean[:, 0, 0], [64, 196]) // 8
     assert noise.sigma * noise.levels[rows].mean(axis=1) == pytest.approx([8, 14], 0.08)
     assert "from place to place" in noise.describe()
@@ -63,7 +63,7 @@ def test_the_described_range_holds_the_described_sigma(seed, share):
 def test_camera_noise_is_removed_better_than_by_any_one_sigma():
     scene = photograph("coffee")[:256, 150:470]
     clean, image = from_camera(scene, None), from_camera(scene, photons=150)
-    assert "correlated" in measure_noise(Frame(image), DenoiseOptions()).describe()
+    assert "correlated" in find_noise(Frame(image), DenoiseOptions()).describe()
     white = [psnr(qhcli.denoise(image, sigma), clean) for sigma in (5, 10, 15, 20)]
     assert psnr(qhcli.denoise(image), clean) > max(white) - 0.1
 

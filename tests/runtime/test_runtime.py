@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qhcli.runtime import jit, lanes
+from qhcli.runtime.areas import tiles
 from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
-from qhcli.runtime.networks import windows
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map, set_thread_count
@@ -61,12 +61,12 @@ def test_integers_are_rounded_and_clipped(value, dtype):
 
 
 @given(st.integers(1, 300), st.integers(1, 300), st.integers(1, 12), st.integers(0, 3))
-def test_windows_cover_each_pixel_once(height, width, cells, margin):
+def test_tiles_cover_each_pixel_once(height, width, cells, margin):
     picture, covered = np.arange(height * width).reshape(height, width), np.zeros((height, width))
-    for tile, seen, inner in windows(picture.shape, 8 * cells, 8 * margin, 8):
-        np.testing.assert_array_equal(picture[seen][inner], picture[tile])
-        assert seen[0].start % 8 == seen[1].start % 8 == 0
-        covered[tile] += 1
+    for tile in tiles(picture.shape, (8 * cells, 8 * cells), 8 * margin, 8):
+        np.testing.assert_array_equal(picture[tile.seen][tile.inner], picture[tile.area])
+        assert tile.seen[0].start % 8 == tile.seen[1].start % 8 == 0
+        covered[tile.area] += 1
     assert (covered == 1).all()
 
 
