@@ -1,11 +1,14 @@
 """The SVD of real bidiagonal matrices, by LAPACK's `dbdsdc`, which SciPy offers only to C."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import get_cython_function_address
 
-from qhcli.runtime.jit import intrinsic, kernel
+from qhcli.runtime.jit import kernel
+from qhcli.runtime.lanes import intrinsic
 from qhcli.runtime.pixels import Array
 
 
@@ -13,16 +16,10 @@ def bidiagonal_svd(diagonals: Array, above: Array, with_vectors: bool) -> tuple[
     """Overwrite `diagonals` (B, N) with the singular values. Returns Uᵀ and Vᵀ, each (B, N, N)."""
     count, n = diagonals.shape
     ut, v = np.empty((2, count, *[n if with_vectors else 1] * 2))
-    if _solve(_address(), diagonals, above, ut, v, ord("I" if with_vectors else "N")):
+    dbdsdc = get_cython_function_address("scipy.linalg.cython_lapack", "dbdsdc")
+    if _solve(dbdsdc, diagonals, above, ut, v, ord("I" if with_vectors else "N")):
         raise np.linalg.LinAlgError("SVD did not converge")
     return ut, v.mT
-
-
-@cache
-def _address() -> int:
-    from numba.extending import get_cython_function_address
-
-    return int(get_cython_function_address("scipy.linalg.cython_lapack", "dbdsdc"))
 
 
 @kernel
@@ -43,8 +40,6 @@ def _solve(dbdsdc: int, diagonals: Array, above: Array, u: Array, vt: Array, job
 @intrinsic
 def _call(_: Any, address: Any, arrays: Any) -> Any:
     """Call a Fortran routine. Its address is an argument, so that the kernel can be cached."""
-    from llvmlite import ir
-    from numba.core import types
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         pointers = [

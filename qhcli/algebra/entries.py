@@ -6,14 +6,20 @@ operators and the functions here, so one solver serves both.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from qhcli.runtime.jit import implements
-from qhcli.runtime.lanes import Vector, is_vector, lane_count, load, splat, store
+from numba.extending import overload
+
+from qhcli.runtime.jit import INLINE_OPTIONS
+from qhcli.runtime.lanes import Vector, VectorType, lane_count, load, splat, store
 from qhcli.runtime.pixels import Array
 
 Entry = Any
 Body = Callable[..., Any]
+_overload: Callable[..., Callable[[Body], Body]] = partial(
+    overload, jit_options=INLINE_OPTIONS, strict=False
+)
 
 
 class Quaternion(NamedTuple):
@@ -29,11 +35,11 @@ def _is_quaternion(given: Any) -> bool:
 
 def _generic(choose: Body) -> Body:
     """A function for kernels, whose body `choose` picks from the types of the arguments."""
-    implements(choose)(choose)
+    _overload(choose)(choose)
     return choose
 
 
-@implements(operator.mul)
+@_overload(operator.mul)
 def _multiply(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(
@@ -42,20 +48,20 @@ def _multiply(p: Any, q: Any) -> Body | None:
             p.w * q.j - p.i * q.k + p.j * q.w + p.k * q.i,
             p.w * q.k + p.i * q.j - p.j * q.i + p.k * q.w,
         )
-    if _is_quaternion(p) and is_vector(q):
+    if _is_quaternion(p) and isinstance(q, VectorType):
         return lambda p, q: Quaternion(p.w * q, p.i * q, p.j * q, p.k * q)
     return None
 
 
-@implements(operator.add)
-@implements(operator.iadd)
+@_overload(operator.add)
+@_overload(operator.iadd)
 def _add(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(p.w + q.w, p.i + q.i, p.j + q.j, p.k + q.k)
     return None
 
 
-@implements(operator.sub)
+@_overload(operator.sub)
 def _subtract(p: Any, q: Any) -> Body | None:
     if _is_quaternion(p) and _is_quaternion(q):
         return lambda p, q: Quaternion(p.w - q.w, p.i - q.i, p.j - q.j, p.k - q.k)

@@ -10,13 +10,14 @@ from qhcli.colour.units import float_type
 from qhcli.frames.motion import Motion
 from qhcli.runtime.areas import Area
 from qhcli.runtime.jit import inlined, kernel
-from qhcli.runtime.lanes import load, splat, store, width
+from qhcli.runtime.lanes import loader, store
 from qhcli.runtime.pixels import Array
 
 _TAPS = 8  # four lobes
 _BEFORE = _TAPS // 2 - 1
 _PHASE_BITS = 8
 _PHASES = 1 << _PHASE_BITS
+load = loader(_TAPS)
 
 
 class Flow(Protocol):
@@ -165,9 +166,9 @@ def _weigh_taps(
     starts, across, down = indices
     for x in range(len(starts)):
         start, weights, side_weights = starts[x], down[x], across[x]
-        for part in range(0, _TAPS * channels, width(flat)):
-            columns = splat(flat, 0)
-            for tap in range(_TAPS):
+        for part in range(0, _TAPS * channels, _TAPS):
+            columns = load(flat, (start + part,)) * table[np.uint64(weights)]
+            for tap in range(1, _TAPS):
                 columns += (
                     load(flat, (start + tap * stride + part,)) * table[np.uint64(weights + tap)]
                 )
@@ -179,7 +180,7 @@ def _weigh_taps(
 def _sum_taps(products: Array, channels: int, limits: tuple[float, float], line: Array) -> None:
     """A vector's first lanes sum a pixel's channels; the next pixel overwrites the rest."""
     for x in range((len(line) - _TAPS) // channels):
-        total = splat(line, 0)
-        for tap in range(_TAPS):
+        total = load(products, (x * _TAPS * channels,))
+        for tap in range(1, _TAPS):
             total += load(products, ((x * _TAPS + tap) * channels,))
         store(line, (x * channels,), min(max(total, limits[0]), limits[1]))

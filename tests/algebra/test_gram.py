@@ -28,7 +28,7 @@ def test_degenerate_patches_stay_unitary_and_exact(rng, shape, dtype, tolerance)
     repeating = np.broadcast_to(noise[:, :, :1], noise.shape)
     cases = [0 * noise, flat, diagonal, repeating, flat + 1e-4 * noise, flat + 1e-9 * noise]
     cases += [noise * (noise > 3), noise]
-    for tensors in np.reshape(cases, (-1, lane_count(dtype), *noise.shape)):
+    for tensors in np.resize(cases, (2, lane_count(dtype), *noise.shape)):
         pack = np.moveaxis(tensors, 0, -1).astype(dtype)
         core, factors = decompose(pack, range(3))
         assert_allclose(compose(core, factors), pack, atol=tolerance * np.abs(pack).max())

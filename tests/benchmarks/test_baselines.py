@@ -62,7 +62,7 @@ def test_a_shrinker_matches_its_twin(name, count):
     pack = lanes.empty((count, 4, 5, 3))
     image = noisy(face(), 20) / 20
     for k, lane in np.ndindex(count, pack.shape[-1]):
-        pack[k, ..., lane] = image[40 + k :, 40 + 8 * lane :][:4, :5]
+        pack[k, ..., lane] = image[40 + k :, 40 + 4 * lane :][:4, :5]
     groups = np.moveaxis(pack, -1, 0)
     expected = np.array([twin(group.astype(float)) for group in groups])
     assert np.median(abs(expected - groups)) > 0.1

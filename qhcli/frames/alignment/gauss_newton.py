@@ -17,7 +17,7 @@ import numpy as np
 
 from qhcli.frames.motion import Motion
 from qhcli.runtime.jit import inlined, kernel
-from qhcli.runtime.lanes import Vector, load, store, where, width
+from qhcli.runtime.lanes import Vector, loader, store, where
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
@@ -25,6 +25,7 @@ _NUISANCES, _TERMS = 4, 7
 _FAINT = 0.02**2  # a block with less variance than this is too plain to show a mismatch
 _DOUBT = 0.3  # the structure, in its weaker direction, at which a block is half believed
 _BLOCK = 8  # a block's side is a multiple of this
+load = loader(_BLOCK)
 
 
 class Blocks(NamedTuple):
@@ -122,7 +123,7 @@ def block_moments(fixed: Array, moved: Array, side: int) -> Array:
     for row in range(moments.shape[0]):
         for column in range(moments.shape[1]):
             for y in range(side):
-                for x in range(0, side, width(fixed)):
+                for x in range(0, side, _BLOCK):
                     values = _terms(fixed, moved, row * side + y + 1, column * side + x + 1)
                     for i in range(_TERMS):
                         store(terms, (i, y * side + x), values[i])

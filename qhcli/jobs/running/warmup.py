@@ -1,53 +1,35 @@
-"""Setting up Numba and the other libraries for a run of jobs."""
+"""Setting up Numba and OpenCV for a run of jobs."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import AbstractContextManager
 
 import cv2
+from numba.core import event
 
 from qhcli.api.messages import Say
-from qhcli.runtime import linking
-from qhcli.runtime.jit import compile_listeners
-from qhcli.runtime.threads import keep_memory, thread_count
+from qhcli.runtime.threads import thread_count
 
-_BLAS = "scipy.linalg.cython_blas"
 _NOTICE = "compiling for this processor, which takes up to a minute; later runs start at once"
 
 
-@contextmanager
-def running_kernels(say: Say) -> Iterator[None]:
+class _Notice(event.Listener):  # type: ignore[misc]
+    def __init__(self, say: Say) -> None:
+        self._say = say
+        self._is_told = False
+
+    def on_start(self, _: object) -> None:
+        if not self._is_told:
+            self._is_told = True
+            self._say("note", _NOTICE)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def running_kernels(say: Say) -> AbstractContextManager[object]:
     """Within the block, the user is told if a kernel has to be compiled."""
-    told = False
-
-    def notify() -> None:
-        nonlocal told
-        if not told:
-            told = True
-            say("note", _NOTICE)
-
-    if not linking.IS_AVAILABLE:
-        _spare_the_search_for_blas()
-    compile_listeners.append(notify)
-    try:
-        yield
-    finally:
-        compile_listeners.remove(notify)
+    return event.install_listener("numba:compile", _Notice(say))  # type: ignore[no-any-return]
 
 
 def share_cores(side_by_side: bool) -> None:
-    """Set the libraries up for one job at a time, or for small ones that each have a thread."""
+    """Set OpenCV up for one job at a time, or for small ones that each have a thread."""
     cv2.setNumThreads(1 if side_by_side else thread_count())
-    if side_by_side:
-        keep_memory()
-
-
-def _spare_the_search_for_blas() -> None:
-    """Numba imports all of scipy.linalg to see whether BLAS exists, though no kernel calls it."""
-    if _BLAS in sys.modules:
-        return
-    sys.modules[_BLAS] = None  # type: ignore[assignment]  # makes its import fail at once
-    with suppress(ImportError):
-        import_module("numba.np.arraymath")
-    del sys.modules[_BLAS]

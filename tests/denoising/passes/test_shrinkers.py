@@ -7,7 +7,8 @@ from qhcli.denoising.passes import threshold, wiener
 from qhcli.denoising.passes.settings import GREY_THRESHOLD, THRESHOLD, WIENER
 from qhcli.runtime import lanes
 
-VARIANCES = np.linspace(0.7, 1.4, 8, dtype=np.float32)
+LANES = lanes.lane_count(np.float32)
+VARIANCES = np.linspace(0.7, 1.4, LANES, dtype=np.float32)
 BY_CHANNEL = np.float32([[1], [0.5], [1.5]]) * VARIANCES
 
 
@@ -20,8 +21,8 @@ def exact_eigenvectors(monkeypatch):
 def pack_of(rng, shape):
     """Groups of rank 2, plus noise."""
     pack = lanes.empty(shape)
-    signal = np.einsum("rkl,ryl,rxl,rcl->kyxcl", *(rng.normal(size=(2, n, 8)) for n in shape))
-    pack[...] = 5 + np.linspace(2, 0, 8) * signal + rng.normal(size=pack.shape)
+    signal = np.einsum("rkl,ryl,rxl,rcl->kyxcl", *(rng.normal(size=(2, n, LANES)) for n in shape))
+    pack[...] = 5 + np.linspace(2, 0, LANES) * signal + rng.normal(size=pack.shape)
     return pack
 
 
