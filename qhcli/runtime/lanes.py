@@ -21,7 +21,7 @@ from numpy.typing import DTypeLike
 from qhcli.runtime.pixels import Array
 
 Vector = Any
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
@@ -155,7 +155,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Ve
 def loader(lanes: int | None = None) -> Callable[..., Any]:
     """Makes a `load` of so many lanes, for a kernel whose problem sets the width."""
 
-    @intrinsic
+    @_intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         vector = VectorType(array.dtype, lanes)
 
@@ -174,7 +174,7 @@ load = loader()
 """
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector, or a scalar in every lane, where `load` would read."""
     vector = value if isinstance(value, VectorType) else VectorType(array.dtype)
@@ -186,7 +186,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), emit) if vector.dtype == array.dtype else None
 
 
-@intrinsic
+@_intrinsic
 def splat(_: Any, like: Any, value: Any) -> Any:
     """`value` in every lane of a vector that suits the array or vector `like`."""
     vector = like if isinstance(like, VectorType) else VectorType(like.dtype)
@@ -197,7 +197,7 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     return vector(like, value), emit
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where `mask` holds and `no` in the others; either may be a scalar."""
     vector = VectorType(mask.dtype, mask.count)
@@ -210,7 +210,7 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     return vector(mask, yes, no), emit
 
 
-@intrinsic
+@_intrinsic
 def bits(_: Any, mask: Any) -> Any:
     """A mask as an integer, lane 0 lowest: zero if it holds nowhere."""
 
@@ -220,13 +220,13 @@ def bits(_: Any, mask: Any) -> Any:
     return types.int64(mask), emit
 
 
-@intrinsic
+@_intrinsic
 def lowest_bit(_: Any, number: Any) -> Any:
     """The index of the lowest set bit: for the result of `bits`, the first true lane."""
     return number(number), lambda _, to, __, values: to.cttz(values[0], ir.IntType(1)(0))
 
 
-@intrinsic
+@_intrinsic
 def count(_: Any, mask: Any) -> Any:
     """In how many lanes a mask holds."""
 
@@ -237,7 +237,7 @@ def count(_: Any, mask: Any) -> Any:
     return types.int64(mask), emit
 
 
-@intrinsic
+@_intrinsic
 def largest(_: Any, vector: Any) -> Any:
     """The largest of the lanes."""
 
@@ -250,7 +250,7 @@ def largest(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
-@intrinsic
+@_intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, in every lane."""
 
@@ -264,14 +264,14 @@ def total(_: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
-@intrinsic
+@_intrinsic
 def width(_: Any, array: Any) -> Any:
     """`lane_count` of an array's type, as a constant that loops can be unrolled by."""
     lanes = VectorType(array.dtype).count
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, lanes)
 
 
-@intrinsic
+@_intrinsic
 def transpose(_: Any, block: Any) -> Any:
     """Transpose a contiguous (lanes, lanes) array in place."""
     vector = VectorType(block.dtype)
