@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from qhcli.algebra import hosvd, quaternions
 from qhcli.api.algebra import as_quaternions
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, unmasked, usual_errors
 
 __all__ = ["fold", "from_rgb", "hermitian", "matmul", "mode_dot", "to_rgb", "unfold"]
 
@@ -23,7 +23,7 @@ def from_rgb(colours: ArrayLike) -> Array:
     >>> from_rgb([255, 128, 0]).tolist()
     [0.0, 255.0, 128.0, 0.0]
     """
-    array = np.asarray(colours)
+    array = unmasked(colours)
     if array.dtype.kind not in "buif" or array.shape[-1:] != (3,):
         raise ValueError(
             f"colours must be real numbers of shape (..., 3), not {array.dtype} {array.shape}"
@@ -36,6 +36,7 @@ def to_rgb(tensor: ArrayLike) -> Array:
     return as_quaternions(tensor, "tensor", min_order=0)[..., 1:].copy()
 
 
+@usual_errors()
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """The product of matrices (..., M, K, 4) and (..., K, N, 4). Leading axes broadcast.
 
@@ -82,6 +83,7 @@ def fold(matrix: ArrayLike, mode: int, shape: Sequence[int]) -> Array:
     return np.moveaxis(in_front, 0, mode)
 
 
+@usual_errors()
 def mode_dot(tensor: ArrayLike, matrix: ArrayLike, mode: int) -> Array:
     """The mode product: each fibre along `mode`, of length N, times a matrix (M, N, 4).
 

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from qhcli.cli.app import run
+from qhcli.runtime.host import OWNS_PROCESS
 from qhcli.runtime.threads import set_thread_count
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -33,6 +34,14 @@ def dataset():
         return Path(root, name)
 
     return find
+
+
+@pytest.fixture
+def as_command():
+    """Lets the decoders take over the standard streams, as they do in the command's process."""
+    OWNS_PROCESS.set()
+    yield
+    OWNS_PROCESS.clear()
 
 
 @dataclass

@@ -28,7 +28,7 @@ LAYERS = {
     " < microscopy < codecs < reading writing < series",
     "qhcli.colour": "encoding opponent shadows units < frame gaps highlights"
     " < development < stabilising < demosaicing",
-    "qhcli.api": "takes messages pictures < exporting inputs < scenes < frames"
+    "qhcli.api": "public takes messages pictures < exporting inputs < scenes < frames"
     " < algebra denoising files fusion inpainting",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
     "qhcli.jobs": "messages < settings outputs < job depth_maps layers reports sources"

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from qhcli.algebra import check_solver
 from qhcli.algebra.hosvd import EXACT, SVDS, compose, decompose
 from qhcli.algebra.quaternions import identity, is_compact_identity
-from qhcli.runtime.pixels import Array
+from qhcli.runtime.pixels import Array, unmasked, usual_errors
 
 
+@usual_errors()
 def qhosvd(
     tensor: ArrayLike,
     rank: int | Sequence[int] | None = None,
@@ -51,6 +52,7 @@ def qhosvd(
     ]
 
 
+@usual_errors()
 def reconstruct(core: ArrayLike, factors: Sequence[ArrayLike]) -> Array:
     """The tensor core ×₁ U₁ ×₂ U₂ …, with U₁ applied first: the inverse of `qhosvd`.
 
@@ -81,6 +83,7 @@ def qsvd(
     compute_uv: Literal[False],
     solver: str = "native",
 ) -> Array: ...
+@usual_errors()
 def qsvd(
     matrix: ArrayLike,
     full_matrices: bool = True,
@@ -128,7 +131,7 @@ def _ranks(
 
 def as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
     """Check a caller's array, and return it in float64."""
-    array = np.asarray(values)
+    array = unmasked(values)
     if array.dtype.kind not in "buif":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     if array.ndim <= min_order or array.shape[-1] != 4 or array.size == 0:
@@ -137,5 +140,5 @@ def as_quaternions(values: ArrayLike, name: str, min_order: int) -> Array:
             f"(real, i, j, k), not shape {array.shape}"
         )
     if not (is_compact_identity(array) or np.isfinite(array).all()):
-        raise ValueError(f"{name} contains NaN or infinity")
+        raise ValueError(f"{name} contains NaN or infinity, or masked values")
     return array.astype(np.float64, copy=False)

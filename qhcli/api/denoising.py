@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qhcli.api import takes
+from qhcli.api import public, takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import Say, python_warnings, some_of
 from qhcli.api.pictures import as_frame, as_picture, from_caller, to_caller
@@ -25,7 +25,7 @@ from qhcli.files.picture import Picture
 from qhcli.noise.measuring import measure_noise
 from qhcli.noise.model import Noise
 from qhcli.runtime.areas import Area, whole
-from qhcli.runtime.pixels import Array, has_infinity
+from qhcli.runtime.pixels import Array, has_infinity, unmasked
 from qhcli.runtime.progress import Progress, no_progress, part_of, reporting_to
 
 _DEEPEST = 2**14  # the most counts that a sensor gives
@@ -65,7 +65,7 @@ def denoise(
     True
     """
     picture = _with_any_blanks(image)
-    sigmas = np.asarray(0 if sigma is None else sigma, float)
+    sigmas = unmasked(0 if sigma is None else sigma).astype(float)
     if sigmas.shape not in ((), shape := picture.pixels.shape[:2]):
         raise ValueError(f"sigma must be a number or have shape {shape}, not {sigmas.shape}")
     extreme = float(sigmas.max() if sigmas.min() >= 0 else sigmas.min())  # for the options to check
@@ -118,6 +118,7 @@ def denoise_burst(
     return result.pixels if burst.are_arrays else result
 
 
+@public
 def estimate_noise(image: Picture | ArrayLike) -> float:
     """The standard deviation of the noise in one channel of a typical pixel, in the pixels' units.
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from qhcli.api import public
 from qhcli.api.exporting import Exporter
 from qhcli.api.inputs import open_input
 from qhcli.api.messages import python_warnings, warner
@@ -17,6 +19,7 @@ from qhcli.files.series import Series, frames_among
 from qhcli.runtime.pixels import as_image
 
 
+@public
 def read(
     path: str | PathLike[str], *, page: int | None = None, max_pixels: float = DEFAULT_MAX_PIXELS
 ) -> Picture:
@@ -49,6 +52,7 @@ def read(
         return replace(picture, metadata=Series(ends, warner(say)).metadata(-1))
 
 
+@public
 def write(
     picture: Picture | ArrayLike,
     path: str | PathLike[str],
@@ -78,7 +82,8 @@ def write(
     if not (format := format_to_write(Path(path))):
         raise FileError(path, f"an output must be a file ending in one of {ENDINGS}")
     if not isinstance(picture, Picture):
-        picture = Picture(as_image(picture, finite=False))
+        as_image(picture, finite=False)
+        picture = Picture(np.asanyarray(picture))
     whole = with_all_digits(picture)
     with python_warnings() as say:
         size = whole.pixels.shape[1], len(whole.pixels)

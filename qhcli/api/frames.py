@@ -20,7 +20,7 @@ from qhcli.files.metadata.record import Metadata
 from qhcli.files.microscopy.stacks import Axis, flattened
 from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series
-from qhcli.runtime.pixels import has_infinity
+from qhcli.runtime.pixels import has_infinity, unmasked
 
 Sources = Iterable[Picture | str | PathLike[str] | ArrayLike] | str | PathLike[str]
 """What a caller may give as frames. One path alone is a clip, or a file of many pages."""
@@ -75,7 +75,7 @@ class Frames(Sequence[Frame]):
             raise ValueError(f"{job} needs at least two frames, not {len(items)}")
         if not paths and not any(isinstance(each, Picture) for each in items):
             checked_index(reference, len(items))
-            return cls(names, [Frame(np.asarray(x)) for x in items].__getitem__, are_arrays=True)
+            return cls(names, [Frame(unmasked(x)) for x in items].__getitem__, are_arrays=True)
 
         opened = iter(frame_pages(list(paths.values()), DEFAULT_MAX_PIXELS, say))
         files = [
@@ -93,5 +93,5 @@ class Frames(Sequence[Frame]):
 
 
 def _as_page(item: object, name: str) -> Page:
-    picture = item if isinstance(item, Picture) else Picture(np.asarray(item))
+    picture = item if isinstance(item, Picture) else Picture(np.asanyarray(item))
     return Page.of(from_caller(picture, name), name)

@@ -35,4 +35,4 @@ def python_warnings() -> Iterator[Say]:
     finally:
         for level, text in dict.fromkeys(said):
             if level == "warning":
-                warnings.warn(text, stacklevel=4)
+                warnings.warn(text, stacklevel=5)  # past contextlib, the function and `public`

@@ -1,6 +1,7 @@
 """Converting a picture: from a file, to and from the methods' frames, and back to the caller."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.runtime.pixels import all_finite, as_image, to_dtype
+from qhcli.runtime.pixels import all_finite, as_image, is_masked_array, to_dtype
 
 
 def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
@@ -66,17 +67,36 @@ def developed(picture: Picture) -> Picture:
 
 def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool = True) -> Picture:
     """Check a caller's picture, which may have been edited; or guess a bare array's white."""
+    given: Any = image.pixels if isinstance(image, Picture) else image
+    pixels = as_image(given, name, finite=finite)
+    dtype = given.dtype if is_masked_array(given) else pixels.dtype
+    blanks = None if dtype == pixels.dtype else Encoding.with_blanks(pixels, dtype.name)
     if not isinstance(image, Picture):
-        pixels = as_image(image, name, finite=finite)
-        return Picture(pixels, encoding=Encoding.guessed(pixels))
-    pixels, alpha = as_image(image.pixels, name, finite=finite), image.alpha
-    if image.encoding.sensor and pixels.dtype.kind != "f":
+        return Picture(pixels, encoding=blanks or Encoding.guessed(pixels))
+    alpha = image.alpha
+    if image.encoding.sensor and dtype.kind != "f":
         raise ValueError(f"the pixels of {name} come from a sensor, and must stay floats")
-    if alpha is not None and (alpha.shape, alpha.dtype) != (pixels.shape[:2], pixels.dtype):
+    if alpha is not None and (alpha.shape, alpha.dtype) != (pixels.shape[:2], dtype):
         raise ValueError(f"the alpha of {name} must have its pixels' dtype and size")
-    if image.encoding.sensor or (image.encoding.has_blanks and pixels.dtype.kind == "f"):
-        return image
+    if image.encoding.sensor or (image.encoding.has_blanks and dtype.kind == "f"):
+        return replace(image, pixels=pixels)
+    if blanks:
+        return Picture(pixels, alpha, image.metadata, blanks)
     return Picture(pixels, alpha, image.metadata)
+
+
+def masked_like(source: Any, result: Any) -> Any:
+    """If the source's pixels are a masked array, so are the result's, with NaN masked."""
+    if isinstance(source, Picture) and isinstance(result, Picture):
+        return replace(result, pixels=masked_like(source.pixels, result.pixels))
+    if not (is_masked_array(source) and isinstance(result, np.ndarray)):
+        return result
+    missing = np.isnan(result)
+    values = to_dtype(np.where(missing, 0, result), source.dtype)
+    if values.shape == source.shape:
+        values[missing] = source.data[missing]
+    fill = source.fill_value.astype(source.dtype)
+    return np.ma.array(values, mask=missing, fill_value=fill)
 
 
 def to_caller(result: Picture) -> Picture:

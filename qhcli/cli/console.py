@@ -21,6 +21,7 @@ class Console:
         self.verbose = False
         self._bar: Any = None
         self._lock = RLock()
+        self._results = sys.stdout  # taken now, since a decoder's prints are diverted later
 
     def say(self, level: Level, message: str) -> None:
         with suppress(OSError):  # a log that cannot be written is no reason to lose a batch
@@ -30,7 +31,7 @@ class Console:
                 self._print(message, sys.stderr)
 
     def result(self, line: str) -> None:
-        self._print(line, sys.stdout)
+        self._print(line, self._results)
 
     def result_json(self, record: dict[str, Any]) -> None:
         self.result(json.dumps(record, allow_nan=False))

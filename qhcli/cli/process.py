@@ -14,6 +14,7 @@ from types import FrameType
 from typing import NoReturn
 
 from qhcli.files.atomic import abandon_temporary_files
+from qhcli.runtime.host import OWNS_PROCESS
 from qhcli.runtime.threads import share_memory
 
 
@@ -22,8 +23,8 @@ def main() -> NoReturn:
     from qhcli.cli.app import run  # only now, or an early Ctrl-C would show a traceback
 
     _silence_libraries()
-    # Our own threads fill the cores; those of BLAS would only compete, and are slow to start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Our own threads fill the cores; those of BLAS would only compete, and change the rounding.
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     share_memory()
@@ -68,9 +69,11 @@ def _silence_libraries() -> None:
     if os.name == "posix":
         # C code prints to descriptor 2, so our messages move to a copy of it. Without a buffer,
         # a line that cannot be written is not tried again at exit.
-        copy, encoding = io.FileIO(os.dup(sys.stderr.fileno()), "w"), sys.stderr.encoding
+        copy = io.FileIO(os.dup(sys.stderr.fileno()), "w")
+        encoding = sys.stderr.encoding
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
         sys.stderr = io.TextIOWrapper(copy, encoding, "backslashreplace", line_buffering=True)
+    OWNS_PROCESS.set()
 
 
 def _stop_on_signals() -> None:

@@ -1,29 +1,29 @@
 """What decoders say about a file, caught so that it reaches the user under the file's name.
 
-Libraries complain to a log, in a Python warning, or on descriptor 2. All three belong to the whole
-process, so a complaint goes to whoever is listening in the thread that made it.
+A complaint goes to whoever is listening in the thread that made it. What a decoder prints is
+caught only by the command, since descriptor 2 is shared by all the threads of a process.
 """
 
 import logging
 import os
 import re
-import sys
-import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
+from io import StringIO
 from threading import Lock
-from typing import Any
 
-_LIBRARIES = ("imagecodecs", "imageio", "PIL", "pillow_heif", "rawpy", "tifffile")
+from qhcli.runtime.host import OWNS_PROCESS, Borrowed
+
+_LOGGERS = logging.getLogger("imagecodecs"), logging.getLogger("tifffile")
 # About the way that a library is called, or about tags and chunks, which we read for ourselves.
 _IRRELEVANT = re.compile(
-    r"Interlace handling|PNG warning: (?!tRNS)[a-z]\w{3}: |TiffTag|Unknown field|Corrupt EXIF"
+    r"Interlace handling|PNG warning: (?!tRNS)[a-z]\w{3}: |TiffTag|Unknown field"
 )
 _SHOWN = 3
 
 _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
-_hooks_lock, _descriptor_lock = Lock(), Lock()
+_descriptor_lock = Lock()
 
 
 def complain(text: str) -> None:
@@ -42,11 +42,11 @@ def relay(text: str) -> None:
 @contextmanager
 def listening() -> Iterator[list[str]]:
     """Gives a list, which fills with the complaints that this thread makes within the block."""
-    _set_hooks()
     heard: list[str] = []
     token = _heard.set(heard)
     try:
-        yield heard
+        with _DIVERTED_LOGS:
+            yield heard
     finally:
         _heard.reset(token)
 
@@ -58,13 +58,14 @@ def summary(heard: list[str]) -> tuple[str, ...]:
 
 
 @contextmanager
-def overhearing_c() -> Iterator[None]:
-    """Relay what C code prints within the block, which only one thread at a time can be in."""
-    if os.name != "posix":  # there it goes straight to the user's terminal
+def overhearing() -> Iterator[None]:
+    """In the command, relay what is printed within the block. Threads take turns in it."""
+    if not OWNS_PROCESS.is_set() or os.name != "posix":
         yield
         return
-    with _descriptor_lock:
-        (reading, writing), original = os.pipe(), os.dup(2)
+    with _descriptor_lock, redirect_stdout(StringIO()) as printed:
+        reading, writing = os.pipe()
+        original = os.dup(2)
         os.set_blocking(writing, False)  # what does not fit in the pipe is dropped
         os.dup2(writing, 2)
         os.close(writing)
@@ -74,59 +75,25 @@ def overhearing_c() -> Iterator[None]:
             os.dup2(original, 2)
             os.close(original)
             with os.fdopen(reading, errors="replace") as pipe:
-                # By their form, "who: what", since a cluster worker's log comes this way too.
-                for line in re.findall(r"^[\w ]+: .*", pipe.read(), re.MULTILINE):
+                for line in re.findall(r"\S.*", pipe.read() + printed.getvalue()):
                     relay(line.removeprefix("unknown file: "))
 
 
-def overhearing_prints() -> AbstractContextManager[object]:
-    """Within `overhearing_c`: relay what this thread prints, which would land among our results."""
-    return redirect_stdout(_PrintListener())
+def _is_for_the_host(record: logging.LogRecord) -> bool:
+    """A filter for logs, which relays the warnings of listening threads and passes all else."""
+    if _heard.get() is None or record.levelno < logging.WARNING:
+        return True
+    relay(record.getMessage())
+    return False
 
 
-class _PrintListener:
-    def __init__(self) -> None:
-        self._stream = sys.stdout
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-    def write(self, text: str) -> int:
-        if _heard.get() is None:
-            return self._stream.write(text)
-        if text.strip():
-            relay(text)
-        return len(text)
-
-    def flush(self) -> None:
-        self._stream.flush()
+@contextmanager
+def _diverting_logs() -> Iterator[None]:
+    for logger in _LOGGERS:
+        logger.addFilter(_is_for_the_host)
+    yield
+    for logger in _LOGGERS:
+        logger.removeFilter(_is_for_the_host)
 
 
-class _LogListener(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(TypeError, ValueError):
-            relay(record.getMessage())
-
-
-class _WarningListener:
-    def __init__(self) -> None:
-        self._show = warnings.showwarning
-
-    def __call__(self, message: Warning | str, category: type[Warning], *rest: Any) -> None:
-        if _heard.get() is None:
-            self._show(message, category, *rest)
-        elif category is UserWarning:  # the other kinds are for programmers
-            relay(str(message))
-
-
-_LOG_LISTENER = _LogListener(logging.WARNING)
-
-
-def _set_hooks() -> None:
-    with _hooks_lock:
-        if not isinstance(warnings.showwarning, _WarningListener):
-            warnings.showwarning = _WarningListener()  # type: ignore[assignment]
-            modules = "|".join([*_LIBRARIES, r"qhcli\.files"])
-            warnings.filterwarnings("always", category=UserWarning, module=modules)
-            for name in _LIBRARIES:
-                logging.getLogger(name).addHandler(_LOG_LISTENER)
+_DIVERTED_LOGS = Borrowed(_diverting_logs)

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array, to_dtype, white_of
-from qhcli.runtime.threads import parallel_map
 
 FAR_PAST_WHITE = 2  # more than noise or ringing would take a float to
-_BAND_SAMPLES = 2**20
 _SAMPLES_COMPARED, _AREA_SIDE = 2**18, 8
 _DARK = 0.05  # counts: an area with less has no light to lose
 _MUCH_LIGHT, _MANY_AREAS = 0.25, 0.05  # as shares of an area's light, and of the picture
@@ -24,13 +23,11 @@ def rescale(samples: Array, white: float, dtype: DTypeLike) -> Array:
         return samples
     result = np.empty(samples.shape, dtype)
     scale = white_of(dtype) / white
-    rows = max(_BAND_SAMPLES // samples[0].size, 1)
 
-    def convert(top: int) -> None:  # in bands, to spare memory
-        band = np.multiply(samples[top : top + rows], scale, dtype=np.float64)
-        result[top : top + rows] = to_dtype(band, dtype)
+    def convert(rows: slice) -> None:
+        result[rows] = to_dtype(np.multiply(samples[rows], scale, dtype=np.float64), dtype)
 
-    list(parallel_map(convert, range(0, len(samples), rows)))
+    in_bands(convert, samples.shape)
     return result
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from qhcli.colour.encoding import Encoding
 from qhcli.files.formats import TIFF, Format
 from qhcli.files.metadata.hyperstack import Position
@@ -57,7 +59,8 @@ class Picture:
 
     def __post_init__(self) -> None:
         if self.encoding is None:
-            object.__setattr__(self, "encoding", Encoding.of(self.pixels, visible_in(self.alpha)))
+            encoding = Encoding.of(np.asarray(self.pixels), visible_in(self.alpha))
+            object.__setattr__(self, "encoding", encoding)
 
 
 @dataclass(frozen=True)

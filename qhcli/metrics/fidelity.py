@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.metrics.local import Windows, on_scale, require_size
-from qhcli.runtime.pixels import Array, as_image
+from qhcli.runtime.pixels import Array, as_image, usual_errors
 
 _SSIM_RADIUS = 5
 
 
+@usual_errors()
 def psnr(image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None) -> float:
     """Peak signal-to-noise ratio in dB, over all channels together; inf for identical images.
 
@@ -25,6 +26,7 @@ def psnr(image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None)
     return -10 * math.log10(error) + 0.0 if error else math.inf  # adding 0 turns -0 into 0
 
 
+@usual_errors()
 def ssim(image: ArrayLike, truth: ArrayLike, *, data_range: float | None = None) -> float:
     """Structural similarity (Wang et al. 2004), averaged over channels; 1 for identical images.
 

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.metrics.local import Windows, correlate, gaussian, on_scale, require_size
-from qhcli.runtime.pixels import Array, as_image
+from qhcli.runtime.pixels import Array, as_image, usual_errors
 
 _GREY_WEIGHTS = (0.298936, 0.587043, 0.114021)
 _YANG_RADIUS = 3
 _VARSHNEY_BLOCK = 16
 
 
+@usual_errors()
 def fusion_scores(fused: ArrayLike, a: ArrayLike, b: ArrayLike) -> dict[str, float]:
     """Q_MI, Q_NCIE, Q_M, Q_Y, Q_CB and Q_CV. Lower is better for Q_CV, higher for the rest.
 

@@ -1,13 +1,17 @@
 """Running the shipped networks."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from qhcli.runtime.host import Borrowed
 from qhcli.runtime.pixels import Array
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
+_TELEMETRY_SWITCH = "ORT_DISABLE_TELEMETRY"
 
 
 def infer(network: str, *inputs: Array) -> Array:
@@ -19,11 +23,25 @@ def infer(network: str, *inputs: Array) -> Array:
     return output
 
 
+@contextmanager
+def _refusing_telemetry() -> Iterator[None]:
+    """Set the variable that onnxruntime reads as it is imported. Older versions obey a call."""
+    is_ours = _TELEMETRY_SWITCH not in os.environ
+    os.environ.setdefault(_TELEMETRY_SWITCH, "1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ[_TELEMETRY_SWITCH]
+
+
+_NO_TELEMETRY = Borrowed(_refusing_telemetry)
+
+
 @cache
 def _session(path: Path) -> Any:
-    # Turn off onnxruntime's telemetry. Different versions obey different switches.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
+    with _NO_TELEMETRY:
+        import onnxruntime
 
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()

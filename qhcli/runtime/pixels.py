@@ -8,15 +8,33 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Array = NDArray[Any]
 
 
+def usual_errors() -> np.errstate:
+    """A context or a decorator that gives NumPy's default handling of floating-point errors."""
+    return np.errstate(all="warn", under="ignore")
+
+
+def is_masked_array(values: object) -> bool:
+    return isinstance(values, np.ndarray) and hasattr(values, "mask")  # without importing numpy.ma
+
+
+def unmasked(values: Any) -> Array:
+    """A plain array. If any of its values were masked, it has floats, with NaN for those."""
+    array = np.asarray(values)
+    if not (is_masked_array(values) and np.ma.is_masked(values) and array.dtype.kind in "buif"):
+        return array
+    floats = array if array.dtype.kind == "f" else array.astype(np.result_type(array, np.float32))
+    return np.where(np.ma.getmask(values), np.nan, floats)
+
+
 def as_image(image: ArrayLike, name: str = "image", *, finite: bool = True) -> Array:
     """Check that `image` is an (H, W) or (H, W, 3) array of numbers."""
-    pixels = np.asarray(image)
+    pixels = unmasked(image)
     if pixels.dtype.kind not in "uif":
         raise ValueError(f"{name} must hold integers or floats, not {pixels.dtype}")
     if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.size == 0:
         raise ValueError(f"{name} must have shape (H, W) or (H, W, 3), not {pixels.shape}")
     if finite and not all_finite(pixels):
-        raise ValueError(f"{name} contains NaN or infinity")
+        raise ValueError(f"{name} contains NaN or infinity, or masked values")
     return pixels
 
 

@@ -3,7 +3,6 @@
 import logging
 import os
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import cv2
@@ -14,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
-from qhcli.files.complaints import listening, overhearing_c, summary
+from qhcli.files.complaints import listening, overhearing, summary
 from qhcli.files.errors import FileError
 from tests.files.samples import random_samples, read, with_png_chunk
 
@@ -22,25 +21,24 @@ RGB = random_samples((64, 64, 3))
 SCAN, END = b"\xff\xda", b"\xff\xd9"
 
 
-def test_each_thread_hears_its_own_logs_and_warnings():
+def test_each_thread_hears_its_own_logs():
     heard, barrier = {}, threading.Barrier(2)
 
     def work(name):
         with listening() as heard[name]:
             barrier.wait()
             logging.getLogger("tifffile").warning("%s logged", name)
-            warnings.warn_explicit(f"{name} warned", UserWarning, "x.py", 1, "PIL.Image")
             barrier.wait()
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(work, "ab"))
     for name in "ab":
-        assert [text.split('"')[1] for text in heard[name]] == [f"{name} logged", f"{name} warned"]
+        assert [text.split('"')[1] for text in heard[name]] == [f"{name} logged"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="elsewhere C code prints to the terminal")
-def test_a_flood_from_c_code_is_one_short_warning():
-    with listening() as heard, overhearing_c():
+def test_a_flood_from_c_code_is_one_short_warning(as_command):
+    with listening() as heard, overhearing():
         os.write(2, b"".join(b"decoder: bad row %d\n" % row for row in range(500)))
     (warning,) = summary(heard)
     assert "bad row 0" in warning and warning.endswith("and 497 more")
@@ -76,7 +74,10 @@ def test_a_hole_is_seen_in_cmyk(tmp_path):
         read(path)
 
 
-def test_a_hole_is_seen_with_rare_subsampling(tmp_path):
+@pytest.mark.parametrize("in_command", [False, True])
+def test_a_hole_is_seen_with_rare_subsampling(tmp_path, request, in_command):
+    if in_command:
+        request.getfixturevalue("as_command")
     data = jpeg(path := tmp_path / "a.jpg").replace(b"\x03\x01\x22\x00", b"\x03\x01\x32\x00")
     path.write_bytes(data[: data.index(SCAN) + 60] + END)
     with pytest.raises(FileError, match="damaged"):
@@ -94,6 +95,7 @@ def test_a_short_strip_is_refused(tmp_path, monkeypatch, compression, layout, th
         lengths = tags.get("StripByteCounts") or tags["TileByteCounts"]
         lengths.overwrite([lengths.value[0], lengths.value[1] * 5 // 7, *lengths.value[2:]])
     monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+    monkeypatch.setattr(logging.getLogger("tifffile"), "disabled", True)  # as many programs do
     with pytest.raises(FileError, match=r"a\.tif: .*truncated or damaged"):
         read(path)
     assert not heard

@@ -148,7 +148,7 @@ def test_an_unknown_mosaic_is_not_taken_for_grey(tmp_path):
 
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.9])
 @pytest.mark.parametrize("name", ["a.avif", "a.jxl", "a.jp2", "a.exr", "a.fits"])
-def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share, capfd):
+def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share, capfd, as_command):
     if (path := tmp_path / name).suffix == ".jp2":
         Image.fromarray(sharp()).save(path)
     else:
@@ -162,6 +162,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share, capfd):
 @pytest.mark.parametrize(("name", "module"), [("exr", "OpenEXR"), ("fits", "astropy.io")])
 def test_a_missing_extra_is_named_before_any_work(tmp_path, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.delitem(sys.modules, f"qhcli.files.codecs.{name}", raising=False)
+    for own in f"codecs.{name}", "metadata.sky":
+        monkeypatch.delitem(sys.modules, f"qhcli.files.{own}", raising=False)
     with pytest.raises(FileError, match=rf"qhosvd\[{name}\]"):
         write(tmp_path / f"a.{name}", Picture(sharp() * np.nan))

@@ -5,6 +5,7 @@ import struct
 from typing import BinaryIO
 
 import imagecodecs
+from PIL.AvifImagePlugin import AvifImageFile
 
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.colour_codes import profile_of_codes
@@ -19,7 +20,8 @@ from qhcli.runtime.pixels import Array
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    image, boxes = open_still(file), _boxes(file)
+    image = open_still(file, AvifImageFile)
+    boxes = _boxes(file)
     info = image.info
     profile = info.get("icc_profile")
     if not profile and (codes := re.search(rb"(?s)colrnclx(....)", boxes)):

@@ -6,6 +6,9 @@ from dataclasses import replace
 from io import SEEK_END
 from typing import BinaryIO
 
+from PIL.BmpImagePlugin import BmpImageFile
+from PIL.GifImagePlugin import GifImageFile
+
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
 from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_per_metre
@@ -17,11 +20,13 @@ _GIF_BLOCKS = re.compile(b"!\xff\x0b(XMP DataXMP|ICCRGBG1012)")
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    image = open_still(file)
+    image = open_still(file, _kind_of(file))
     channels = 1 if image.mode in ("1", "L") else 3
     if image.format == "GIF":
         lost = ["the GIF comment"] if image.info.get("comment") else []
-        lost += ["the GIF's XMP or profile"] * bool(_GIF_BLOCKS.search(_contents(file)))
+        file.seek(0)
+        if _GIF_BLOCKS.search(file.read()):
+            lost.append("the GIF's XMP or profile")
         return [Header(*image.size, "uint8", channels, Metadata().losing(*lost))]
     resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
     metadata = replace(_colour_space(file), resolution=resolution)
@@ -32,8 +37,8 @@ def read_headers(file: BinaryIO) -> list[Header]:
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
-    alpha = "A" if open_still(file).has_transparency_data else ""
-    return read_samples(_contents(file), ("L" if header.channels == 1 else "RGB") + alpha)
+    alpha = "A" if open_still(file, _kind_of(file)).has_transparency_data else ""
+    return read_samples(file, _kind_of(file), ("L" if header.channels == 1 else "RGB") + alpha)
 
 
 def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
@@ -43,9 +48,9 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     write_samples(file, samples, ".bmp", dpi=dpi)
 
 
-def _contents(file: BinaryIO) -> bytes:
+def _kind_of(file: BinaryIO) -> type[BmpImageFile | GifImageFile]:
     file.seek(0)
-    return file.read()
+    return BmpImageFile if file.read(2) == b"BM" else GifImageFile
 
 
 def _colour_space(file: BinaryIO) -> Metadata:

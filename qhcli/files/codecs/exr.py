@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from qhcli.files.codecs import Packing, Pages
-from qhcli.files.complaints import overhearing_c, overhearing_prints
+from qhcli.files.complaints import overhearing
 from qhcli.files.depth import divide_by_alpha
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.metadata.profiles import linear_profile, same_profile
@@ -85,7 +85,7 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
 def _open(file: BinaryIO, **settings: bool) -> Any:
     """Open a file. Text that is not UTF-8 is hidden from the library, and read as Latin-1."""
     try:
-        with overhearing_c(), overhearing_prints():
+        with overhearing():
             opened = OpenEXR.File(file, **settings)
     except UnicodeDecodeError as error:
         text, hidden = error.object, re.sub(rb"[\x80-\xff]", b"?", error.object)

@@ -12,17 +12,13 @@ import numpy as np
 
 from qhcli.colour.encoding import Sensor
 from qhcli.files.codecs import Packing, Pages
-from qhcli.files.errors import MissingExtra, Unusable
+from qhcli.files.errors import Unusable
 from qhcli.files.formats import check_page_count
 from qhcli.files.metadata import sky
 from qhcli.files.metadata.record import Block, Metadata
+from qhcli.files.metadata.sky import fits  # type: ignore[attr-defined]
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
-
-try:
-    from astropy.io import fits
-except ImportError as error:
-    raise MissingExtra("FITS", "fits") from error
 
 _UPSIDE_DOWN = 4  # the first row is the lowest, unless ROWORDER says otherwise
 _OF_STORAGE = re.compile(

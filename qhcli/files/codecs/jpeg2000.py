@@ -4,6 +4,7 @@ import re
 from typing import BinaryIO
 
 import imagecodecs
+from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from qhcli.files.codecs.pillow import open_still
 from qhcli.files.depth import rescale
@@ -20,7 +21,9 @@ _EXIF, _XMP = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3af
 
 def read_headers(file: BinaryIO) -> list[Header]:
     data = file.read()
-    image, bits, head = open_still(file), _bits(data), data.partition(_CODESTREAM)[0]
+    image = open_still(file, Jpeg2KImageFile)
+    bits = _bits(data)
+    head = data.partition(_CODESTREAM)[0]
     if image.mode in ("CMYK", "P", "PA") or bits > 16:
         raise Unusable(
             "its JPEG 2000 is not unsigned grey or RGB of up to 16 bits; convert it to TIFF"

@@ -41,9 +41,11 @@ def decode(file: BinaryIO, header: Header) -> Array:
     data = file.read()
     layout = _layout(data)
     if layout.kind in (1, 4):
+        from PIL.PpmImagePlugin import PpmImageFile
+
         from qhcli.files.codecs.pillow import read_samples
 
-        return read_samples(data, "L")
+        return read_samples(file, PpmImageFile, "L")
     if layout.kind < 4:
         numbers = re.sub(rb"#[^\r\n]*", b"", data[layout.start :]).split()
         data = np.array(numbers).astype(_stored(header.dtype)).tobytes()

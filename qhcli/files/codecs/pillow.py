@@ -1,22 +1,29 @@
-"""Pillow, for the formats that hold 8 bits at most: it would cut deeper ones."""
+"""Pillow, for the formats that hold 8 bits at most: it would cut deeper ones.
 
-from io import BytesIO
+Each format's own class opens its files. `Image.open` would apply Pillow's limit on size, which
+real cameras pass and which belongs to the host program; `reading` has a limit of its own.
+"""
+
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image
+from PIL.ImageFile import ImageFile
 
 from qhcli.files.errors import Animated, Truncated, Unusable
+from qhcli.runtime.host import OWNS_PROCESS
 from qhcli.runtime.pixels import Array
 
-Image.MAX_IMAGE_PIXELS = None  # real cameras pass Pillow's limit, and `reading` has its own
+if OWNS_PROCESS.is_set():
+    Image.MAX_IMAGE_PIXELS = None  # the classes for WebP and GIF apply it too
 
 
-def open_still(file: BinaryIO) -> Image.Image:
+def open_still(file: BinaryIO, kind: type[ImageFile]) -> ImageFile:
     """Open a still image, and read only its header."""
+    file.seek(0)
     try:
-        image = Image.open(file)
-    except OSError as error:
+        image = kind(file)
+    except (OSError, SyntaxError) as error:
         if str(error).startswith("Unsupported"):
             raise Unusable(f"{error}; convert the file to TIFF or PNG") from error
         raise Truncated from error
@@ -25,9 +32,9 @@ def open_still(file: BinaryIO) -> Image.Image:
     return image
 
 
-def read_samples(data: bytes, mode: str | None = None) -> Array:
+def read_samples(file: BinaryIO, kind: type[ImageFile], mode: str | None = None) -> Array:
     """Decode with Pillow itself, since imageio refuses a picture whose EXIF is broken."""
-    image = Image.open(BytesIO(data))
+    image = open_still(file, kind)
     return np.array(image.convert(mode) if mode else image)
 
 

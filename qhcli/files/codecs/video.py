@@ -125,7 +125,7 @@ class _Clip:
         """A frame's full-range samples. The container says what the frame omits about colour."""
         is_deep, span = header.dtype == "uint16", frame.color_range or self._range
         if header.channels == 1:  # FFmpeg takes all grey for full range
-            grey = frame.to_ndarray(format="gray16le" if is_deep else "gray")
+            grey = frame.to_ndarray(format="gray16le" if is_deep else "gray", threads=1)
             black, white = np.array([16, 235]) * (256 if is_deep else 1)
             stretched = (grey - np.float32(black)) * (white_of(grey.dtype) / (white - black))
             return to_dtype(stretched, grey.dtype) if span == _LIMITED else grey.copy()
@@ -134,9 +134,8 @@ class _Clip:
         frame.colorspace = _BT_709 if matrix == _UNSPECIFIED and is_hd else matrix
         frame.color_range = span
         layout = [["rgb24", "rgba"], ["rgb48le", "rgba64le"]][is_deep][self._has_alpha]
-        return np.array(
-            frame.to_ndarray(format=layout, dst_color_range="JPEG", interpolation=_EXACTLY)
-        )
+        settings = {"dst_color_range": "JPEG", "interpolation": _EXACTLY, "threads": 1}
+        return np.array(frame.to_ndarray(format=layout, **settings))
 
     def _from(self, key: _Key) -> Iterator[Any]:
         with Path(self._path).open("rb") as file, _open(file) as clip:
@@ -150,13 +149,12 @@ class _Clip:
 
 def _clip_in(file: BinaryIO) -> _Clip:
     status = os.fstat(file.fileno())
-    return _remembered(
-        file.name, (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
-    )
+    version = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+    return _remembered(file.name, version, os.getpid())  # a forked child must open it anew
 
 
 @lru_cache(maxsize=3)
-def _remembered(path: str, _version: object) -> _Clip:
+def _remembered(path: str, _version: object, _process: int) -> _Clip:
     return _Clip(path)
 
 
@@ -198,6 +196,7 @@ def _open(file: BinaryIO) -> Any:
     clip = av.open(file, "r", format=name, **_LENIENT)
     if not clip.streams.video:
         raise Unusable("the clip has no pictures")
+    clip.streams.video[0].codec_context.thread_count = 1  # a forked child would wait for others
     return clip
 
 
@@ -231,4 +230,4 @@ def _header(clip: Any) -> Header:
 def _has_alpha(frame: Any) -> bool:
     """Whether a frame has alpha that is not all 0: some 32-bit files leave that byte unused."""
     is_there = any(part.is_alpha for part in frame.format.components)
-    return is_there and bool(frame.to_ndarray(format="rgba")[..., 3].any())
+    return is_there and bool(frame.to_ndarray(format="rgba", threads=1)[..., 3].any())

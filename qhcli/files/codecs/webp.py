@@ -5,6 +5,7 @@ from io import SEEK_CUR, SEEK_END
 from typing import BinaryIO
 
 import numpy as np
+from PIL.WebPImagePlugin import WebPImageFile
 
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
@@ -17,7 +18,7 @@ _UNDERSTOOD = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    image = open_still(file)
+    image = open_still(file, WebPImageFile)
     info = image.info
     exif, blocks = parse_exif(info.get("exif")), tuple(_other_chunks(file))
     metadata = Metadata(info.get("icc_profile"), exif, info.get("xmp"), blocks=blocks)
@@ -25,7 +26,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
-    return read_samples(file.read())
+    return read_samples(file, WebPImageFile)
 
 
 def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:

@@ -119,7 +119,7 @@ class Exif:
         return int(code) if code is not None and code in range(1, 9) else 1
 
     def with_orientation(self, code: int) -> "Exif":
-        return replace(self, main=self.main | {ORIENTATION: self.entry(SHORT, code)})
+        return self.adding({ORIENTATION: self.entry(SHORT, code)})
 
     def upright(self, width: int, height: int) -> "Exif":
         """The record for pixels, of this stored size, once turned as the orientation asks."""

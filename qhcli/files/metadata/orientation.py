@@ -18,7 +18,7 @@ def turned(samples: Array, orientation: int) -> Array:
 
 
 def turned_back(samples: Array, orientation: int) -> Array:
-    return turned(samples, {6: 8, 8: 6}.get(orientation, orientation))
+    return turned(samples, inverse_of(orientation))
 
 
 def turned_size(width: Length, height: Length, orientation: int) -> tuple[Length, Length]:

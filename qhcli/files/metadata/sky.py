@@ -4,14 +4,19 @@ They are edited one by one: Astropy's own WCS would rewrite them all, in a form 
 """
 
 import re
+import sys
 from typing import Any
 
 from qhcli.files.errors import MissingExtra
 
+_is_first_to_import = "astropy" not in sys.modules
 try:
+    from astropy import log
     from astropy.io import fits
 except ImportError as error:
     raise MissingExtra("FITS", "fits") from error
+if _is_first_to_import and log.warnings_logging_enabled():
+    log.disable_warnings_logging()  # importing Astropy has replaced `warnings.showwarning`
 
 _PIXEL_SIZE = re.compile(
     r"CDELT[12][A-Z]?|CD\d_[12][A-Z]?|[XY]PIX(EL)?SZ|PIXSIZE[12]?|PIXSCALE?[12]?|SECPIX[12]?|SCALE"

@@ -52,12 +52,10 @@ class Packet:
             return self._data
         return "".join(node.toxml() for node in self._document.childNodes).encode()
 
-    def remove(self, names: Names) -> bool:
-        """Remove the properties with these names. Returns whether there were any."""
-        found = [each for each in self._properties() if _name(each).startswith(names)]
-        for each in found:
-            self._detach(each)
-        return bool(found)
+    def remove(self, names: Names) -> None:
+        for each in self._properties():
+            if _name(each).startswith(names):
+                self._detach(each)
 
     def describe(self, width: int, height: int, media_type: str) -> None:
         """Bring up to date what it says of the file. Nothing is added."""

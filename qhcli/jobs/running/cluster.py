@@ -10,6 +10,7 @@ from qhcli.files.errors import MissingExtra, one_line
 from qhcli.jobs.job import Job, Outcome
 from qhcli.jobs.messages import Reporter
 from qhcli.jobs.running.warmup import share_cores
+from qhcli.runtime.host import ONE_BLAS_THREAD
 from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import chosen_thread_count, set_thread_count
 
@@ -61,5 +62,6 @@ def _attempt(job: Job, threads: int | None) -> tuple[Outcome, list[tuple[Level, 
     set_thread_count(threads)  # None leaves it to the worker's own cores
     share_cores(side_by_side=False)
     messages: list[tuple[Level, str]] = []
-    outcome = job.attempt(lambda level, message: messages.append((level, message)), no_progress)
+    with ONE_BLAS_THREAD:
+        outcome = job.attempt(lambda *message: messages.append(message), no_progress)
     return outcome, messages

@@ -44,9 +44,12 @@ def decode(file: BinaryIO, header: Header) -> Array:
     try:
         samples = simplejpeg.decode_jpeg(data, {1: "gray", 3: "rgb", 4: "cmyk"}[header.channels])
     except ValueError:  # damage, or an oddity such as extraneous bytes or rare subsampling
+        from PIL.JpegImagePlugin import JpegImageFile
+
         from qhcli.files.codecs.pillow import read_samples
 
-        damage.check(data, samples := read_samples(data))
+        samples = read_samples(file, JpegImageFile)
+        damage.check(data, samples)
         return np.asarray(samples)
     return 255 - samples if header.channels == 4 else np.asarray(samples)  # inks are inverted
 

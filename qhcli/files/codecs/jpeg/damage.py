@@ -7,7 +7,7 @@ import numpy as np
 import simplejpeg
 
 from qhcli.files.codecs.jpeg.segments import APP0, APP14, END, SCAN, START, read_segments, segment
-from qhcli.files.complaints import listening, overhearing_c, relay
+from qhcli.files.complaints import listening, overhearing, relay
 from qhcli.files.errors import Truncated
 from qhcli.runtime.pixels import Array
 
@@ -35,16 +35,18 @@ def check_strip(data: bytes, tables: bytes | None) -> None:
 
 
 def _check_once(data: bytes) -> bool:
-    """Refuse or pass on libjpeg's complaint about this data. Returns whether there was one."""
+    """Refuse or pass on libjpeg's complaint about this data. Returns whether a doubt is left."""
     words = _complaint(data, "gray")
     if "color conversion" in words:
         words = _complaint(data, "cmyk")
     if "subsampling" in words:  # a rare kind, which simplejpeg does not take
         import cv2
 
-        with listening() as heard, overhearing_c():
+        with listening() as heard, overhearing():
             cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_REDUCED_GRAYSCALE_8)
-        words = heard[0].split('"')[1] if heard else ""
+        if not heard:  # as is always so outside the command
+            return True
+        words = heard[0].split('"')[1]
     if _LOST_PIXELS.search(words):
         raise Truncated
     if is_doubtful := bool(_DOUBTFUL.search(words)):

@@ -13,7 +13,7 @@ from qhcli.files.codecs.jpeg.segments import read_segments
 from qhcli.files.codecs.raw import dng
 from qhcli.files.codecs.raw.metadata import of_crw, own_metadata
 from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
-from qhcli.files.complaints import listening, overhearing_c
+from qhcli.files.complaints import listening, overhearing
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.negative import UNAPPLIED, Negative
@@ -28,7 +28,7 @@ try:
 except ImportError as error:
     raise MissingExtra("camera RAW", "raw") from error
 
-from qhcli.files.codecs.raw.unpacking import sensor_values
+from qhcli.files.codecs.raw.unpacking import in_own_thread, sensor_values
 
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
 
@@ -70,8 +70,8 @@ def decode(file: BinaryIO, header: Header) -> tuple[Array, Sensor]:
     rendering = dng.rendering_of(file)
     with _open(file, rendering) as raw:
         area = _shown(raw.sizes, rendering)
-        with overhearing_c():
-            raw.unpack()
+        with overhearing():
+            in_own_thread(raw.unpack)
         values, sensor = sensor_values(raw, rendering)
     return values[area], sensor.rearranged(values.shape, lambda each: each[area])
 

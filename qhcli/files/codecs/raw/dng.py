@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from io import BytesIO
-from math import prod
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from tifffile import TiffFile, TiffPage
 
 from qhcli.files.codecs.raw.opcodes import GAIN_MAP, POLYNOMIAL, Opcode, opcodes_in
-from qhcli.files.codecs.tiff.pages import open_tiff, sensor_page
+from qhcli.files.codecs.tiff.pages import has_every_strip, open_tiff, sensor_page
 from qhcli.files.complaints import listening
 from qhcli.files.errors import Truncated, Unusable
 from qhcli.files.metadata.exif import LAYOUTS, LONG, SHORT, Entry, Exif
@@ -131,7 +130,9 @@ def rendering_of(file: BinaryIO) -> Rendering:
     with listening():
         if not (page := _sensor_of(file)):
             return Rendering()
-        _check_data(page)
+        least = page.size * page.bitspersample // 8 if page.compression == 1 else 1
+        if not has_every_strip(page) or sum(page.databytecounts) < least:
+            raise Truncated  # LibRaw would take whatever follows, or zeros, for what is missing
         rendering = Rendering(_tags_of(page, file))
     for opcode in *rendering.dropped, *rendering.opcodes(AFTER_DEMOSAICING):
         opcode.check_harmless()
@@ -197,15 +198,3 @@ def _tags_of(page: TiffPage, file: BinaryIO) -> Exif:
             file.seek(tag.valueoffset)
             tags.main[tag.code] = Entry(tag.dtype, tag.count, file.read(tag.valuebytecount))
     return tags.adding({259: tags.entry(SHORT, page.compression)})
-
-
-def _check_data(page: TiffPage) -> None:
-    """LibRaw would take whatever follows, or zeros, for data that is missing."""
-    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    size = page.parent.filehandle.size
-    least = page.size * page.bitspersample // 8 if page.compression == 1 else 1
-    is_there = len(strips) >= prod(page.chunked) and all(
-        0 < at < at + n <= size for at, n in strips
-    )
-    if not is_there or sum(page.databytecounts) < least:
-        raise Truncated

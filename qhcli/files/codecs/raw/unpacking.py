@@ -1,6 +1,8 @@
 """From what LibRaw has unpacked to linear values, with black at 0 and white at 1."""
 
 import struct
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +26,15 @@ _PLATEAU = 0.002  # of white: how much the level of saturation varies from sampl
 _PINK = 1.05  # how far balanced red and blue must exceed green to show
 _LIFT = 0.2  # of white: more than any noise reaches below black
 _CAMERA_COLOURS: dict[str, Any] = {"output_color": rawpy.ColorSpace.raw}
+
+
+def in_own_thread(method: Callable[..., Any], **settings: Any) -> Any:
+    """Call LibRaw in a thread that then ends, and takes the workers of OpenMP with it.
+
+    Workers that outlived the call would be waited for, for ever, in a process forked from ours.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(method, **settings).result()
 
 
 def sensor_values(raw: Any, rendering: dng.Rendering) -> tuple[Array, Sensor]:
@@ -184,4 +195,4 @@ def _is_plain_bayer(raw: Any, mosaic: Array, colours: Array, black: float) -> bo
 def _processed(raw: Any, **settings: Any) -> Array:
     """By LibRaw: linear, in 16 bits, not turned, and with no level taken from the picture."""
     plain = {"output_bps": 16, "gamma": (1, 1), "no_auto_bright": True, "user_flip": 0}
-    return np.asarray(raw.postprocess(adjust_maximum_thr=0, **plain, **settings))
+    return np.asarray(in_own_thread(raw.postprocess, adjust_maximum_thr=0, **plain, **settings))

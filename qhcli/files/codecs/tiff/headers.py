@@ -2,7 +2,6 @@
 
 import struct
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +12,7 @@ from qhcli.files.codecs.tiff.pages import (
     FAX,
     check_chain,
     has_alpha,
+    has_every_strip,
     is_indexed,
     open_tiff,
 )
@@ -107,7 +107,7 @@ def _header(file: BinaryIO, page: TiffPage) -> Header:
         metadata.orientation,
         page.index,
         page.offset,
-        whole=_has_every_strip(page),
+        whole=has_every_strip(page),
     )
 
 
@@ -151,10 +151,3 @@ def _tag_codes(file: BinaryIO, page: TiffPage) -> set[int]:
         f"{layout.byteorder}H{layout.tagsize - 2}x", file.read(count * layout.tagsize)
     )
     return {code for (code,) in entries}
-
-
-def _has_every_strip(page: TiffPage) -> bool:
-    """Whether all strips or tiles are there. tifffile would fill a missing one with black."""
-    count, size = prod(page.chunked), page.parent.filehandle.size
-    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))[:count]
-    return len(strips) == count and all(0 < start < start + n <= size for start, n in strips)

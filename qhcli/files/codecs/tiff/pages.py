@@ -2,6 +2,7 @@
 
 import struct
 from io import SEEK_END
+from math import prod
 from typing import BinaryIO, Literal
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
@@ -40,11 +41,9 @@ def check_chain(file: BinaryIO) -> None:
     start = file.read(16)
     order: Literal["little", "big"] = "little" if start[:2] == b"II" else "big"
     count_size, entry_size, offset_size = (8, 20, 8) if b"+" in start[2:4] else (2, 12, 4)
-    offset, seen, end = (
-        int.from_bytes(start[offset_size:][:offset_size], order),
-        set(),
-        file.seek(0, SEEK_END),
-    )
+    offset = int.from_bytes(start[offset_size:][:offset_size], order)
+    end = file.seek(0, SEEK_END)
+    seen = set()
     while 0 < offset < end:
         if offset in seen:
             raise Truncated
@@ -77,6 +76,14 @@ def has_alpha(page: TiffPage) -> bool:
     if page.extrasamples:
         return page.extrasamples[0] != EXTRASAMPLE.UNSPECIFIED
     return page.samplesperpixel == CHANNELS[page.photometric] + 1  # as OpenCV writes it
+
+
+def has_every_strip(page: TiffPage) -> bool:
+    """Whether all strips or tiles are there. Decoders would fill a missing one with black."""
+    count = prod(page.chunked)
+    size = page.parent.filehandle.size
+    strips = list(zip(page.dataoffsets, page.databytecounts, strict=False))[:count]
+    return len(strips) == count and all(0 < start < start + n <= size for start, n in strips)
 
 
 def is_indexed(page: TiffPage) -> bool:
