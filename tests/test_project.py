@@ -18,8 +18,8 @@ LAYERS = {
     "qhcli": "runtime < algebra < patches < metrics < colour < noise < frames"
     " < denoising fusion < enlarging inpainting < bursts < files < api < report < jobs"
     " < cli napari",
-    "qhcli.frames": "motion spline < exposure resampling < view < stack < alignment < dust"
-    " < corrections",
+    "qhcli.frames": "motion spline cleaning < exposure resampling < view < stack < alignment < dust"
+    " < survey < corrections",
     "qhcli.denoising": "options < noisy passes paper < corrector points < pipeline",
     "qhcli.bursts": "options settings < brackets consensus < placing merging darkening"
     " < differences survey < pipeline",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from hashlib import sha1
 from typing import NamedTuple
 
@@ -32,7 +33,6 @@ from qhcli.runtime.spool import Spool
 
 REPEATS, UNLIKE = "it repeats another frame", "it is too unlike the reference"
 BLURRED = "it is much more blurred than the reference"
-_SPARE_REFERENCES = 2
 
 
 @dataclass(frozen=True)
@@ -94,19 +94,12 @@ def merge_burst(
         return Merged(index, frame, frame.pixels, noise, noise, whole(frame.pixels.shape))
 
     stack = Stack.of(frames, options.reference, progress)
-    single = alone(stack.reference, stack.read(stack.reference))
+    measured = lru_cache(1)(lambda index: alone(index, stack.read(index)))
     if options.sigma == 0:  # without noise, no other frame could agree with the reference
-        return single
-    survey = Survey.of(stack.part(0, 0.3), single.noise.levels, options)
-    for _ in range(_SPARE_REFERENCES if options.reference is None else 0):
-        if (better := survey.best_reference()) == stack.reference:
-            break
-        was_outlier = survey.is_outlier
-        stack = Stack.of(frames, better, progress)
-        single = alone(better, stack.read(better))
-        survey = Survey.of(stack.part(0.3, 0.5), single.noise.levels, options)
-        if not was_outlier:
-            break
+        return measured(stack.reference)
+    survey = Survey.of(stack.part(0, 0.3), lambda index: measured(index).noise.levels, options)
+    stack = replace(survey.stack, progress=progress)
+    single = measured(stack.reference)
     merger = _Merger(survey, single, options)
     merger.add_all(stack.part(0.5, 1), finds_copies=options.sigma is None)
     if merger.found_only_copies:  # which no burst is: the reference's texture has passed for noise

@@ -1,11 +1,13 @@
 """Placing a frame of a burst beside the reference: its motion, flow, exposure and sharpness."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from qhcli.bursts import consensus
 from qhcli.bursts.brackets import STEP, in_linear_light
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.settings import BURSTS
@@ -17,9 +19,9 @@ from qhcli.frames.alignment.photometry import match_exposure
 from qhcli.frames.alignment.registration import Fit, register
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.corrections import check_side
 from qhcli.frames.exposure import Exposure
-from qhcli.frames.motion import Motion, remapped
+from qhcli.frames.motion import Motion, check_side, remapped
+from qhcli.frames.stack import Stack
 from qhcli.frames.view import Placement, View
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
@@ -43,35 +45,88 @@ class Placed(NamedTuple):
         return min(BURSTS.sharper * self.sharpness, 1) ** 6
 
 
-class Placer:
-    """Places any frame beside one reference."""
+class BurstPlacer:
+    """Places any frame beside one reference. In a survey it sees a sample of the frames."""
 
-    def __init__(self, reference: Frame, noise_levels: Array, options: BurstOptions) -> None:
+    def __init__(self, stack: Stack, noise_levels: Array, options: BurstOptions) -> None:
         # A thing that is to be removed must not be followed, or all frames would agree on it.
         self._levels = noise_levels if options.moving == "keep" else None
         self._exact = options.scale > 1  # the slightest motion holds detail
-        self._summary: Summary | None = None
-        if options.align and min(reference.pixels.shape[:2]) >= ALIGNMENT.smallest_side:
-            check_side(max(reference.pixels.shape[:2]))
-            self._summary = Summary.of(View(reference, Placement()), despeckle=True)
-            self._detail = _detail(self._summary.grey)
+        self._aligns = options.align and min(stack.shape[:2]) >= ALIGNMENT.smallest_side
+        if self._aligns:
+            check_side(max(stack.shape[:2]))
+        self._is_raw = bool(stack.read(stack.reference).encoding.sensor)
+        self.route = _sample(stack)
+        self.placed: dict[int, Placed] = {}
+        """The frames of the sample, with the reference first."""
+        self._sketches: dict[int, Array] = {}
+
+    def summary(self, view: View) -> Summary:
+        return Summary.of(view, despeckle=True)
+
+    def place(self, index: int, view: View, summary: Summary) -> Placement | None:
+        if self.placed:
+            placed = self._beside_reference(summary, view.source.shape)
+        else:
+            placed = Placed()
+            self._summary = summary
+            self._detail = _detail(summary.grey)
+            self._units = Units.of(view.source, view.visible)
+        self.placed[index] = placed
+        if not placed.is_matched:
+            return None
+        self._sketches[index] = consensus.sketch(view.source, placed.placement, self._units)
+        return placed.placement
+
+    @cached_property
+    def departures(self) -> dict[int, Array]:
+        """For each frame of the sample that matched, a map of how far it is from the consensus."""
+        maps = consensus.departures(list(self._sketches.values()))
+        return dict(zip(self._sketches, maps, strict=True))
+
+    def best_reference(self) -> int:
+        """The present one, unless a frame near it is clearly sharper or more like the rest."""
+        present = self.route[0]
+        indices = [x for x in self.departures if abs(x - present) <= BURSTS.reference_reach]
+        scores = np.array([self.placed[x].sharpness for x in indices])
+        # The result has the reference's exposure, which should be the usual one.
+        levels = np.log([self.placed[x].brightening for x in indices])
+        usual = np.abs(levels - np.sort(levels)[len(levels) // 2]) <= np.log(2)
+        scores /= 1 + BURSTS.flicker_cost * np.abs(levels - levels[usual].mean())
+        odd = np.array([np.sum(self.departures[x] > BURSTS.odd) for x in indices])
+        # A sharp frame among shaken ones departs from them too.
+        is_sharp = scores > BURSTS.sharper**2 * np.median(scores)
+        scores[(odd > 2 * np.median(odd) + BURSTS.odd_cells) & ~is_sharp] = 0
+        # Of those that are nearly as good as the best, the nearest to the middle.
+        return indices[int(np.argmax(scores * BURSTS.sharper >= scores.max()))]
 
     def __call__(self, frame: Frame) -> Placed:
-        if not (reference := self._summary):
+        """Place a frame that was not in the sample."""
+        if not self._aligns:
             return Placed()
-        own = Summary.of(View(frame, Placement()), despeckle=True)
-        fixed, moving = reference.pyramid, own.pyramid
-        level, moved = fixed.levels[-1], fixed.units.converted(moving.levels[-1], moving.units)
-        fit, ground = register(fixed, moving, blurs=()), None
-        motion = fit.motion if fit and self._is_significant(fit, frame.pixels.shape) else None
+        return self._beside_reference(self.summary(View(frame, Placement())), frame.pixels.shape)
+
+    def _beside_reference(self, own: Summary, shape: tuple[int, ...]) -> Placed:
+        if not self._aligns:
+            return Placed()
+        reference = self._summary
+        fixed = reference.pyramid
+        moving = own.pyramid
+        level = fixed.levels[-1]
+        moved = fixed.units.converted(moving.levels[-1], moving.units)
+        fit = register(fixed, moving, blurs=())
+        ground = None
+        motion = fit.motion if fit and self._is_significant(fit, shape) else None
         if (sky := find_sky(level, moved)) and (sky[1].any() or not motion):
-            motion, ground = sky[0].scaled(fixed.scale), sky[1]
+            motion = sky[0].scaled(fixed.scale)
+            ground = sky[1]
         # Fitted to another scene, a gain would only wash the frame out until it seemed to agree.
-        exposure, is_matched = None, bool(fit or sky)
+        exposure = None
+        is_matched = bool(fit or sky)
         if is_matched:
             thumbnails = reference.thumbnail, own.thumbnail
             exposure = match_exposure(*thumbnails, motion, same_focus=True)
-            if exposure and frame.encoding.sensor:
+            if exposure and self._is_raw:
                 exposure = in_linear_light(exposure, *thumbnails, motion)
         grey = fixed.units.converted(own.grey, moving.units)
         if exposure:
@@ -97,6 +152,13 @@ class Placer:
         error = fit.scatter / np.sqrt(fit.blocks.mismatch.size)
         least = max(ALIGNMENT.least_shift, BURSTS.significance * error)
         return self._exact or fit.motion.reach(shape) > least
+
+
+def _sample(stack: Stack) -> list[int]:
+    """The reference, its neighbours and some frames from the whole burst, the nearest first."""
+    spread = np.linspace(0, stack.count - 1, BURSTS.surveyed).round().astype(int).tolist()
+    chosen = {*spread, *range(stack.reference - 1, stack.reference + 2)} & {*range(stack.count)}
+    return sorted(chosen, key=lambda x: (abs(x - stack.reference), x))
 
 
 def _unclipped(grey: Array, summary: Summary) -> Array:

@@ -12,13 +12,15 @@ class Bursts:
     sharper: float = 1.12
     """A frame is clearly sharper than another if its detail has this many times the energy."""
     flicker_cost: float = 10.0
-    """As a reference, a frame loses this share of that energy for each share of odd exposure."""
+    """When references are compared, a frame's energy of detail is divided by 1 + this × |log of
+    its exposure over the usual one|."""
     odd: float = 8.0
     """A frame departs from the consensus where its misfit is this many times the usual."""
     odd_cells: int = 20
-    """It is no reference if it does so in this many places more than twice the usual number."""
+    """A frame cannot be the reference if the number of places where it departs from the consensus
+    is over twice the median frame's, plus this."""
     moving: float = 3.0
-    """With `--moving remove`, the reference is replaced where its misfit is this many times so."""
+    """With `--moving remove`, the reference is replaced where its misfit is this × the usual."""
     significance: float = 12.0
     """A motion of less than this many standard errors is treated as none."""
 

@@ -1,5 +1,6 @@
 """A first look at a few frames of a burst, which finds its reference and its sensor's faults."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import cv2
@@ -8,13 +9,14 @@ import numpy as np
 from qhcli.bursts import consensus
 from qhcli.bursts.brackets import STEP, LinearGain, clipped
 from qhcli.bursts.options import BurstOptions
-from qhcli.bursts.placing import Placed, Placer
+from qhcli.bursts.placing import BurstPlacer, Placed
 from qhcli.bursts.settings import BURSTS
 from qhcli.colour.frame import Frame
-from qhcli.colour.units import Units, float_type
-from qhcli.frames.dust.hot_pixels import HotPixels
-from qhcli.frames.dust.spots import Dust
+from qhcli.colour.units import float_type
+from qhcli.frames.cleaning import Dust
+from qhcli.frames.dust.sensor import Sensor
 from qhcli.frames.stack import Stack
+from qhcli.frames.survey import survey
 from qhcli.frames.view import Placement, View
 from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.pixels import Array
@@ -25,45 +27,32 @@ _CLEAR_MOTION = 2  # pixels
 @dataclass(frozen=True)
 class Survey:
     stack: Stack
-    placer: Placer
-    placed: dict[int, Placed]
-    """The frames that were looked at, with the reference first."""
-    departures: dict[int, Array]
-    """For each that matched the reference, a small map of how far it is from the consensus."""
+    placer: BurstPlacer
     faults: Dust
     """The sensor's hot and cold pixels."""
     flashes: Dust
     """Those of the reference alone."""
 
     @classmethod
-    def of(cls, stack: Stack, noise_levels: Array, options: BurstOptions) -> "Survey":
-        reference = stack.read(stack.reference)
-        placer = Placer(reference, noise_levels, options)
-        model = View(reference, Placement())
-        units, hot = Units.of(model.source, model.visible), HotPixels(model.source, cold=True)
-        placed = {stack.reference: Placed()}
-        sketches = {stack.reference: consensus.sketch(model.source, Placement(), units)}
-
-        def load(index: int) -> tuple[Array, Placed]:
-            frame = stack.read(index)
-            return View(frame, Placement()).source, placer(frame)
-
-        for index, (pixels, own) in stack.only(_sample(stack)).stream("aligning", load):
-            placed[index] = own
-            if own.is_matched:
-                hot.add(pixels, own.placement)
-                sketches[index] = consensus.sketch(pixels, own.placement, units)
-        maps = dict(zip(sketches, consensus.departures(list(sketches.values())), strict=True))
-        if options.keep_hot_pixels:
-            return cls(stack, placer, placed, maps, Dust(), Dust())
-        faults = hot.faults()
-        both = np.unique(np.vstack([faults, hot.flashes()]), axis=0)
-        return cls(stack, placer, placed, maps, Dust(hot_pixels=faults), Dust(hot_pixels=both))
+    def of(
+        cls, stack: Stack, noise_levels: Callable[[int], Array], options: BurstOptions
+    ) -> "Survey":
+        """`noise_levels` gives the map of a frame's noise, for each reference that is tried."""
+        stack, placer, sensor, _ = survey(
+            stack,
+            lambda stack: BurstPlacer(stack, noise_levels(stack.reference), options),
+            None if options.keep_hot_pixels else Sensor,
+            any_reference=options.reference is None,
+        )
+        if not sensor:
+            return cls(stack, placer, Dust(), Dust())
+        faults = sensor.dust()
+        both = np.unique(np.vstack([faults.hot_pixels, sensor.sightings.flashes()]), axis=0)
+        return cls(stack, placer, faults, Dust(hot_pixels=both))
 
     @property
-    def is_outlier(self) -> bool:
-        """Whether most of the frames show another scene than the reference does."""
-        return len(self.placed) > 2 and len(self.departures) < len(self.placed) / 2
+    def placed(self) -> dict[int, Placed]:
+        return self.placer.placed
 
     @property
     def order(self) -> list[int]:
@@ -88,25 +77,6 @@ class Survey:
         """A frame without its faults."""
         faults = self.flashes if index == self.stack.reference else self.faults
         return faults.removed(self.stack.read(index))
-
-    def best_reference(self) -> int:
-        """The present one, unless a frame near it is clearly sharper or more like the rest."""
-        present = self.stack.reference
-        near = [x for x in self.placed if abs(x - present) <= BURSTS.reference_reach]
-        if self.is_outlier:
-            return next((x for x in near if x not in self.departures), present)
-        indices = [x for x in near if x in self.departures]
-        scores = np.array([self.placed[x].sharpness for x in indices])
-        # The result has the reference's exposure, which should be the usual one.
-        levels = np.log([self.placed[x].brightening for x in indices])
-        usual = np.abs(levels - np.sort(levels)[len(levels) // 2]) <= np.log(2)
-        scores /= 1 + BURSTS.flicker_cost * np.abs(levels - levels[usual].mean())
-        odd = np.array([np.sum(self.departures[x] > BURSTS.odd) for x in indices])
-        # A sharp frame among shaken ones departs from them too.
-        is_sharp = scores > BURSTS.sharper**2 * np.median(scores)
-        scores[(odd > 2 * np.median(odd) + BURSTS.odd_cells) & ~is_sharp] = 0
-        # Of those that are nearly as good as the best, the nearest to the middle.
-        return indices[int(np.argmax(scores * BURSTS.sharper >= scores.max()))]
 
     def anchor(self, remove_moving: bool) -> Frame:
         """The picture that all frames are compared with: the reference, patched from the others.
@@ -141,7 +111,7 @@ class Survey:
         margin = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
         (_, own), *others = (
             (index, cv2.dilate(np.nan_to_num(x, nan=np.inf), margin))
-            for index, x in self.departures.items()
+            for index, x in self.placer.departures.items()
         )
         if len(others) < 2:  # of two frames, neither is the majority
             return anchor
@@ -161,13 +131,6 @@ class Survey:
             view = View(self.read(index), self.placed[index].placement, rings=True)
             anchor = _patched(anchor, view, (wanted & (donors == number))[cells][..., None])
         return anchor
-
-
-def _sample(stack: Stack) -> list[int]:
-    """The reference's neighbours and some frames from the whole burst, the nearest first."""
-    spread = np.linspace(0, stack.count - 1, BURSTS.surveyed).round().astype(int).tolist()
-    chosen = {*spread, stack.reference - 1, stack.reference + 1} & {*range(stack.count)}
-    return sorted(chosen - {stack.reference}, key=lambda x: (abs(x - stack.reference), x))
 
 
 def _patched(frame: Frame, donor: View, wanted: Array) -> Frame:

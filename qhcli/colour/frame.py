@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from qhcli.colour.encoding import Encoding
 from qhcli.runtime.areas import Area
@@ -17,8 +16,6 @@ class Frame:
     alpha: Array | None = None
     known_encoding: Encoding | None = None
     """None for a bare array. With a sensor, `pixels` are its variance-stabilised values."""
-    remainders: Any = None
-    """What rounding took from the integer `pixels` that dust removal changed."""
 
     @cached_property
     def encoding(self) -> Encoding:

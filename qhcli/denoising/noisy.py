@@ -8,7 +8,7 @@ from qhcli.colour import opponent
 from qhcli.colour.units import Units
 from qhcli.noise.banding import remove_banding
 from qhcli.noise.model import Noise
-from qhcli.noise.stuck.spots import Faults
+from qhcli.noise.stuck.faults import Faults
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
@@ -32,6 +32,4 @@ class Noisy:
 
     def pixels(self, area: Area, dtype: np.dtype) -> Array:
         """In the image's own channels and units, without hot pixels."""
-        pixels, (ys, xs, excess, _) = self.image[area].astype(dtype), self.hot_pixels.inside(area)
-        pixels[ys, xs] -= excess
-        return pixels
+        return self.hot_pixels.mended(self.image, area, dtype)

@@ -26,14 +26,8 @@ from qhcli.denoising.points import restore_points
 from qhcli.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.noise.measuring import measure_noise
 from qhcli.noise.model import Noise, at_pixels
-from qhcli.noise.stuck.detector import trained_detector
-from qhcli.noise.stuck.spots import (
-    Detector,
-    Faults,
-    beyond_noise,
-    find_hot_pixels,
-    lone_pixels,
-)
+from qhcli.noise.stuck.faults import Faults
+from qhcli.noise.stuck.finder import find_stuck_pixels
 from qhcli.noise.subject import Subject
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, in_tiles, relative_to, whole, widened
@@ -118,13 +112,10 @@ def _stuck_pixels(
     share = min(float(noise.trust.mean()) / _NOISY_SHARE, 4 * noise.strength, 1)
     if not (options.mends_hot_pixels and share):
         return Faults.none(image.shape[2])
-    detector: Detector = lone_pixels
-    if options.is_trained:
-        detector = trained_detector(image, subject.units, is_raw=bool(encoding.sensor))
-    detector = beyond_noise(detector, noise.sigma / subject.units.span)
-    faults = find_hot_pixels(image[area], subject.units, detector).scaled(share)
+    is_raw = bool(encoding.sensor)
+    faults = find_stuck_pixels(image, subject.units, area, noise.sigma, options.is_trained, is_raw)
     release_memory()
-    return faults._replace(is_centre=faults.is_centre & (share > 0.5))
+    return faults.scaled(share)._replace(is_centre=faults.is_centre & (share > 0.5))
 
 
 def _denoise(noisy: Noisy, options: DenoiseOptions, limits: Limits, advance: Advance) -> Array:

@@ -54,7 +54,7 @@ class Samples(NamedTuple):
             across[area] = (x + offsets.real + 0.5) * scale - 0.5
             down[area] = (y[:, None] + offsets.imag + 0.5) * scale - 0.5
             own = pixels[rows, columns]
-            values[area] = exposure.apply(own, area, pixels) if exposure else own
+            values[area] = exposure.apply(own, area, pixels.__getitem__) if exposure else own
 
         in_tiles(gather, pixels.shape)
         return cls(values, across, down)

@@ -1,9 +1,9 @@
-"""All that a stack needs before it is merged: its reference, motion, exposure and dust."""
+"""All that a focus stack needs before it is fused: its reference, motion, exposure and dust."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
-import cv2
 import numpy as np
 
 from qhcli.colour.frame import Frame
@@ -13,16 +13,14 @@ from qhcli.frames.alignment.photometry import Thumbnail, match_exposure
 from qhcli.frames.alignment.rough_depth import RoughDepth
 from qhcli.frames.alignment.settings import ALIGNMENT
 from qhcli.frames.alignment.summary import Summary
-from qhcli.frames.dust.sensor import Sensor
-from qhcli.frames.dust.spots import Dust
-from qhcli.frames.motion import Motion
+from qhcli.frames.dust.sensor import DustySensor
+from qhcli.frames.motion import check_side
 from qhcli.frames.stack import Stack
+from qhcli.frames.survey import survey
 from qhcli.frames.view import Placement, View
 from qhcli.runtime.progress import Progress
 from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map
-
-_LONGEST_SIDE_IN_OPENCV_4 = 32_766  # it warps by 16-bit coordinates
 
 
 @dataclass(frozen=True)
@@ -40,21 +38,8 @@ class Wanted:
 @dataclass(frozen=True)
 class Corrected:
     stack: Stack
-    """With its placements, free of dust, and without the frames that could not be aligned."""
-    dust: Dust = field(default_factory=Dust)
+    """With its placements and dust, and without the frames that could not be aligned."""
     ghosts: Ghosts = field(default_factory=Ghosts)
-
-
-@dataclass(frozen=True)
-class _Pass:
-    """What one look at each frame finds."""
-
-    stack: Stack
-    sensor: Sensor
-    rough_depth: RoughDepth | None
-    """Set only if the frames have local motion, which a second pass must follow."""
-    ghosts: Ghosts
-    chain: Chain | None
 
 
 def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progress) -> Corrected:
@@ -64,105 +49,91 @@ def find_motion(frames: Sequence[Frame], reference: int | None, progress: Progre
 
 
 def correct(stack: Stack, wanted: Wanted) -> Corrected:
-    """Find the corrections. The frames are read once, and again for flow or a new reference."""
+    """Find the corrections."""
     if wanted.motion:
         check_side(max(stack.shape[:2]))
-    may_have_dust = wanted.motion or any(each.motion for each in stack.placements.values())
-    wanted = replace(
-        wanted, dust=wanted.dust and may_have_dust and stack.count >= ALIGNMENT.dust_frames
-    )
-    is_idle = not (wanted.motion or wanted.exposure or wanted.dust)
+    may_move = wanted.motion or any(each.motion for each in stack.placements.values())
+    seeks_dust = wanted.dust and may_move and stack.count >= ALIGNMENT.dust_frames
+    is_idle = not (wanted.motion or wanted.exposure or seeks_dust)
     if is_idle or min(stack.shape[:2]) < ALIGNMENT.smallest_side:
         return Corrected(stack)
 
-    found = _best_pass(stack, wanted)
-    moves = any(each.motion for each in found.stack.placements.values())
-    dust = found.sensor.dust() if moves else Dust()
-    reference = _usual_reference(found.stack) if wanted.any_reference else found.stack.reference
-    clean = replace(stack, read=lambda index: dust.removed(stack.read(index))) if dust else stack
-    clean = clean.around(reference)
+    new_placer = partial(_FocusPlacer, wanted=wanted)
+    new_sensor = DustySensor if seeks_dust else None
+    stack, placer, sensor, _ = survey(stack, new_placer, new_sensor, wanted.any_reference)
+    if sensor and any(each.motion for each in placer.placements.values()):
+        stack = replace(stack, dust=sensor.dust())
+    rough_depth = placer.chain.depth_for_flow() if placer.chain else None
     # Dust, too, looks like something that moves against the scene.
-    is_changed = reference != found.stack.reference or bool(dust and found.ghosts)
-    if found.rough_depth or is_changed:
-        earlier = None if is_changed or dust else found
-        found = _look(clean.part(1, 1), replace(wanted, dust=False), found.rough_depth, earlier)
-    return Corrected(replace(clean, placements=found.stack.placements), dust, found.ghosts)
+    if rough_depth or (stack.dust and placer.ghosts):
+        earlier = None if stack.dust else placer
+        again = partial(new_placer, rough_depth=rough_depth, earlier=earlier)
+        placer = survey(stack.part(1, 1), again).placer
+    return Corrected(replace(stack, placements=placer.placements), placer.ghosts)
 
 
-def check_side(side: int) -> None:
-    """Refuse a frame whose longer side OpenCV could not warp."""
-    if side > _LONGEST_SIDE_IN_OPENCV_4 and cv2.__version__.startswith("4."):
-        raise ValueError(
-            f"a side of {side} pixels is over the {_LONGEST_SIDE_IN_OPENCV_4} that OpenCV 4 can "
-            "align; install opencv-python-headless 5, or turn alignment off"
-        )
+class _FocusPlacer:
+    """Chains each frame's motion to its neighbour's, and matches its exposure to the reference."""
 
+    def __init__(
+        self,
+        stack: Stack,
+        wanted: Wanted,
+        rough_depth: RoughDepth | None = None,
+        earlier: "_FocusPlacer | None" = None,
+    ) -> None:
+        """A `rough_depth` makes it follow flow. What an `earlier` placer found is used again."""
+        self._stack = stack
+        self._wanted = wanted
+        self._known = earlier.placements if earlier else {}
+        self._thumbnails = Spool[Thumbnail]()
+        order = list(stack.placements)
+        middle = order.index(stack.reference)
+        self.route = order[middle:] + order[:middle][::-1]
+        self.chain: Chain | None = None
+        if wanted.motion:
+            self.chain = Chain(order, stack.reference, stack.shape, rough_depth)
+            if earlier and earlier.chain:
+                self.chain.steps = earlier.chain.steps
 
-def _best_pass(stack: Stack, wanted: Wanted) -> _Pass:
-    """If most frames do not match the reference, others are tried in its place."""
-    best = _look(stack, wanted)
-    matched = set(best.stack.placements)
-    for _ in range(ALIGNMENT.spare_references if wanted.any_reference else 0):
-        outliers = [index for index in stack.placements if index not in matched]
-        if len(outliers) <= len(best.stack.placements):
-            break
-        candidate = min(outliers, key=lambda index: abs(index - stack.reference))
-        rival = _look(stack.part(1, 1).around(candidate), wanted)
-        matched |= set(rival.stack.placements)
-        best = max(best, rival, key=lambda each: len(each.stack.placements))
-    return best
+    def summary(self, view: View) -> Summary:
+        return Summary.of(view)
 
+    def place(self, index: int, view: View, summary: Summary) -> Placement | None:
+        if self.chain and not self.chain.add(index, summary.pyramid):
+            return None
+        self._thumbnails[index] = summary.thumbnail
+        return Placement(self.chain.motion(index)) if self.chain else self._stack.placements[index]
 
-def _look(
-    stack: Stack,
-    wanted: Wanted,
-    rough_depth: RoughDepth | None = None,
-    earlier: _Pass | None = None,
-) -> _Pass:
-    """The motions and exposures of an `earlier` look at the same frames are not found again."""
-    order, sensor = list(stack.placements), Sensor()
-    chain = Chain(order, stack.reference, stack.shape, rough_depth) if wanted.motion else None
-    if chain and earlier and earlier.chain:
-        chain.steps = earlier.chain.steps
-    thumbnails = Spool[Thumbnail]()
+    @cached_property
+    def placements(self) -> dict[int, Placement]:
+        """Those of the frames that matched, in order of focus, with their exposures."""
+        moved = self.chain.placements() if self.chain else self._stack.placements
+        return dict(zip(moved, parallel_map(self._exposed, moved.items()), strict=True))
 
-    def load(index: int) -> tuple[View, Summary]:
-        view = View(stack.read(index), Placement())
-        return view, Summary.of(view)
+    @cached_property
+    def ghosts(self) -> Ghosts:
+        return self.chain.ghosts() if self.chain else Ghosts()
 
-    route = stack.only(chain.route) if chain else stack
-    for index, (view, summary) in route.stream("aligning", load):
-        if chain is None or chain.add(index, summary.pyramid):
-            thumbnails[index] = summary.thumbnail
-            if wanted.dust:
-                motion = chain.motion(index) if chain else stack.placements[index].motion
-                sensor.add(view.source, summary, motion or Motion())
-    placements = chain.placements() if chain else dict(stack.placements)
+    def best_reference(self) -> int:
+        """The reference, or if it is far off the usual exposure, a neighbour that is not."""
+        order = list(self.placements)
+        exposures = [each.exposure for each in self.placements.values()]
+        levels = np.log([each.brightening if each else 1 for each in exposures])
+        oddness = np.abs(levels - np.median(levels)) / np.log(ALIGNMENT.odd_exposure)
+        middle = order.index(self._stack.reference)
+        if oddness[middle] > 1:
+            for position in middle - 1, middle + 1, middle - 2, middle + 2:
+                if 0 <= position < len(order) and oddness[position] < 0.5:
+                    return order[position]
+        return self._stack.reference
 
-    def exposed(index: int) -> Placement:
-        placement = placements[index]
-        if index == stack.reference or not wanted.exposure:
+    def _exposed(self, item: tuple[int, Placement]) -> Placement:
+        index, placement = item
+        if index == self._stack.reference or not self._wanted.exposure:
             return placement
-        if earlier and (known := earlier.stack.placements[index]).motion == placement.motion:
+        if (known := self._known.get(index)) and known.motion == placement.motion:
             return replace(placement, exposure=known.exposure)
-        exposure = match_exposure(thumbnails[stack.reference], thumbnails[index], placement.motion)
+        reference = self._thumbnails[self._stack.reference]
+        exposure = match_exposure(reference, self._thumbnails[index], placement.motion)
         return replace(placement, exposure=exposure)
-
-    placements = dict(zip(placements, parallel_map(exposed, placements), strict=True))
-    flaws = (chain.depth_for_flow(), chain.ghosts()) if chain else (None, Ghosts())
-    return _Pass(replace(stack, placements=placements), sensor, *flaws, chain)
-
-
-def _usual_reference(stack: Stack) -> int:
-    """The reference, or if it is far off the stack's usual exposure, a neighbour that is not."""
-    order = list(stack.placements)
-    levels = np.log(
-        [x.exposure.brightening if x.exposure else 1 for x in stack.placements.values()]
-    )
-    oddness = np.abs(levels - np.median(levels)) / np.log(ALIGNMENT.odd_exposure)
-    middle = order.index(stack.reference)
-    if oddness[middle] > 1:
-        for position in middle - 1, middle + 1, middle - 2, middle + 2:
-            if 0 <= position < len(order) and oddness[position] < 0.5:
-                return order[position]
-    return stack.reference

@@ -4,6 +4,7 @@ In linear data it is a gain. Behind a camera's tone curve it is greatest in the 
 towards white, so the gain may bend. All channels bend alike, so that grey stays grey.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
@@ -35,18 +36,18 @@ class Exposure:
     contrast: float = 1.0
     """The factor by which it multiplies the frame's standard deviation."""
 
-    def apply(self, pixels: Array, area: Area, reference: Array) -> Array:
+    def apply(self, pixels: Array, area: Area, reference: Callable[[Area], Array]) -> Array:
         """An area's corrected pixels (h, w, C), as floats.
 
-        A clipped value says only that the scene is at least so bright. Where the whole `reference`
-        (H, W, C) shows more, that is taken instead, so that clipping leaves no edge and no tint.
+        A clipped value says only that the scene is at least so bright. Where the `reference`
+        shows more, that is taken instead, so that clipping leaves no edge and no tint.
         """
         result = self.curve(pixels)
         if self.light:
             result *= np.atleast_3d(cv2.merge([np.exp(self.light.over(area)[0])] * pixels.shape[2]))
         if self.ceiling and pixels.max() > (1 - _SHOULDER) * self.ceiling:
             clipped = 2 + (pixels / result.dtype.type(self.ceiling) - 1) * (2 / _SHOULDER)
-            result += clipped.clip(0, 1) * np.maximum(reference[area] - result, 0)
+            result += clipped.clip(0, 1) * np.maximum(reference(area) - result, 0)
         return result
 
     def curve(self, pixels: Array) -> Array:

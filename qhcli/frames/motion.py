@@ -7,7 +7,7 @@ import numpy as np
 
 from qhcli.runtime.pixels import Array
 
-_LONGEST_SIDE = 32_766
+_LONGEST_SIDE = 32_766  # OpenCV warps by 16-bit coordinates
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,15 @@ class Motion:
         # Not `warpAffine`, whose rounding depends on the number of threads.
         x, y = self.places(*(np.arange(side, dtype=np.float32) for side in picture.shape[:2]))
         return remapped(picture, x, y, interpolation, np.nan)
+
+
+def check_side(side: int) -> None:
+    """Refuse a frame whose longer side OpenCV could not warp."""
+    if side > _LONGEST_SIDE and cv2.__version__.startswith("4."):
+        raise ValueError(
+            f"a side of {side} pixels is over the {_LONGEST_SIDE} that OpenCV 4 can "
+            "align; install opencv-python-headless 5, or turn alignment off"
+        )
 
 
 def remapped(picture: Array, x: Array, y: Array, interpolation: int, outside: float) -> Array:

@@ -1,7 +1,8 @@
 """Lanczos resampling under a shift, a turn, a zoom and a flow."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import cv2
 import numpy as np
@@ -28,21 +29,6 @@ class Flow(Protocol):
     def over(self, area: Area) -> Array: ...
 
 
-class Remainders(NamedTuple):
-    """The fractions that rounding took from a few pixels, so that a frame can stay in integers."""
-
-    rows: Array
-    """In rising order."""
-    columns: Array
-    values: Array
-
-    def add_to(self, part: Array, top: int, left: int) -> None:
-        near = slice(*np.searchsorted(self.rows, [top, top + len(part)]))
-        y, x = self.rows[near] - top, self.columns[near] - left
-        is_inside = (x >= 0) & (x < part.shape[1])
-        part[y[is_inside], x[is_inside]] += self.values[near][is_inside]
-
-
 def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Array, Array]:
     """The x and y to which an area's pixels go, in copies that are reduced `scale` times."""
     y, x = (scale * np.arange(side.start, side.stop, dtype=np.float32) for side in area)
@@ -55,14 +41,14 @@ def places(motion: Motion, flow: Flow, area: Area, scale: int = 1) -> tuple[Arra
 
 
 def resampled(
-    pixels: Array,
+    read: Callable[[Area], Array],
+    shape: tuple[int, ...],
     motion: Motion,
     flow: Flow | None,
     area: Area,
     limits: tuple[float, float],
-    remainders: Remainders | None = None,
 ) -> Array:
-    """The pixels (H, W, C) at the places where those of `area` go, as floats.
+    """Floats from the places where the pixels of `area` go, in a frame whose areas `read` gives.
 
     Those at the edge repeat outwards. Overshoot is cut off at `limits`.
     """
@@ -71,11 +57,9 @@ def resampled(
     to_frame = Motion(1, complex(columns.start, rows.start)).then(motion)
     offsets = flow.over(area) if flow else np.zeros((2, 1, size[1]), np.float32)
     extremes = [complex(*pick(offsets, axis=(1, 2))) for pick in (np.min, np.max)]
-    source, origin = _surroundings(pixels, np.add.outer(to_frame.corners(size), extremes))
-    if remainders:
-        remainders.add_to(source, int(origin.imag), int(origin.real))
+    source, origin = _surroundings(read, shape, np.add.outer(to_frame.corners(size), extremes))
     matrix = to_frame.then(Motion(1, -origin)).matrix()
-    table = _weights(pixels.shape[2], source.dtype)
+    table = _weights(shape[2], source.dtype)
     return _lanczos(source, matrix, offsets, table, limits, size[0]).reshape(*size, -1)
 
 
@@ -88,10 +72,12 @@ def _weights(channels: int, dtype: np.dtype[np.floating]) -> Array:
     return np.hstack([weights, weights.repeat(channels, axis=1)], dtype=dtype).ravel()
 
 
-def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
+def _surroundings(
+    read: Callable[[Area], Array], shape: tuple[int, ...], corners: Array
+) -> tuple[Array, complex]:
     """Every tap of the places between these corners, as floats, and where the first lies."""
     firsts, inside, margins = [], [], []
-    for ends, length in zip((corners.imag, corners.real), pixels.shape, strict=False):
+    for ends, length in zip((corners.imag, corners.real), shape, strict=False):
         first, stop = int(np.floor(ends.min())) - _TAPS // 2, int(ends.max()) + _TAPS
         low, high = (min(max(tap, 0), length - 1) for tap in (first, stop - 1))
         missing = stop - first - (high + 1 - low)
@@ -100,7 +86,8 @@ def _surroundings(pixels: Array, corners: Array) -> tuple[Array, complex]:
         inside.append(slice(low, high + 1))
         margins += [before, missing - before]
     top, bottom, left, right = margins
-    part = cv2.copyMakeBorder(pixels[*inside], top, bottom, left, right, cv2.BORDER_REPLICATE)
+    pixels = read((inside[0], inside[1]))
+    part = cv2.copyMakeBorder(pixels, top, bottom, left, right, cv2.BORDER_REPLICATE)
     source = part.reshape(*part.shape[:2], -1).astype(float_type(pixels), copy=False)
     return source, complex(firsts[1], firsts[0])
 

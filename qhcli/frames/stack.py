@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
 from qhcli.colour.frame import Frame
+from qhcli.frames.cleaning import Dust
 from qhcli.frames.view import Placement, View
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, as_image, white_of
@@ -29,6 +30,8 @@ class Stack:
     shape: tuple[int, int, int]
     reference: int
     progress: Progress
+    dust: Dust = field(default_factory=Dust)
+    """What its views are cleaned of."""
 
     @classmethod
     def of(cls, frames: Sequence[Frame], reference: int | None, progress: Progress) -> "Stack":
@@ -73,7 +76,7 @@ class Stack:
         )
 
     def view(self, index: int) -> View:
-        return View(self.read(index), self.placements[index], self.read(self.reference))
+        return View(self.read(index), self.placements[index], self.read(self.reference), self.dust)
 
     def views(self, verb: str) -> Iterator[View]:
         return (view for _, view in self.stream(verb, self.view))

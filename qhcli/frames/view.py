@@ -9,6 +9,7 @@ import numpy as np
 from qhcli.colour.frame import Frame
 from qhcli.colour.gaps import painted_over
 from qhcli.colour.units import float_type
+from qhcli.frames.cleaning import Dust
 from qhcli.frames.exposure import Exposure
 from qhcli.frames.motion import Motion, remapped
 from qhcli.frames.resampling import Flow, places, resampled
@@ -63,6 +64,7 @@ class View:
         frame: Frame,
         placement: Placement,
         reference: Frame | None = None,
+        dust: Dust | None = None,
         *,
         rings: bool = False,
     ) -> None:
@@ -77,7 +79,8 @@ class View:
         visible = frame.visible
         self.source = pixels if visible is None else painted_over(pixels, visible)
         """(H, W, C), before any correction."""
-        self.placement, self._remainders = placement, frame.remainders
+        self.placement = placement
+        self._read = dust.cleaner(self.source) if dust else self.source.__getitem__
         if placement.motion:
             self._limits = (
                 (-np.inf, np.inf) if rings else (float(self.source.min()), float(self.source.max()))
@@ -86,17 +89,17 @@ class View:
                 np.ones(pixels.shape[:2], bool) if visible is None else visible
             )
         if placement.exposure:
-            self._reference = View(reference or frame, Placement()).source
+            self._reference = View(reference or frame, Placement(), dust=dust)
         self.visible = visible
         """Where the corrected frame shows something; None if it does everywhere."""
 
     def __getitem__(self, area: Area) -> Array:
         """The corrected pixels (h, w, C), which are plausible even where they are not visible."""
-        motion, flow, exposure = self.placement.motion, self.placement.flow, self.placement.exposure
-        pixels = self.source[area]
+        motion = self.placement.motion
         if motion:
-            pixels = resampled(self.source, motion, flow, area, self._limits, self._remainders)
-        elif self._remainders:
-            pixels = pixels.astype(float_type(pixels))
-            self._remainders.add_to(pixels, area[0].start, area[1].start)
-        return exposure.apply(pixels, area, self._reference) if exposure else pixels
+            shape = self.source.shape
+            pixels = resampled(self._read, shape, motion, self.placement.flow, area, self._limits)
+        else:
+            pixels = self._read(area)
+        exposure = self.placement.exposure
+        return exposure.apply(pixels, area, self._reference.__getitem__) if exposure else pixels

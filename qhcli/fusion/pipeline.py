@@ -87,7 +87,7 @@ def fuse_stack(
         left_out=left_out,
         reference=stack.reference,
         ghosts=(motion or corrected).ghosts,
-        dust=corrected.dust,
+        dust=stack.dust,
         statistics=frame_statistics(stack, positions[area]),
         aligned=lambda: aligned_frames(stack, area, len(shape)),
     )

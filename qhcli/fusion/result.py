@@ -10,7 +10,7 @@ from qhcli.colour.encoding import Encoding
 from qhcli.colour.frame import Frame
 from qhcli.colour.units import float_type
 from qhcli.frames.alignment.ghosts import Ghosts
-from qhcli.frames.dust.spots import Dust
+from qhcli.frames.cleaning import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
 from qhcli.frames.view import View

@@ -10,7 +10,7 @@ from qhcli.noise.estimation import estimate_from
 from qhcli.noise.estimator import estimate_noise_map
 from qhcli.noise.model import Noise
 from qhcli.noise.plain import as_plain
-from qhcli.noise.stuck.spots import lone_pixels, mend_hot_pixels
+from qhcli.noise.stuck.finder import find_stuck_pixels
 from qhcli.noise.subject import Subject
 from qhcli.runtime.threads import parallel_map
 
@@ -39,7 +39,7 @@ def _read_flattest(subject: Subject, encoding: Encoding, with_stuck: bool) -> No
     tiles = sample_tiles(subject.image)
     units = subject.units
     if not with_stuck:
-        tiles = list(parallel_map(lambda tile: mend_hot_pixels(tile, units, lone_pixels), tiles))
+        tiles = list(parallel_map(lambda x: find_stuck_pixels(x, units).mended(x), tiles))
     if not (scales := blocks_by_scale(tiles, units)):
         return Noise.white(0, subject.image.shape)
     return estimate_from(scales, subject.image, Limits.of(subject.image, encoding))

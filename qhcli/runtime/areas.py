@@ -53,6 +53,14 @@ def relative_to(part: Area, area: Area) -> Area:
     return rows, columns
 
 
+def overlap(first: Area, second: Area) -> Area | None:
+    rows, columns = (
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
+    )
+    return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
+
+
 def widened(area: Area, margin: int, shape: tuple[int, ...]) -> Area:
     rows, columns = (
         slice(max(side.start - margin, 0), min(side.stop + margin, length))

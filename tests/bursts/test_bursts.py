@@ -12,11 +12,14 @@ from benchmarks.bursts import aliased, bracket, make_burst
 from benchmarks.suites.burst import WRONG
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.pipeline import merge_burst
-from qhcli.bursts.placing import Placer
+from qhcli.bursts.placing import BurstPlacer
 from qhcli.colour.encoding import Encoding, Sensor
 from qhcli.colour.frame import Frame
+from qhcli.frames.stack import Stack
+from qhcli.frames.survey import survey
 from qhcli.frames.view import Placement
 from qhcli.runtime.pixels import to_dtype
+from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import photograph, psnr
 
@@ -36,7 +39,8 @@ def merged(frames, **options):
 
 
 def placements(frames, noise_levels):
-    placer = Placer(Frame(frames[0]), noise_levels, BurstOptions())
+    stack = Stack.of([Frame(frame) for frame in frames], 0, no_progress)
+    placer = survey(stack, lambda x: BurstPlacer(x, noise_levels, BurstOptions())).placer
     return [placer(Frame(frame)).placement for frame in frames[1:]]
 
 

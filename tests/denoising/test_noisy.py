@@ -8,7 +8,7 @@ from qhcli.colour import opponent
 from qhcli.colour.units import Units
 from qhcli.denoising.noisy import Noisy
 from qhcli.noise.model import Noise
-from qhcli.noise.stuck.spots import Faults
+from qhcli.noise.stuck.faults import Faults
 
 spans = st.tuples(st.integers(0, 19), st.integers(1, 20)).map(lambda x: slice(x[0], x[0] + x[1]))
 

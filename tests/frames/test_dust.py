@@ -4,8 +4,8 @@ import pytest
 from skimage import data
 
 from qhcli.colour.frame import Frame
+from qhcli.frames.cleaning import Dust
 from qhcli.frames.dust.specks import _rounded
-from qhcli.frames.dust.spots import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.view import Placement, View
 from qhcli.metrics import psnr
@@ -124,9 +124,11 @@ def test_dust_is_removed_without_rounding(rng, motion):
         hot_pixels=np.array([[9, 7], [12, 22]]),
         gains=[(np.s_[10:16, 20:28], rng.uniform(1, 1.4, (6, 8, 1)))],
     )
-    whole, exact = (
-        View(dust.removed(Frame(each)), Placement(motion))[area] for each in (pixels, pixels / 1.0)
-    )
+    whole = View(Frame(pixels), Placement(motion), dust=dust)[area]
+    cleaned = dust.removed(Frame(pixels))
+    assert cleaned.pixels.dtype == np.float32 and cleaned.encoding.dtype == np.uint8
+    np.testing.assert_allclose(cleaned.pixels[15, 27], pixels[15, 27] * dust.gains[0][1][5, 7])
+    exact = View(dust.removed(Frame(pixels / 1.0)), Placement(motion))[area]
     np.testing.assert_allclose(whole, exact, atol=1e-3)
 
 

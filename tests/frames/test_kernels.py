@@ -34,7 +34,9 @@ def test_resampling_is_lanczos_with_the_edge_repeated(rng, channels, motion, flo
         [weights(z.real, 34) @ (weights(z.imag, 21) @ pixels.swapaxes(0, 1)) for z in row]
         for row in places
     ]
-    result = resampled(pixels, motion, flow, np.s_[2:20, 3:34], (0.1, 0.9))
+    result = resampled(
+        pixels.__getitem__, pixels.shape, motion, flow, np.s_[2:20, 3:34], (0.1, 0.9)
+    )
     np.testing.assert_allclose(result, np.clip(expected, 0.1, 0.9), atol=6e-3)
 
 
@@ -48,7 +50,9 @@ def test_a_side_of_any_length_is_moved(rng, shape):
 
 def test_resampling_far_outside_the_frame_repeats_its_corner(rng):
     pixels = rng.random((9, 9, 3), np.float32)
-    result = resampled(pixels, Motion(1, 500 - 500j), None, np.s_[0:9, 0:9], (0.0, 1.0))
+    result = resampled(
+        pixels.__getitem__, pixels.shape, Motion(1, 500 - 500j), None, np.s_[0:9, 0:9], (0.0, 1.0)
+    )
     np.testing.assert_allclose(result, np.broadcast_to(pixels[0, -1], result.shape), atol=1e-5)
 
 

@@ -6,18 +6,13 @@ from hypothesis import strategies as st
 import qhcli
 from benchmarks.cameras import with_hot_pixels
 from qhcli.colour.units import ordinary_range
-from qhcli.noise.stuck import detector
-from qhcli.noise.stuck import spots as hot_pixels
-from qhcli.noise.stuck.detector import trained_detector
-from qhcli.noise.stuck.spots import lone_pixels, mend_hot_pixels
+from qhcli.noise.stuck import detector, finder
 from tests.denoising.pictures import as_file, from_camera, noisy, photograph, psnr
 
 
 def mended(image, is_trained):
     units = ordinary_range(image)
-    return mend_hot_pixels(
-        image, units, trained_detector(image, units) if is_trained else lone_pixels
-    )
+    return finder.find_stuck_pixels(image, units, is_trained=is_trained).mended(image)
 
 
 @pytest.mark.parametrize("demosaiced", [False, True])
@@ -72,7 +67,8 @@ def test_bands_leave_no_trace(seed, height, width, band):
     image = np.random.default_rng(seed).standard_cauchy((height, width, 3)).clip(-99, 99)
     with pytest.MonkeyPatch.context() as patch:
         whole = mended(image, False)
-        patch.setattr(hot_pixels, "_BAND", band)
+        cuts = [slice(top, min(top + band, height)) for top in range(0, height, band)]
+        patch.setattr(finder, "bands", lambda _: cuts)
         assert np.mean(np.abs(mended(image, False) - whole) > 1e-3) < 0.002
 
 

@@ -48,8 +48,7 @@ class Chain:
     ) -> None:
         """`order` is that of focus. Flow is followed only if a `rough_depth` is given."""
         middle = order.index(reference)
-        self.route = order[middle:] + order[:middle][::-1]
-        """The order in which the frames must come."""
+        self._reference = reference
         self._turn = order[middle - 1] if middle else None
         self._order, self._shape, self._rough_depth = order, shape, rough_depth
         self._survey = FocusSurvey(order)
@@ -111,7 +110,7 @@ class Chain:
         moves, placements = self._moves(), {}
         for index in filter(self._links.__contains__, self._order):
             link = self._links[index]
-            if link.flow and index != self.route[0]:
+            if link.flow and index != self._reference:
                 placements[index] = Placement(link.motion, link.flow)
             elif moves and link.motion.reach(self._shape) > ALIGNMENT.least_shift:
                 placements[index] = Placement(link.motion)

@@ -118,7 +118,8 @@ class Alignment:
     dust_variance: float = 0.7
     """Dust's variance from frame to frame is under this share of its squared depth."""
     dust_stillness: float = 0.1
-    """It is also under this share of (its slope × the scene's travel)². Detail gives 0.35."""
+    """It is also under this share of (its slope × the scene's travel)². A detail of the scene,
+    which moves, varies by about 0.35 of that."""
     dust_isolation: float = 2.0
     """A speck's depth is at least this many times the unevenness of a ring around it."""
     faintest_hot_pixel: float = 0.05

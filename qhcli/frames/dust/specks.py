@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from qhcli.frames.alignment.settings import ALIGNMENT
-from qhcli.frames.dust.spots import around, ring_steps, usual_travel
 from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
+from qhcli.noise.stuck.faults import around
 from qhcli.runtime.areas import Area, widened
 from qhcli.runtime.pixels import Array
 
@@ -154,6 +154,19 @@ def octaves(shade: Array) -> Iterator[tuple[Array, Array]]:
     for _ in range(ALIGNMENT.dust_octaves):
         yield shade, cv2.blur(shade, (3, 3)) - cv2.blur(shade, (7, 7))
         shade = cv2.pyrDown(shade)
+
+
+def ring_steps(radius: int) -> Array:
+    """The steps (2, M) down and across to a ring of this radius."""
+    steps = np.indices((2 * radius + 1,) * 2).reshape(2, -1) - radius
+    return np.asarray(steps[:, np.rint(np.hypot(*steps)) == radius])
+
+
+def usual_travel(spots: Array, motions: list[Motion]) -> Array:
+    """How far apart two frames usually have the scene at each spot."""
+    z = spots @ [1j, 1]
+    path = np.array([motion.factor * z + motion.shift for motion in motions])
+    return np.asarray(2 * np.median(np.abs(path - path.mean(0)), axis=0))
 
 
 def _near(picture: Array, y: Array, x: Array) -> Array:

@@ -22,7 +22,8 @@ from qhcli.runtime.areas import Area, cells_of, in_tiles, relative_to, widened
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.jit import kernel
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.spool import Scratch
+from qhcli.runtime.spool import Spool
+from qhcli.runtime.threads import release_memory
 
 Shape = tuple[int, ...]
 
@@ -30,6 +31,7 @@ TILE = 224, 512
 _MARGIN = 8  # pixels around a tile that halving, doubling and two smoothings read, 2 each
 _NOISE_CELL = 8
 _MEASURED_LEVELS = 3
+_HELD_BYTES = 450_000_000  # of the blend's sums; the rest go to the disk
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
@@ -139,7 +141,9 @@ class Blend:
     def __init__(self, like: Array, noise: Array) -> None:
         """For frames `like` this one (H, W, C), with this `noise_energy`."""
         self._shapes, self._channels = level_shapes(*like.shape[:2]), like.shape[2]
-        self._dtype, self._scratch = like.dtype, Scratch()
+        self._dtype = like.dtype
+        tile_bytes = TILE[0] * TILE[1] * (4 + self._channels * (4 + 2 * like.itemsize))
+        self._sums = Spool[Sums](held=_HELD_BYTES // tile_bytes)
         self._floor = REFINED.noise_floor * noise + _SILENCE
         self._inherited = {n: np.empty(x, np.float32) for n, x in enumerate(self._shapes) if n}
 
@@ -163,7 +167,8 @@ class Blend:
     def close(self) -> None:
         """After the last frame: free what memory can be freed until the blend is collapsed."""
         self._inherited.clear()
-        self._scratch.make_room()
+        self._sums.make_room()
+        release_memory()
 
     def _energy(self, piece: Piece, gain: float) -> Array:
         if piece.level == len(self._shapes) - 1:  # brightness says nothing of focus
@@ -181,16 +186,18 @@ class Blend:
     def sums(self, level: int, tile: Area) -> Iterator[Sums]:
         """A tile's sums, to be read and changed within the block."""
 
-        def empty() -> list[Array]:
+        def empty() -> Sums:
             size = tuple(side.stop - side.start for side in tile)
             mean, norm = np.zeros((self._channels, *size), "f"), np.zeros(size, "f")
             shape = mean.shape if level >= REFINED.first_bounded else (0,)
             shape, dtype = (shape, mean.dtype) if level else ((*size, len(mean)), self._dtype)
             limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-            return [mean, norm, *(np.full(shape, x, dtype) for x in (limits.max, limits.min))]
+            return Sums(mean, norm, *(np.full(shape, x, dtype) for x in (limits.max, limits.min)))
 
-        with self._scratch.opened((level, tile[0].start, tile[1].start), empty) as arrays:
-            yield Sums(*arrays)
+        key = level, tile[0].start, tile[1].start
+        sums = self._sums[key] if key in self._sums else empty()
+        yield sums
+        self._sums[key] = sums
 
     def collapse(self, finish: Callable[[Area, Sums], None]) -> None:
         """Add the levels up. `finish` gets each tile's sums, whose `mean` is then the picture.

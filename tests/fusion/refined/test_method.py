@@ -134,7 +134,7 @@ def test_sums_that_overflow_to_the_disk_give_the_same_pixels(monkeypatch, room):
 
     class File(io.BytesIO):
         def write(self, data):
-            written.append(data.nbytes)
+            written.append(len(data))
             return super().write(data) if room is None or sum(written) < room else 0
 
     def make(**_):
@@ -143,6 +143,6 @@ def test_sums_that_overflow_to_the_disk_give_the_same_pixels(monkeypatch, room):
             raise FileNotFoundError
         return File()
 
-    monkeypatch.setattr(spool, "_HELD_BYTES", 20 * expected[..., 0].size)
+    monkeypatch.setattr("qhcli.fusion.refined.pyramid._HELD_BYTES", 20 * expected[..., 0].size)
     monkeypatch.setattr(spool, "TemporaryFile", make)
     assert np.array_equal(fuse(frames, blend="full"), expected) and written

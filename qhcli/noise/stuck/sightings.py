@@ -1,4 +1,4 @@
-"""Hot and cold pixels: spikes that stay put on the sensor while the scene moves.
+"""Evidence from time: stuck pixels are spikes that stay put on the sensor while the scene moves.
 
 The suspects are the spikes of one frame. Every other frame is asked two questions about each: is
 there a spike at the same pixel, and is there one where that point of the scene has gone? A star
@@ -9,40 +9,46 @@ import cv2
 import numpy as np
 
 from qhcli.colour.units import float_type
-from qhcli.frames.dust.spots import around
-from qhcli.frames.view import Placement
+from qhcli.noise.stuck.faults import around
 from qhcli.runtime.areas import in_bands
 from qhcli.runtime.pixels import Array
 
 _COMPASS = np.array([[0, 1, 1, 1, 0, -1, -1, -1], [1, 1, 0, -1, -1, -1, 0, 1]])
 _RADIUS = 2  # of the ring that a spike is compared with: demosaicing spreads a fault this far
-_SUSPECT, _SIGNIFICANT, _FLASH = 2.5, 4.0, 6.0  # in standard deviations of the noise
+_SUSPECT = 2.5  # this and the next two are in standard deviations of the noise
+_SIGNIFICANT = 4.0
+_FLASH = 6.0
 _MOST_SUSPECTS = 0.04  # the share of a frame's samples
 _NEARLY_ALL = 0.9
 _SAMPLES = 40_000
 
 
-class HotPixels:
-    """Takes one frame (H, W, C) first, and then the others, each placed beside that one."""
+class Sightings:
+    """Takes the suspects from one frame (H, W, C), and then looks for them in the others."""
 
     def __init__(self, pixels: Array, faintest: float = 0, *, cold: bool = False) -> None:
         """A fault must reach `faintest` in every frame. Dark ones are sought only with `cold`."""
         sites, signs, self._sigma = _outliers(pixels, faintest, cold)
         heights = _spikes(pixels, sites, signs)[0]
         kept = heights > max(_SUSPECT * self._sigma, faintest)
-        self._sites, self._signs, self._heights = sites[kept], signs[kept], heights[kept]
+        self._sites = sites[kept]
+        self._signs = signs[kept]
+        self._heights = heights[kept]
+        self.suspects = self._sites[:, :2]
+        """Their rows and columns (N, 2)."""
         self._is_lone = _spikes(pixels, self._sites, self._signs, 1)[0] > 0.7 * self._heights
-        self._faintest, self._is_bold = faintest, np.ones(len(self._sites), bool)
+        self._faintest = faintest
+        self._is_bold = np.ones(len(self._sites), bool)
         sums = np.zeros((4, len(self._sites)))
         self._count, self._stayed, self._followed, self._variance = sums
 
-    def add(self, pixels: Array, placement: Placement) -> None:
-        spots, heights = self._sites[:, :2], self._heights
-        places = placement.located(spots)
+    def add(self, pixels: Array, places: Array) -> None:
+        """Take another frame, in which the scene at the `suspects` has gone to these `places`."""
+        heights = self._heights
         is_inside = ((places >= 0) & (places < pixels.shape[:2])).all(axis=1)
         # Only a frame in which the scene has moved clear of the spike can tell the two apart.
-        tells = is_inside & (np.abs(places - spots).max(axis=1) >= _RADIUS)
-        places[~tells] = spots[~tells]
+        tells = is_inside & (np.abs(places - self.suspects).max(axis=1) >= _RADIUS)
+        places = np.where(tells[:, None], places, self.suspects)
         stayed, variance = _spikes(pixels, self._sites, self._signs)
         followed = _spikes(pixels, np.c_[places, self._sites[:, 2]], self._signs)[0]
         # The limits keep a bright star that passes in one frame from outvoting the rest.
@@ -59,7 +65,8 @@ class HotPixels:
         lead = self._stayed - self._followed
         noise = np.sqrt(np.maximum(self._variance, self._count * self._sigma**2))
         is_fault = is_steady & (lead > self._stayed / 2) & (lead > _SIGNIFICANT * noise)
-        # Where the scene hardly moves, as at a sky's pole, a lone spike is what the others are.
+        # Where the scene hardly moves, as at a sky's pole, a spike cannot be judged. One of a
+        # single pixel is still a fault if nearly all those that could be judged were faults.
         is_plain = self._is_lone & self._is_bold & (self._heights > _FLASH * self._sigma)
         is_open = self._count < 2
         judged = is_fault[is_plain & ~is_open]
@@ -74,7 +81,7 @@ class HotPixels:
         return self._spots(is_unseen & self._is_lone & (self._heights > _FLASH * noise))
 
     def _spots(self, chosen: Array) -> Array:
-        return np.unique(self._sites[chosen, :2], axis=0)
+        return np.unique(self.suspects[chosen], axis=0)
 
 
 def _outliers(pixels: Array, faintest: float, cold: bool) -> tuple[Array, Array, float]:
