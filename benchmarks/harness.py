@@ -93,11 +93,15 @@ class Report:
         axes.invert_yaxis()
 
 
-@cache
-def _code_digest() -> str:
-    folders = Path(qhcli.__file__).parent, Path(__file__).parent
+def digest_of(*folders: Path) -> str:
+    """A name for the code and the weights in these folders."""
     sources = sorted(p for f in folders for p in f.rglob("*") if p.suffix in (".py", ".onnx"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
+
+
+@cache
+def _code_digest() -> str:
+    return digest_of(Path(qhcli.__file__).parent, Path(__file__).parent)
 
 
 def _machine() -> str:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -55,27 +54,3 @@ def process(*command: object, repeats: int = 1) -> Cost:
         runs.append([float(word) for word in done.stdout.split()])
     times, peaks = zip(*runs, strict=True)
     return Cost(median(times), max(peaks) * _RSS_UNIT / 1e6)
-
-
-def one_thread_share(*command: object) -> float:
-    """The share of a command's processor time in which only one of its threads could run.
-
-    Linux counts a thread that waits for a core as running, so two cores can tell what eight would
-    do. Threads that wait for Python's lock are not running, and count against us.
-    """
-
-    def status(path: Path) -> list[str]:
-        return (path / "stat").read_text().rpartition(")")[2].split()
-
-    ticks, last = [0, 0], 0
-    with subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL) as child:
-        folder = Path("/proc", str(child.pid))
-        while child.poll() is None:
-            time.sleep(0.01)
-            with suppress(OSError, IndexError):  # a thread has just ended
-                busy = sum(status(thread)[0] in "RD" for thread in (folder / "task").iterdir())
-                used = sum(map(int, status(folder)[11:13]))  # user and system time
-                ticks[busy > 1], last = ticks[busy > 1] + used - last, used
-    if child.returncode:
-        raise RuntimeError(f"{command} failed")
-    return ticks[0] / sum(ticks)

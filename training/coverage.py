@@ -1,4 +1,7 @@
-"""Whether the made-up cameras that we train on cover real ones, statistic by statistic."""
+"""Whether the made-up cameras that we train on cover real ones, statistic by statistic.
+
+python -m training.coverage
+"""
 
 import numpy as np
 
@@ -61,3 +64,8 @@ def _ranges(low: Array, high: Array) -> list[str]:
         f"{a:z.2f} to {b:z.2f}" if b < 3 else f"{a:z.1f} to {b:.1f}"
         for a, b in zip(low, high, strict=True)
     ]
+
+
+if __name__ == "__main__":
+    with Report("coverage") as report:
+        run(report)

@@ -1,0 +1,1 @@
+"""The parts of the scorecard, `make bench-real`: its cases, its scores, and the checkouts."""
