@@ -98,6 +98,26 @@ def test_no_modules_import_each_other_in_a_circle():
     assert set(TopologicalSorter(graph).static_order()) >= set(names)
 
 
+@pytest.mark.parametrize("package", sorted({module_name(x.parent / "__init__") for x in SOURCES}))
+def test_the_parts_of_a_package_import_each_other_one_way_only(package):
+    parts = {name.stem for name in ROOT.joinpath(*package.split(".")).iterdir()}
+
+    def part_of(name):
+        found = re.match(rf"{package}\.(\w+)", name)
+        return found[1] if found and found[1] in parts else None
+
+    order = TopologicalSorter()
+    for path in SOURCES:
+        if own := part_of(module_name(path)):
+            order.add(own, *set(map(part_of, imports_of(path))) - {own, None})
+    order.prepare()  # raises an error that names the circle
+
+
+def test_training_and_benchmarks_do_not_import_each_other():
+    for path in ROOT.glob("benchmarks/**/*.py"):
+        assert not re.search(r"^ *(from|import) training", path.read_text("utf-8"), re.M), path
+
+
 def test_jobs_reach_the_methods_only_through_the_api():
     methods = re.compile(r"qhcli\.(colour|denoising|bursts|inpainting|fusion)\.(?!options)")
     used = {x for path in SOURCES if "jobs" in path.parts for x in imports_of(path)}
