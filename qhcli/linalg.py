@@ -14,7 +14,19 @@ from qhcli.algebra import hosvd, quaternions
 from qhcli.api.algebra import as_quaternions
 from qhcli.runtime.pixels import Array, unmasked, usual_errors
 
-__all__ = ["fold", "from_rgb", "hermitian", "matmul", "mode_dot", "to_rgb", "unfold"]
+__all__ = [
+    "conjugate",
+    "fold",
+    "from_rgb",
+    "hermitian",
+    "matmul",
+    "mode_dot",
+    "modulus",
+    "multiply",
+    "singular_values",
+    "to_rgb",
+    "unfold",
+]
 
 
 def from_rgb(colours: ArrayLike) -> Array:
@@ -34,6 +46,34 @@ def from_rgb(colours: ArrayLike) -> Array:
 def to_rgb(tensor: ArrayLike) -> Array:
     """The i, j and k parts of (..., 4) as colours (..., 3), neither rounded nor clipped."""
     return as_quaternions(tensor, "tensor", min_order=0)[..., 1:].copy()
+
+
+@usual_errors()
+def multiply(left: ArrayLike, right: ArrayLike) -> Array:
+    """The product entry by entry, in this order, of arrays (..., 4) that broadcast.
+
+    >>> multiply([0, 1, 0, 0], [0, 0, 1, 0]).tolist()  # i·j = k
+    [0.0, 0.0, 0.0, 1.0]
+    """
+    a = as_quaternions(left, "left", min_order=0)
+    b = as_quaternions(right, "right", min_order=0)
+    np.broadcast_shapes(a.shape, b.shape)  # Its error shows the shapes with their last 4.
+    return quaternions.times(a, b)
+
+
+def conjugate(tensor: ArrayLike) -> Array:
+    """Each entry of (..., 4) with its i, j and k parts negated."""
+    return as_quaternions(tensor, "tensor", min_order=0) * quaternions.CONJUGATE
+
+
+@usual_errors()
+def modulus(tensor: ArrayLike) -> Array:
+    """The length of each entry of (..., 4), as real numbers (...).
+
+    >>> modulus([[1, 2, 2, 4]]).tolist()
+    [5.0]
+    """
+    return np.asarray(np.hypot.reduce(as_quaternions(tensor, "tensor", min_order=0), axis=-1))
 
 
 @usual_errors()
@@ -99,6 +139,22 @@ def mode_dot(tensor: ArrayLike, matrix: ArrayLike, mode: int) -> Array:
             f"a matrix of shape {factor.shape} does not fit mode {mode} of shape {array.shape}"
         )
     return hosvd.mode_dot(array[..., None], factor[..., None], mode, hosvd.EXACT["native"])[..., 0]
+
+
+@usual_errors()
+def singular_values(tensor: ArrayLike) -> list[Array]:
+    """For each mode of a tensor (N1, …, NL, 4), its singular values in the QHOSVD, largest first.
+
+    They are the norms of the core's slices. A mode that is longer than the product of the others
+    has only that many values, since the rest are zero.
+
+    >>> [values.round(12).tolist() for values in singular_values([[[0, 3, 0, 0], [0, 0, 4, 0]]])]
+    [[5.0], [5.0]]
+    """
+    array = as_quaternions(tensor, "tensor", min_order=1)
+    modes = range(array.ndim - 1)
+    core = hosvd.decompose(array[..., None], modes, hosvd.EXACT["native"]).core
+    return [-np.sort(-hosvd.slice_norms(core, mode)) for mode in modes]
 
 
 def _checked_mode(mode: int, shape: tuple[int, ...]) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qhcli.algebra.qr import pivoted_qr, unit
 from qhcli.algebra.quaternions import (
+    CONJUGATE,
     adjoint,
     from_adjoint_columns,
     hermitian,
@@ -93,4 +94,4 @@ def phase_fixes(u: Array) -> Array:
     moduli = np.linalg.norm(u, axis=-1, keepdims=True)
     # Of entries that are almost equally large take the first, so that rounding does not decide.
     row = np.argmax(moduli >= moduli.max(axis=-3, keepdims=True) * (1 - 1e-13), -3, keepdims=True)
-    return np.asarray(unit(np.take_along_axis(u, row, axis=-3)) * [1, -1, -1, -1])
+    return np.asarray(unit(np.take_along_axis(u, row, axis=-3)) * CONJUGATE)

@@ -21,7 +21,7 @@ def bidiagonal_svd(diagonals: Array, above: Array, with_vectors: bool) -> tuple[
     dbdsdc = _ROUTINE(get_cython_function_address("scipy.linalg.cython_lapack", "dbdsdc"))
     if not _solve(dbdsdc, flags, diagonals, above, ut, v):
         raise np.linalg.LinAlgError("SVD did not converge")
-    return ut, v.mT
+    return ut, v.mT.copy()
 
 
 @kernel

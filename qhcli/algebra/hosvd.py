@@ -84,6 +84,30 @@ def decompose(
     return Decomposition(core, factors)
 
 
+def decompose_within(
+    batch: Array, modes: Sequence[int], solver: Solver, error: float
+) -> Decomposition:
+    """Like `decompose`, with the least ranks that keep the norm of the error within `error`.
+
+    Each mode may drop an equal share of the squared error that is still allowed.
+    """
+    core, factors = batch, {}
+    for done, mode in enumerate(sorted(modes, reverse=True)):
+        u, rest = solver.split(unfold(core, mode), None)
+        # losses[r] is the norm of what is dropped at rank r.
+        losses = np.append(np.hypot.accumulate(slice_norms(rest, 0)[::-1])[::-1], 0)
+        rank = max(int(np.sum(losses > error / np.sqrt(len(modes) - done))), 1)
+        error = np.sqrt(max(error - losses[rank], 0)) * np.sqrt(error + losses[rank])
+        factors[mode] = u[:, :rank]
+        core = fold(rest[:rank], mode, core.shape)
+    return Decomposition(core, factors)
+
+
+def slice_norms(batch: Array, mode: int) -> Array:
+    """The norm of each slice along `mode`. For a core, these are that mode's singular values."""
+    return np.asarray(np.hypot.reduce(unfold(batch, mode), axis=(1, 2, 3)))
+
+
 def compose(core: Array, factors: dict[int, Array], solver: Solver = GRAM) -> Array:
     """Undo `decompose`, from the first mode to the last."""
     for mode in sorted(factors):

@@ -16,6 +16,7 @@ import numpy as np
 from qhcli.algebra.bidiagonal import bidiagonal_svd
 from qhcli.algebra.entries import Entry, Quaternion, add_product, conj, from_real, get, put
 from qhcli.runtime import lanes
+from qhcli.runtime.host import ONE_BLAS_THREAD
 from qhcli.runtime.jit import inlined, kernel, subroutine
 from qhcli.runtime.lanes import splat, total
 from qhcli.runtime.pixels import Array
@@ -23,7 +24,7 @@ from qhcli.runtime.threads import parallel_map
 
 _LANES = lanes.lane_count(np.float64)
 _CHUNK = 2**15  # how many entries of a batch a thread takes at once, to stay in its cache
-_PANEL = 16  # how many columns of Q go through all the reflections together
+_PANEL = 16  # how many singular vectors go through all the reflections together
 _PANELS_SHARED = 2**14  # a matrix with this many entries spreads its panels over the threads
 _CONJUGATE = np.array([1.0, -1, -1, -1])
 
@@ -36,14 +37,17 @@ def svd(matrix: Array, left: int, right: int) -> tuple[Array, Array, Array]:
     """
     *batch, rows, columns, _ = matrix.shape
     matrices = np.require(matrix.reshape(-1, rows, columns, 4), requirements=["C", "W"])
-    u, vh = np.empty((len(matrices), rows, left, 4)), np.empty((len(matrices), right, columns, 4))
-    s, step = np.empty((len(matrices), min(rows, columns))), max(_CHUNK // (rows * columns), 1)
+    u = np.empty((len(matrices), rows, left, 4))
+    s = np.empty((len(matrices), min(rows, columns)))
+    vh = np.empty((len(matrices), right, columns, 4))
+    step = max(_CHUNK // (rows * columns), 1)
 
     def solve(first: int) -> None:
         _solve(*(each[first : first + step] for each in (matrices, u, s, vh)))
 
     starts = range(0, len(matrices), step)
-    list(parallel_map(solve, starts) if len(starts) > 1 else map(solve, starts))
+    with ONE_BLAS_THREAD:  # Its others would wait busily, on the cores that ours need.
+        list(parallel_map(solve, starts) if len(starts) > 1 else map(solve, starts))
     return (
         u.reshape(*batch, rows, left, 4),
         s.reshape(*batch, -1),
@@ -53,42 +57,33 @@ def svd(matrix: Array, left: int, right: int) -> tuple[Array, Array, Array]:
 
 def _solve(matrices: Array, u: Array, s: Array, vh: Array) -> None:
     count, rows, columns, _ = matrices.shape
-    n, is_wide = min(rows, columns), rows < columns  # then Aᴴ is reduced, and the sides swap
-    q, p = _columns(count, n, max(rows, columns)), _columns(count, n, n)
-    taus, above, scales = np.zeros((2, count, n, 4)), np.zeros_like(s), np.empty((count, 1))
+    n = min(rows, columns)
+    q = _columns(count, n, max(rows, columns))
+    p = _columns(count, n, n)
+    taus = np.zeros((2, count, n, 4))
+    above = np.zeros_like(s)
+    scales = np.empty((count, 1))
     _bidiagonalise(matrices, q, p, taus, s, above, scales)
     ub, vb = bidiagonal_svd(s, above, with_vectors=bool(u.size))
     s *= scales
-    if u.size:
-        sides = (q, taus[0], 0, ub), (p, taus[1], 1, vb)
-        left, right = sides[::-1] if is_wide else sides
-        _unpack(_vectors(*left, u.shape[2]), _vectors(*right, vh.shape[1]), u, vh)
+    if not u.size:
+        return
+    sides = [(q, taus[0], 0, ub), (p, taus[1], 1, vb)]
+    if rows < columns:  # Then Aᴴ was reduced, so U and V change places.
+        sides.reverse()
+    vectors = _columns(count, u.shape[2], rows), _columns(count, vh.shape[1], columns)
+    panels = [
+        (*side, out, first)
+        for side, out in zip(sides, vectors, strict=True)
+        for first in range(0, out.shape[1], _PANEL)
+    ]
+    share_out = parallel_map if rows * columns >= _PANELS_SHARED else map
+    list(share_out(lambda panel: _reflect_back(*panel), panels))
+    _unpack(*vectors, u, vh)
 
 
 def _columns(count: int, columns: int, rows: int) -> Array:
     return lanes.empty((count, columns, -(-rows // _LANES), 4), np.float64)
-
-
-def _vectors(reflections: Array, taus: Array, shift: int, real: Array, wanted: int) -> Array:
-    """The first `wanted` columns of U = Q·Ub or V = P·Vb, where `real` is Ubᵀ or Vbᵀ."""
-    count, n, blocks = reflections.shape[:3]
-    if not wanted:
-        return reflections[:, :0].copy()
-    product = _columns(count, max(wanted, n), blocks * _LANES)
-    panels = range(0, product.shape[1], _PANEL)
-    if n * blocks * _LANES < _PANELS_SHARED:
-        _multiply_out(reflections, taus, shift, product, 0, product.shape[1])
-    else:
-        list(
-            parallel_map(
-                lambda j: _multiply_out(reflections, taus, shift, product, j, j + _PANEL), panels
-            )
-        )
-    flat = product.reshape(count, product.shape[1], -1)
-    mixed = real[:, :wanted] @ flat[:, :n]
-    return (np.hstack([mixed, flat[:, n:]]) if wanted > n else mixed).reshape(
-        count, -1, *product.shape[2:]
-    )
 
 
 @kernel
@@ -196,17 +191,24 @@ def _add_multiple(a: Array, j: int, vs: Array, k: int, top: int, factor: Quatern
 
 
 @kernel
-def _multiply_out(vs: Array, taus: Array, shift: int, out: Array, first: int, stop: int) -> None:
-    """Columns `first` to `stop` of H₀·H₁·…, where reflection k starts at row k + `shift`."""
-    stop = min(stop, out.shape[1])
+def _reflect_back(vs: Array, taus: Array, shift: int, real: Array, out: Array, first: int) -> None:
+    """A panel of the columns of H₀·H₁·…·`real`ᵀ, where reflection k starts at row k + `shift`.
+
+    Beyond its own columns, `real` continues as the identity matrix.
+    """
+    n = vs.shape[1]
+    stop = min(first + _PANEL, out.shape[1])
     for i in range(len(vs)):
-        product, reflections = out[i], vs[i]
+        product = out[i]
         for j in range(first, stop):
             product[j] = 0
-            product[j, j // _LANES, 0, j % _LANES] = 1
-        for k in range(min(vs.shape[1], stop) - 1 - shift, -1, -1):
-            tau = _splatted(product, taus[i, k])
-            _reflect(product, max(first, k + shift), stop, reflections, k, k + shift, tau)
+            if j < n:
+                for row in range(n):
+                    product[j, row // _LANES, 0, row % _LANES] = real[i, j, row]
+            else:
+                product[j, j // _LANES, 0, j % _LANES] = 1
+        for k in range(n - 1 - shift, -1, -1):
+            _reflect(product, first, stop, vs[i], k, k + shift, _splatted(product, taus[i, k]))
 
 
 @kernel

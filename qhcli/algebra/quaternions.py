@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qhcli.runtime.pixels import Array
 
-_CONJUGATE = np.array([1, -1, -1, -1], np.int8)
+CONJUGATE = np.array([1, -1, -1, -1], np.int8)
 _LARGEST_DENSE = 256  # rows of an identity matrix that is stored in full, in 2 MB
 
 
@@ -34,7 +34,7 @@ def hermitian(matrix: Array) -> Array:
     """The conjugate transpose."""
     if is_compact_identity(matrix):
         return matrix.swapaxes(-2, -3)
-    return np.asarray(matrix.swapaxes(-2, -3) * _CONJUGATE)
+    return np.asarray(matrix.swapaxes(-2, -3) * CONJUGATE)
 
 
 def adjoint(matrix: Array) -> Array:

@@ -1,13 +1,14 @@
 """`qhcli.qhosvd`, `qhcli.reconstruct` and `qhcli.qsvd`."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qhcli.algebra import check_solver
-from qhcli.algebra.hosvd import EXACT, SVDS, compose, decompose
+from qhcli.algebra.hosvd import EXACT, SVDS, compose, decompose, decompose_within
 from qhcli.algebra.quaternions import identity, is_compact_identity
 from qhcli.runtime.pixels import Array, unmasked, usual_errors
 
@@ -18,6 +19,7 @@ def qhosvd(
     rank: int | Sequence[int] | None = None,
     modes: Sequence[int] | None = None,
     *,
+    tolerance: float | None = None,
     solver: str = "native",
 ) -> tuple[Array, list[Array]]:
     """Quaternion higher-order SVD (Miao and Kou) of a tensor of any order.
@@ -29,6 +31,8 @@ def qhosvd(
             squared error is the sum of the squares of the singular values that were dropped.
         modes: Those to decompose, counted from 0; by default all. The others get identities,
             which beyond 256 rows are read-only views that take almost no memory.
+        tolerance: In place of `rank`, the largest error, as a share of the tensor's norm. Each mode
+            then keeps as few columns as its share of that error allows.
         solver: "native", or "adjoint" for LAPACK on the complex adjoint.
 
     Returns:
@@ -45,7 +49,15 @@ def qhosvd(
     shape = array.shape[:-1]
     check_solver(solver)
     ranks = _ranks(shape, rank, range(len(shape)) if modes is None else modes)
-    core, factors = decompose(array[..., None], list(ranks), EXACT[solver], ranks)
+    if tolerance is None:
+        core, factors = decompose(array[..., None], list(ranks), EXACT[solver], ranks)
+    elif rank is not None:
+        raise ValueError("give a rank or a tolerance, not both")
+    elif isinstance(tolerance, Real) and 0 <= tolerance < 1:
+        error = tolerance * np.hypot.reduce(array, axis=None)
+        core, factors = decompose_within(array[..., None], list(ranks), EXACT[solver], error)
+    else:
+        raise ValueError(f"tolerance must be at least 0 and less than 1, not {tolerance!r}")
     return np.array(core[..., 0], order="C"), [
         factors[mode][..., 0] if mode in factors else identity(length)
         for mode, length in enumerate(shape)
@@ -120,9 +132,9 @@ def _ranks(
     if len(set(chosen)) < len(given):
         raise ValueError(f"modes must be distinct axes of a tensor of shape {shape}, not {modes}")
     lengths = [shape[mode] for mode in chosen]
-    ranks = (
-        lengths if rank is None else np.ravel(rank).tolist() * (1 if np.ndim(rank) else len(chosen))
-    )
+    ranks = lengths
+    if rank is not None:
+        ranks = np.ravel(rank).tolist() if np.ndim(rank) else np.full(len(chosen), rank).tolist()
     fits = (isinstance(r, int) and 1 <= r <= n for r, n in zip(ranks, lengths, strict=False))
     if len(ranks) != len(chosen) or not all(fits):
         raise ValueError(f"rank must give whole numbers from 1 up to {lengths}, not {rank}")

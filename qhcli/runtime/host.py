@@ -1,8 +1,11 @@
 """Settings that belong to the whole process, which a library may only borrow."""
 
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
+from functools import lru_cache
 from threading import Event, Lock
+from typing import Any
 
 OWNS_PROCESS = Event()
 """Set by the command, which alone may take over the standard streams or change a setting."""
@@ -30,12 +33,13 @@ class Borrowed:
                 self._undo.close()
 
 
-def _limiting_blas() -> AbstractContextManager[object]:
-    from threadpoolctl import threadpool_limits  # not at the top, where it would slow `--help`
+@lru_cache(maxsize=1)
+def _libraries(_module_count: int) -> Any:
+    """The search takes a millisecond, so it is repeated only after an import."""
+    from threadpoolctl import ThreadpoolController  # not at the top, where it would slow `--help`
 
-    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
-    return limits
+    return ThreadpoolController()
 
 
-ONE_BLAS_THREAD = Borrowed(_limiting_blas)
+ONE_BLAS_THREAD = Borrowed(lambda: _libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
 """BLAS rounds differently with each number of threads, and that would change the pixels."""

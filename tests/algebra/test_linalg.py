@@ -3,6 +3,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from quaternion import as_float_array, as_quat_array
 
 import qhcli
@@ -37,6 +39,51 @@ def test_a_mode_product_multiplies_the_unfolding(rng, mode):
     np.testing.assert_allclose(product, plain_product(matrix, unfolded), atol=1e-12)
 
 
+def test_entry_by_entry_arithmetic_is_that_of_quaternions(rng):
+    left, right = rng.normal(size=(2, 1, 4)), rng.normal(size=(5, 4))
+    p, q = as_quat_array(left), as_quat_array(right)
+    np.testing.assert_allclose(linalg.multiply(left, right), as_float_array(p * q), atol=1e-12)
+    assert np.array_equal(linalg.conjugate(left), as_float_array(p.conj()))
+    np.testing.assert_allclose(linalg.modulus(1e200 * right), 1e200 * abs(q))
+
+
+@pytest.mark.parametrize("shape", [(3, 4, 5), (9, 2, 2), (2, 2, 9), (6,)])
+def test_singular_values_are_those_of_each_steps_unfolding(rng, shape):
+    core = rng.normal(size=(*shape, 4))
+    values = linalg.singular_values(core)
+    for mode in reversed(range(len(shape))):
+        u, expected, _ = qhcli.qsvd(linalg.unfold(core, mode), solver="adjoint")
+        np.testing.assert_allclose(values[mode], expected, atol=1e-10)
+        core = linalg.mode_dot(core, linalg.hermitian(u), mode)
+
+
+@given(
+    st.lists(st.integers(1, 7), min_size=1, max_size=3),
+    st.floats(0, 0.99),
+    st.sampled_from([1e-200, 1, 1e200]),
+)
+def test_the_error_keeps_within_the_tolerance(shape, tolerance, scale):
+    tensor = np.random.default_rng(0).normal(size=(*shape, 4))
+    rough = qhcli.reconstruct(*qhcli.qhosvd(scale * tensor, tolerance=tolerance)) / scale
+    assert np.linalg.norm(rough - tensor) <= (tolerance + 1e-12) * np.linalg.norm(tensor)
+
+
+def test_a_tolerance_finds_the_rank_under_the_noise(rng):
+    # Real factors commute, so each unfolding has a low rank.
+    factors = [rng.normal(size=(*sides, 1)) * [1, 0, 0, 0] for sides in ((9, 3), (8, 2), (7, 7))]
+    tensor = qhcli.reconstruct(rng.normal(size=(3, 2, 7, 4)), factors)
+    tensor += 1e-4 * rng.normal(size=tensor.shape)
+    assert qhcli.qhosvd(tensor, modes=[0, 1], tolerance=1e-3)[0].shape == (3, 2, 7, 4)
+
+
+@pytest.mark.parametrize("options", [{"tolerance": x} for x in (-1, 1, np.nan, "0.1")])
+def test_a_bad_tolerance_is_refused(options):
+    with pytest.raises(ValueError, match="tolerance must"):
+        qhcli.qhosvd(np.ones((2, 2, 4)), **options)
+    with pytest.raises(ValueError, match="not both"):
+        qhcli.qhosvd(np.ones((2, 2, 4)), rank=1, **options)
+
+
 def test_colours_come_back(rng):
     colours = rng.integers(256, size=(5, 6, 3), dtype=np.uint8)
     assert np.array_equal(linalg.to_rgb(linalg.from_rgb(colours)), colours)
@@ -47,6 +94,8 @@ def test_colours_come_back(rng):
     [
         ("matmul", [(2, 3, 4), (2, 3, 4)], []),
         ("matmul", [(2, 3, 3, 4), (5, 3, 3, 4)], []),
+        ("multiply", [(2, 3, 4), (2, 4)], []),
+        ("modulus", [(2, 3)], []),
         ("hermitian", [(3, 4)], []),
         ("unfold", [(2, 3, 4)], [2]),
         ("unfold", [(2, 3, 4)], [0.0]),
