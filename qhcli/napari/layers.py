@@ -1,5 +1,6 @@
 """What the viewer shows of a layer, and how a result is laid exactly over it."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
+from scipy.ndimage import affine_transform
 
 from qhcli.napari.planes import Place, Planes
 from qhcli.runtime.pixels import Array
@@ -40,6 +42,29 @@ def region_shown(layer: Image, axes: tuple[int, int]) -> tuple[int, int, int, in
     ends = np.minimum(np.ceil((last + 1) * coarseness), layer.level_shapes[0][list(axes)])
     bottom, right = ends.astype(int).tolist()
     return left, top, right - left, bottom - top
+
+
+def labels_over(image: Image, mask: Layer) -> Any:
+    """A mask's labels, moved onto the image's pixels as the viewer shows them."""
+    lacking = image.ndim - mask.ndim
+    if lacking < 0:
+        return finest(mask)
+    # Where the image's first pixel, and its neighbour along each axis, lie in the mask.
+    points = np.vstack([np.zeros(image.ndim), np.eye(image.ndim)[lacking:]])
+    origin, *neighbours = (mask.world_to_data(image.data_to_world(x)) for x in points)
+    matrix = np.transpose(np.subtract(neighbours, origin))
+    if np.allclose(matrix, np.eye(mask.ndim)) and np.allclose(origin, 0):
+        return finest(mask)
+    shape = tuple(image.level_shapes[0][lacking:])
+    painted = np.asarray(finest(mask)) != 0
+    return affine_transform(painted, matrix, origin, shape, order=0, mode="grid-constant")
+
+
+def axis_names(layer: Image, viewer: ViewerModel) -> list[str]:
+    """Each axis's label: the layer's own, or the viewer's where the layer has only a number."""
+    shown = viewer.dims.axis_labels[-layer.ndim :]
+    pairs = zip(layer.axis_labels, shown, strict=True)
+    return [other if re.fullmatch(r"(axis )?-?\d+", own) else own for own, other in pairs]
 
 
 def position_of(layer: Image, origin: Any = 0, step: Any = 1, skip: int = 0) -> dict[str, Any]:

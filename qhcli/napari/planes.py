@@ -18,6 +18,10 @@ from qhcli.runtime.progress import Progress, part_of
 Place = tuple[int, ...]
 """An index along every axis. Those of a plane's rows and columns are ignored."""
 
+_ALL = slice(None)
+_MARGIN = 128  # pixels around a trial: enough for the search for patches, and to measure noise in
+_GRID = 16  # a trial's surroundings start at a multiple of this, to keep a JPEG's blocks in phase
+
 
 @dataclass(frozen=True)
 class Planes:
@@ -32,8 +36,9 @@ class Planes:
     def shape(self) -> tuple[int, ...]:
         return tuple(self.data.shape[: len(self.data.shape) - self.rgb])
 
-    def index(self, place: Place) -> tuple[int | slice, ...]:
-        return tuple(slice(None) if axis in self.axes else at for axis, at in enumerate(place))
+    def index(self, place: Place, rows: slice = _ALL, columns: slice = _ALL) -> tuple[Any, ...]:
+        spans = dict(zip(self.axes, (rows, columns), strict=True))
+        return tuple(spans.get(axis, at) for axis, at in enumerate(place))
 
     def __getitem__(self, place: Place) -> Array:
         return np.asarray(self.data[self.index(place)])
@@ -54,10 +59,27 @@ def denoised(planes: Planes, progress: Progress, **options: Any) -> list[Array]:
 
 
 def denoised_plane(planes: Planes, place: Place, progress: Progress, **options: Any) -> list[Array]:
-    """One plane alone, with a length of 1 along all other axes."""
+    """A `region` of one plane, with a length of 1 along all other axes.
+
+    Of a lazy array, only the region's surroundings are read, and the noise is measured in those.
+    """
+    left, top, width, height = options.pop("region")
+    rows = columns = slice(0, None)
+    if not isinstance(planes.data, np.ndarray):
+        rows = _surroundings(top, height, planes.shape[planes.axes[0]])
+        columns = _surroundings(left, width, planes.shape[planes.axes[1]])
+    window = np.asarray(planes.data[planes.index(place, rows, columns)])
     others = tuple(axis for axis in range(len(place)) if axis not in planes.axes)
-    plane = Planes(np.expand_dims(planes[place], others), planes.axes, planes.rgb)
-    return denoised(plane, progress, **options)
+    plane = Planes(np.expand_dims(window, others), planes.axes, planes.rgb)
+    region = left - columns.start, top - rows.start, width, height
+    return denoised(plane, progress, region=region, **options)
+
+
+def _surroundings(start: int, length: int, whole: int) -> slice:
+    """A span with a margin on each side. What does not fit on one side is added to the other."""
+    wanted = length + 2 * _MARGIN
+    first = max(min(start - _MARGIN, whole - wanted), 0)
+    return slice(first - first % _GRID, min(first + wanted, whole))
 
 
 def fused(
@@ -93,10 +115,12 @@ def inpainted(planes: Planes, labels: Any, progress: Progress, **options: Any) -
             f"the mask has shape {tuple(labels.shape)}, but the image has {planes.shape}; "
             "New mask adds one that fits"
         )
-    masks, filled = Planes(labels, (planes.axes[0] - lacking, planes.axes[1] - lacking)), []
+    masks = Planes(labels, (planes.axes[0] - lacking, planes.axes[1] - lacking))
+    filled = []
 
     def inpaint(place: Place, part: Progress) -> list[Array]:
-        plane, mask = planes[place], masks[place[lacking:]] != 0
+        plane = planes[place]
+        mask = masks[place[lacking:]] != 0
         if not (mask.any() or nan_pixels(plane).any()):
             return [plane]
         filled.append(place)
@@ -109,8 +133,12 @@ def inpainted(planes: Planes, labels: Any, progress: Progress, **options: Any) -
 
 
 def _common_reference(planes: Planes, axis: int) -> int | None:
-    """Several stacks must be aligned to the same frame, or their channels would not coincide."""
-    return planes.shape[axis] // 2 if max(planes.counts(axis)) > 1 else None
+    """The middle frame, so that channels coincide even if each is a layer of its own.
+
+    A single stack in colour has all its channels, so the method may choose.
+    """
+    is_whole = planes.rgb and max(planes.counts(axis)) == 1
+    return None if is_whole else planes.shape[axis] // 2
 
 
 def _gathered(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from functools import cache
 from typing import Any
 
 from magicgui.widgets import Container, Label, ProgressBar, PushButton
@@ -48,9 +49,10 @@ class Runner(Container):
             elif not worker.abort_requested:
                 finish(result)
 
+        warn_once = cache(show_warning)  # each plane of a layer may give the same warning
         worker = create_worker(attempt, _start_thread=False, _ignore_errors=True)
         worker.returned.connect(returned)
-        worker.warned.connect(lambda warning: show_warning(f"qhosvd: {warning[0]}"))
+        worker.warned.connect(lambda warning: warn_once(f"qhosvd: {warning[0]}"))
         worker.errored.connect(
             lambda error: notification_manager.receive_error(
                 type(error), error, error.__traceback__

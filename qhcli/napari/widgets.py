@@ -24,7 +24,8 @@ from qhcli.fusion.options import BLENDS
 from qhcli.napari import planes
 from qhcli.napari.layers import (
     Destination,
-    finest,
+    axis_names,
+    labels_over,
     place_shown,
     planes_of,
     position_of,
@@ -95,19 +96,32 @@ class _StackForm(_Form):
     def __init__(
         self, viewer: ViewerModel, label: str, fields: list[Widget], actions: dict[str, Any]
     ) -> None:
+        self._kind = label.removesuffix(" axis")
         self.axis = ComboBox(name="axis", label=label)
         super().__init__(viewer, [self.axis], fields, actions)
         self.axis.choices = self._axes
-        self.image.changed.connect(self.axis.reset_choices)
+        self.image.changed.connect(self._propose_axis)
         viewer.dims.events.order.connect(self.axis.reset_choices)
 
     def _axes(self, _: Widget) -> list[tuple[str, int]]:
-        """Those that can hold frames, the longest first, since channels are usually few."""
+        """Those that can hold frames, the likeliest first."""
         if (layer := self.image.value) not in self._viewer.layers:
             return []
         counts = self._planes.counts()
-        axes = sorted((x for x, n in enumerate(counts) if n > 1), key=lambda x: -counts[x])
-        return [(f"{layer.axis_labels[x]} ({counts[x]} frames)", x) for x in axes]
+        names = axis_names(layer, self._viewer)
+
+        def likelihood(axis: int) -> tuple[bool, bool, int]:
+            kind = _AXIS_KINDS.get(names[axis].lower())
+            # Unlabelled, depth is usually the last slider, and time the longest.
+            return kind == self._kind, kind is None, axis if self._kind == "depth" else counts[axis]
+
+        axes = sorted((x for x, n in enumerate(counts) if n > 1), key=likelihood, reverse=True)
+        return [(f"{names[x]} ({counts[x]} frames)", x) for x in axes]
+
+    def _propose_axis(self) -> None:
+        self.axis.reset_choices()
+        if self.axis.choices:
+            self.axis.value = self.axis.choices[0]
 
     def _merge(self, work: Callable[..., Any], title: str) -> None:
         if (axis := self.axis.value) is None:
@@ -177,10 +191,13 @@ class Inpaint(_Form):
     def _inpaint(self) -> None:
         if self.mask.value is None:
             raise ValueError("press New mask, and paint over what is to be filled")
-        work = partial(planes.inpainted, self._planes, finest(self.mask.value))
+        labels = labels_over(self.image.value, self.mask.value)
+        work = partial(planes.inpainted, self._planes, labels)
         self._run(work, self._destination(), "inpainted")
 
 
+_AXIS_KINDS = {"z": "depth", "depth": "depth", "t": "time", "time": "time"}
+_AXIS_KINDS |= {"c": "channel", "channel": "channel"}
 _BLEND = "none copies each pixel from one frame, full blends everywhere, and auto chooses."
 _MOVING = "keep shows them as one frame has them, and remove shows what most frames do."
 _DEPTH_LOOK = {

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
+from skimage.registration import phase_cross_correlation
 
 import qhcli
 from qhcli.napari import planes
 from qhcli.napari.planes import Planes
 from qhcli.runtime.progress import no_progress
-from tests.cli.scenes import frames, noisy
+from tests.cli.scenes import frames, noisy, sharp
 
 
 class Lazy:
@@ -35,6 +37,27 @@ def test_each_channel_is_fused_along_the_chosen_axis():
     assert fused.shape == depth.shape == (3, 1, *stack.shape[2:])
     expected = qhcli.fuse(stack[2], reference=1, return_depth=True)
     assert np.array_equal(fused[2, 0], expected[0]) and np.array_equal(depth[2, 0], expected[1])
+
+
+def test_channels_in_layers_of_their_own_get_the_same_reference(rng):
+    def channel(blurs):
+        scenes = [gaussian_filter(sharp()[..., 1], blur) for blur in blurs]
+        drifting = [scene[2 * t :, 3 * t :][:96, :96] for t, scene in enumerate(scenes)]
+        return Planes(rng.normal(drifting, 3), (1, 2))
+
+    for blurs in (0.3, 0.7, 1, 1.3, 1.6), (1.6, 1.3, 1, 0.7, 0.3):
+        (merged,) = planes.merged(channel(blurs), 0, no_progress, strength=0)
+        assert not phase_cross_correlation(merged[0], sharp()[4:100, 6:102, 1])[0].any()
+
+
+@pytest.mark.parametrize(("left", "top"), [(0, 0), (501, 333), (1232, 976)])
+def test_a_trial_reads_only_the_surroundings_of_its_region(left, top):
+    plane = np.tile(noisy()[..., 1], (8, 8))
+    lazy = Lazy(np.array([0 * plane, plane]))
+    options = {"region": (left, top, 48, 48), "sigma": 15, "method": "fast"}
+    (trial,) = planes.denoised_plane(Planes(lazy, (1, 2)), (1, 0, 0), no_progress, **options)
+    assert sum(lazy.sizes) < 320**2
+    assert np.abs(trial[0] - 1.0 * qhcli.denoise(plane, **options)).mean() < 1
 
 
 def test_rgba_keeps_its_alpha():

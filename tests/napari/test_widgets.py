@@ -76,7 +76,7 @@ def test_fuse_adds_the_picture_and_its_depth_over_a_lazy_stack(viewer, open_widg
     widget.depth_map.value = True
     assert press(widget, "Fuse") == []
     _, depth, fused = viewer.layers
-    expected = qhcli.fuse(stack, return_depth=True)
+    expected = qhcli.fuse(stack, reference=1, return_depth=True)
     assert np.array_equal(fused.data, expected[0]) and np.array_equal(depth.data, expected[1])
     assert_lies_over(fused, (5, 8), source, (0, 5, 8))
 
@@ -138,6 +138,39 @@ def test_inpaint_fills_what_is_painted_on_its_new_mask(viewer, open_widget, pres
     assert np.array_equal(viewer.layers[-1].data, qhcli.inpaint(image, mask.data, grow=1))
 
 
+@pytest.mark.parametrize(
+    ("position", "area"),
+    [
+        ({"translate": (30, 20)}, np.s_[40:44, 30:36]),
+        ({"scale": (2, 2), "translate": (0.5, 0.5)}, np.s_[20:28, 20:32]),
+        ({"rotate": 90, "translate": (50, 0)}, np.s_[35:41, 10:14]),
+    ],
+)
+def test_a_mask_fills_what_it_is_shown_over(viewer, open_widget, press, rng, position, area):
+    image = rng.random((2, 64, 64))
+    mask = np.zeros((32, 32), np.uint8)
+    mask[10:14, 10:16] = 5
+    viewer.add_image(image)
+    viewer.add_labels(mask, **position)
+    assert press(open_widget("Inpaint"), "Inpaint") == []
+    expected = np.zeros(image.shape, bool)
+    expected[:, *area] = True
+    assert np.array_equal(viewer.layers[-1].data != image, expected)
+
+
+@pytest.mark.parametrize(
+    ("labels", "depth", "time"),
+    [(None, 1, 0), (tuple("zTyx"), 0, 1), (("0", "channel", "y", "x"), 0, 0)],
+)
+@pytest.mark.parametrize("labelled", ["layer", "viewer"])
+def test_the_likeliest_axis_is_proposed(viewer, open_widget, labels, depth, time, labelled):
+    layer = viewer.add_image(np.zeros((12, 5, 8, 8)))
+    if labels:
+        (layer if labelled == "layer" else viewer.dims).axis_labels = labels
+    assert open_widget("Fuse").axis.value == depth
+    assert open_widget("Merge burst").axis.value == time
+
+
 def test_work_is_off_the_main_thread_and_can_be_cancelled(viewer, open_widget, press, monkeypatch):
     started, threads = threading.Event(), []
 
@@ -161,7 +194,8 @@ def test_work_is_off_the_main_thread_and_can_be_cancelled(viewer, open_widget, p
 
 def test_errors_and_warnings_show_in_napari(viewer, open_widget, press, monkeypatch):
     def failing(image, **_):
-        warnings.warn("a doubt", stacklevel=1)
+        for _ in range(3):
+            warnings.warn("a doubt", stacklevel=1)
         raise ValueError("a fault")
 
     fuse = open_widget("Fuse")
