@@ -66,10 +66,9 @@ local function free_name(image, suffix, ending)
   return name
 end
 
--- The words of the command that makes one result from these images, and the result's path.
+-- The arguments of the command that makes one result from these images, and the result's path.
 local function command_for(action, images)
-  local program = dt.preferences.read("qhosvd", "program", "string")
-  local words = { program ~= "" and program or "qhosvd", table.unpack(action.words) }
+  local words = { table.unpack(action.words) }
   local any_raw, any_float = false, false
   for _, image in ipairs(images) do
     table.insert(words, path_of(image))
@@ -86,11 +85,16 @@ local function command_for(action, images)
 end
 
 -- Runs a command while darktable stays usable. Returns whether it succeeded, and what it said.
+-- The arguments go in a file, since a shell limits the length of its line.
 local function execute(words)
   local log = dt.configuration.config_dir .. SEPARATOR .. "qhosvd.log"
-  local parts = {}
-  for index, word in ipairs(words) do parts[index] = quoted(word) end
-  local line = table.concat(parts, " ") .. " >" .. quoted(log) .. " 2>&1"
+  local arguments = dt.configuration.config_dir .. SEPARATOR .. "qhosvd.arguments"
+  local list = assert(io.open(arguments, "wb"))
+  assert(list:write(table.concat(words, "\0")))
+  assert(list:close())
+  local program = dt.preferences.read("qhosvd", "program", "string")
+  local line = quoted(program ~= "" and program or "qhosvd") .. " " .. quoted("@" .. arguments)
+  line = line .. " >" .. quoted(log) .. " 2>&1"
   local status = dt.control.execute(WINDOWS and '"' .. line .. '"' or line)
   local file = assert(io.open(log))
   local said = file:read("a"):gsub("%s+$", "")

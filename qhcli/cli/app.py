@@ -1,6 +1,8 @@
 """The group of commands, and how their failures become one line and an exit code."""
 
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import click
 
@@ -11,6 +13,7 @@ from qhcli.cli.fuse import fuse
 from qhcli.cli.inpaint import inpaint
 from qhcli.cli.options import general_options
 from qhcli.cli.score import score
+from qhcli.files.errors import blaming
 from qhcli.jobs.messages import explain
 
 
@@ -32,11 +35,22 @@ def qhosvd() -> None:
     """Fuse focus stacks, and denoise and mend photographs, with the quaternion HOSVD."""
 
 
+def _expanded(arguments: Sequence[str]) -> list[str]:
+    """A first argument of @FILE stands for those in that file, which no shell limits or changes."""
+    if not arguments or not arguments[0].startswith("@"):
+        return list(arguments)
+    path = Path(arguments[0].removeprefix("@"))
+    with blaming(path, "be read"):
+        text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
+    words = text.split("\0") if "\0" in text else re.split(r"\r?\n", text)
+    return [*filter(None, words), *arguments[1:]]
+
+
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and give its exit code."""
     console = Console()
     try:
-        return qhosvd.main(arguments, "qhosvd", standalone_mode=False, obj=console) or 0
+        return qhosvd.main(_expanded(arguments), "qhosvd", standalone_mode=False, obj=console) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

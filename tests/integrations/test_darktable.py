@@ -15,8 +15,11 @@ HERE = Path(__file__).parent
 SCRIPT = HERE.parents[1] / "integrations" / "darktable" / "qhosvd.lua"
 RECORDER = f"""#!{sys.executable}
 import json, sys
-print(json.dumps(sys.argv[1:]), file=open("calls", "a"))
-if "bad" in sys.argv[2]:
+sys.path.insert(0, {str(HERE.parents[1])!r})
+from qhcli.cli.app import _expanded
+words = _expanded(sys.argv[1:])
+print(json.dumps(words), file=open("calls", "a"))
+if "bad" in words[1]:
     sys.exit("qhosvd: error: it is bad")
 """
 
@@ -62,6 +65,20 @@ def test_a_failure_shows_its_line_and_the_rest_go_on(press):
     _, done = press("denoise", "bad.jpg", "good.jpg")
     assert done[0] == ["message", "qhosvd: error: it is bad"]
     assert [x[1] for x in done if x[0] == "leader"] == ["good_denoised.tif"]
+
+
+def test_any_number_of_frames_fits_on_the_shells_line(press):
+    names = [f"{number:0200}.jpg" for number in range(700)]  # over Linux's 128 KB, and Windows' 8
+    (call,), _ = press("fuse", *names)
+    assert [Path(word).name for word in call[1:701]] == names
+
+
+def test_arguments_may_be_lines_of_a_file(qhosvd):
+    save_frames("a b.png", "é.png")
+    Path("list").write_bytes("fuse\r\na b.png\r\né.png\r\n".encode("utf-8-sig"))
+    qhosvd("@list -o @out.png")
+    assert Path("@out.png").exists()
+    assert "absent: cannot be read" in qhosvd("@absent", code=1).complaints[0]
 
 
 def test_a_burst_needs_two_pictures(press):
