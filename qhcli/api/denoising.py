@@ -237,7 +237,7 @@ def _left_out(names: list[str], reasons: dict[int, str]) -> list[str]:
 
 def sigma_in_own_units(sigma: float, frame: Frame, say: Say) -> float:
     """From the command's scale, on which white is 255, to the frame's."""
-    white, ceiling = frame.encoding.white, frame.encoding.ceiling
+    white, ceiling = frame.encoding.shown_white, frame.encoding.ceiling
 
     def measured() -> float:
         return measure_noise(frame, trained=False).sigma

@@ -17,7 +17,7 @@ from qhcli.files.metadata.profiles import linear_profile
 from qhcli.files.picture import Picture
 from qhcli.files.writing import Writer
 from qhcli.runtime.areas import Area, in_tiles, relative_to, widened
-from qhcli.runtime.pixels import Array, all_finite, to_dtype
+from qhcli.runtime.pixels import Array, all_finite, to_dtype, white_of
 
 NOT_RAW = "a DNG holds a sensor's own values, which only camera RAW files have; write a TIFF"
 _PREVIEW_SIDE = 1024
@@ -26,6 +26,10 @@ _NEARLY = 0.99  # of saturation: a preview's pixel is a mean, which may fall jus
 
 class Exporter(Writer):
     """A `Writer` that also takes a sensor's values."""
+
+    def _dtype_for(self, source: str) -> str:
+        is_float_dng = self.format == DNG and source == "float32"
+        return source if is_float_dng else super()._dtype_for(source)
 
     def fit(self, picture: Picture) -> Picture:
         sensor, ceiling = picture.encoding.sensor, picture.encoding.ceiling
@@ -50,12 +54,14 @@ def _negative(picture: Picture, path: Path) -> Picture:
     metadata = placed(picture.metadata, *picture.pixels.shape[1::-1])
     negative = metadata.negative or Negative()
     pixels = turned_back(picture.pixels, negative.orientation)
-    samples = np.empty(pixels.shape, np.uint16)
+    samples = np.empty(pixels.shape, np.float32 if negative.is_float else np.uint16)
+    white = white_of(samples.dtype)
 
     def store(tile: Area) -> None:
         area = widened(tile, shadows.REACH, pixels.shape)
         light = shadows.without_negatives(pixels[area].astype(np.float32), ceiling)
-        samples[tile] = to_dtype(light[relative_to(tile, area)] * (65535 / ceiling), np.uint16)
+        light = light[relative_to(tile, area)] * (white / ceiling)
+        samples[tile] = to_dtype(light.clip(0, white), samples.dtype)
 
     in_tiles(store, pixels.shape)
     shown = np.atleast_3d(development.developed(_small(pixels), sensor, ceiling * _NEARLY))

@@ -85,6 +85,12 @@ class Encoding:
         return cls(pixels.dtype, white, white)
 
     @property
+    def shown_white(self) -> float:
+        """White for display and for `--sigma`. 32-bit counts seldom come near their type's."""
+        is_wide = self.dtype.kind != "f" and self.white > 65535
+        return max(self.ceiling, 65535) if is_wide else self.white
+
+    @property
     def is_clipped(self) -> bool:
         """Whether noise has been cut off at black and at the ceiling, as integers do."""
         return self.dtype.kind != "f" and not self.sensor

@@ -53,8 +53,10 @@ def loses_light(exact: Array, rounded: Array) -> bool:
 def unused_value(samples: Array) -> int | None:
     """An integer of the samples' type that none of them has, at an end of its range if possible."""
     limits = np.iinfo(samples.dtype)
-    free = np.setdiff1d(np.arange(limits.min, limits.max + 1), samples)
-    return int(free[0 if limits.min else -1]) if len(free) else None
+    values = range(limits.min, limits.max + 1)
+    from_the_end = np.array((values if limits.min else values[::-1])[: 2**16])
+    free = from_the_end[~np.isin(from_the_end, samples)]
+    return int(free[0]) if len(free) else None
 
 
 def divide_by_alpha(samples: Array) -> None:

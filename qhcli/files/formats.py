@@ -1,6 +1,8 @@
 """The file formats: how each is recognised, and what it can hold."""
 
 import re
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +12,8 @@ DEFAULT_MAX_PIXELS = 500_000_000
 MOST_PAGES = 50_000  # in a file
 MOST_FRAMES = 5_000  # that make one picture
 DEFAULT_JPEG_QUALITY = 95
-SIGNATURE_LENGTH = 64
+SIGNATURE_LENGTH = 1024  # bytes: enough for gzip to give the first few
+_GZIP = 16 + zlib.MAX_WBITS
 COUNTS = "counts"
 """Stands in for a sample type: 32-bit floats in the source's own units, not with white at 1."""
 DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32", "counts": COUNTS}
@@ -27,13 +30,12 @@ class Format:
     suffixes: tuple[str, ...]
     dtypes: tuple[str, ...] = ()
     """The sample types that we write, poorest first; none for a format that we only read."""
-    holds_alpha: bool = False
     holds: tuple[str, ...] = ()
-    """The parts of the metadata, and the kinds of block, that we can write to it."""
-    holds_pages: bool = False
+    """What we can write to it: "alpha", many "pages", parts of the metadata, and kinds of block."""
     longest_side: int = 2**31 - 1
 
 
+_ANY_DEPTH = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _COMMON = ("profile", "exif", "xmp", "resolution")
 
 PNG = Format(
@@ -42,8 +44,7 @@ PNG = Format(
     rb"\x89PNG\r\n\x1a\n",
     (".png",),
     ("uint8", "uint16"),
-    holds_alpha=True,
-    holds=(*_COMMON, "PNG"),
+    holds=("alpha", *_COMMON, "PNG"),
 )
 JPEG = Format(
     "JPEG",
@@ -59,10 +60,8 @@ TIFF = Format(
     "tiff",
     rb"II[*+]\0|MM\0[*+]",
     (".tif", ".tiff"),
-    ("uint8", "uint16", "int16", "float32", "float64"),
-    holds_alpha=True,
-    holds=(*_COMMON, "iptc", "Photoshop", "hyperstack"),
-    holds_pages=True,
+    _ANY_DEPTH,
+    holds=("alpha", *_COMMON, "iptc", "Photoshop", "hyperstack", "pages"),
 )
 WEBP = Format(
     "WebP",
@@ -70,8 +69,7 @@ WEBP = Format(
     rb"RIFF....WEBP",
     (".webp",),
     ("uint8",),
-    holds_alpha=True,
-    holds=(*_COMMON, "WebP"),
+    holds=("alpha", *_COMMON, "WebP"),
     longest_side=16383,
 )
 BMP = Format(
@@ -111,8 +109,7 @@ AVIF = Format(
     rb"....ftyp(.{4}){0,8}avi[fs]",
     (".avif",),
     ("uint8",),
-    holds_alpha=True,
-    holds=_COMMON,
+    holds=("alpha", *_COMMON),
     longest_side=32768,
 )
 JPEG_XL = Format(
@@ -121,8 +118,7 @@ JPEG_XL = Format(
     rb"\xff\x0a|\0\0\0\x0cJXL ",
     (".jxl",),
     ("uint8", "uint16", "float32"),
-    holds_alpha=True,
-    holds=_COMMON,
+    holds=("alpha", *_COMMON),
 )
 JPEG_2000 = Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", (".jp2", ".j2k"))
 EXR = Format(
@@ -131,15 +127,14 @@ EXR = Format(
     rb"v/1\x01",
     (".exr",),
     ("float32",),
-    holds_alpha=True,
-    holds=("profile", "resolution", "OpenEXR", "OpenEXR's windows", "OpenEXR's channel"),
+    holds=("alpha", "profile", "resolution", "OpenEXR", "OpenEXR's windows", "OpenEXR's channel"),
 )
 FITS = Format(
     "FITS",
     "fits",
     rb"SIMPLE  = +T",
     (".fits", ".fit", ".fts"),
-    ("uint8", "uint16", "int16", "float32", "float64"),
+    _ANY_DEPTH,
     holds=("FITS",),
 )
 VIDEO = Format("video", "video", rb"....(ftyp|moov|mdat|wide)|RIFF....AVI |\x1aE\xdf\xa3", ())
@@ -163,6 +158,9 @@ def check_page_count(count: int) -> None:
 
 
 def format_of_content(start: bytes) -> Format | None:
+    with suppress(zlib.error):  # archives serve FITS in gzip, which Astropy unpacks
+        if re.match(FITS.signature, zlib.decompressobj(_GZIP).decompress(start, 80)):
+            return FITS
     return next((each for each in _ALL if re.match(each.signature, start, re.DOTALL)), None)
 
 

@@ -1,7 +1,7 @@
 """What a file holds: a header for each page, and its pixels once they are decoded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ class Header:
     width: int
     height: int
     dtype: str
-    """The type of the decoded samples: uint8, uint16, int16, float32 or float64."""
+    """The type of the decoded samples: uint8, an integer of 16 or 32 bits, float32 or float64."""
     channels: int
     """Alpha aside: 1 for grey, 3 for RGB, 4 for CMYK."""
     metadata: Metadata = field(default_factory=Metadata)
@@ -75,10 +75,9 @@ class Page:
     @classmethod
     def of(cls, picture: Picture, name: str) -> "Page":
         pixels, encoding = picture.pixels, picture.encoding
-        kind = encoding.dtype.name, 1 if pixels.ndim == 2 else 3
-        header = Header(
-            pixels.shape[1], len(pixels), *kind, picture.metadata, from_sensor=bool(encoding.sensor)
-        )
+        height, width, channels = np.atleast_3d(pixels).shape
+        header = Header(width, height, encoding.dtype.name, channels, picture.metadata)
+        header = replace(header, from_sensor=bool(encoding.sensor))
         return cls(Path(name), TIFF, header, picture)
 
     @property

@@ -20,7 +20,7 @@ from qhcli.files.metadata.exif import Exif
 from qhcli.files.metadata.hyperstack import Samples
 from qhcli.files.metadata.orientation import turned
 from qhcli.files.metadata.profiles import cmyk_to_rgb, is_sound
-from qhcli.files.metadata.record import resolution_in
+from qhcli.files.metadata.record import Resolution
 from qhcli.files.picture import Header, Page, Picture, Warn
 from qhcli.runtime.pixels import all_finite
 
@@ -131,9 +131,6 @@ def _mended(header: Header) -> Header:
     if metadata.profile is not None and not is_sound(metadata.profile):
         metadata = replace(metadata, profile=None)
         complain("its colour profile is broken, and is left out")
-    metadata = replace(
-        metadata,
-        resolution=metadata.resolution or resolution_in(metadata.exif),
-        samples=Samples(header.width, header.height, header.dtype, header.channels),
-    )
-    return replace(header, metadata=metadata)
+    resolution = metadata.resolution or Resolution.in_exif(metadata.exif)
+    samples = Samples(header.width, header.height, header.dtype, header.channels)
+    return replace(header, metadata=replace(metadata, resolution=resolution, samples=samples))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,15 +9,10 @@ from qhcli.files.depth import rescale
 from qhcli.files.errors import FileError
 from qhcli.files.formats import MOST_FRAMES
 from qhcli.files.metadata.carrying import upright
-from qhcli.files.metadata.exif import Exif
-from qhcli.files.metadata.orientation import turned
 from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.runtime.pixels import Array
-
-_PAIRS_COMPARED, _THUMBNAIL_SIDE = 3, 32
 
 
 class Series:
@@ -27,15 +21,16 @@ class Series:
     def __init__(self, pages: Sequence[Page], warn: Warn) -> None:
         self.pages, self.warn = pages, warn
         if len(pages) > MOST_FRAMES:
-            raise FileError(
-                pages[0].path, f"{len(pages):,} frames are over the limit of {MOST_FRAMES:,}"
-            )
-        richest = np.result_type(*{page.header.dtype for page in pages}).name
-        self.dtype = "float32" if richest == "int32" else richest  # signed with unsigned
+            cause = f"{len(pages):,} frames are over the limit of {MOST_FRAMES:,}"
+            raise FileError(pages[0].path, cause)
+        dtypes = {page.header.dtype for page in pages}
+        richest = np.result_type(*dtypes)
+        is_mixed = richest.kind == "i" and richest.name not in dtypes  # signed with unsigned
+        self.dtype = "float32" if is_mixed else richest.name
         self._in_colour = [page for page in pages if page.header.channels > 1]
         for index, page in enumerate(pages):
             if page.size != pages[0].size:
-                sizes = f"{_size(page)}, but {self.names()[0]} is {_size(pages[0])}"
+                sizes = "{}x{}, but {} is {}x{}".format(*page.size, self.names()[0], *pages[0].size)
                 raise FileError(self.names()[index], f"the sizes differ: it is {sizes}")
 
     def names(self) -> list[str]:
@@ -55,11 +50,9 @@ class Series:
         if self._in_colour and pixels.ndim == 2:
             pixels = np.dstack([pixels] * 3)
         alpha = None if picture.alpha is None else rescale(picture.alpha, white, self.dtype)
-        return (
-            picture
-            if pixels is picture.pixels and white > 1
-            else Picture(pixels, alpha, picture.metadata)
-        )
+        if pixels is picture.pixels and white > 1:
+            return picture
+        return Picture(pixels, alpha, picture.metadata)
 
     def metadata(self, index: int) -> Metadata:
         """One page's metadata, with a profile that suits the pixels that `conformed` gives."""
@@ -69,9 +62,8 @@ class Series:
         if first is not page:  # many programs describe a file on its first page only
             metadata = metadata.over(self.own_metadata(first))
         if metadata.hyperstack and page.header.position:
-            metadata = replace(
-                metadata, hyperstack=metadata.hyperstack.only([page.header.position])
-            )
+            plane = metadata.hyperstack.only([page.header.position])
+            metadata = replace(metadata, hyperstack=plane)
         if self._in_colour and page.header.channels == 1:
             return replace(metadata, profile=self.own_metadata(self._in_colour[0]).profile)
         return metadata
@@ -104,44 +96,3 @@ def frames_among(pages: list[Page]) -> list[Page]:
         return 2 * page.size[0] <= width + 1 and 2 * page.size[1] <= height + 1
 
     return [page for page in pages if page.size == (width, height) or not is_thumbnail(page)]
-
-
-def tagged_at_random(pages: Sequence[Page], warn: Warn) -> bool:
-    """Whether frames with different orientations agree as stored, rather than once upright.
-
-    A camera that points straight down cannot tell which way is up.
-    """
-    changes = [(a, b) for a, b in pairwise(pages) if a.header.orientation != b.header.orientation]
-    if not changes or len({(page.header.width, page.header.height) for page in pages}) > 1:
-        return False
-    if len({page.size for page in pages}) > 1:
-        return True
-    as_stored = as_upright = 0.0
-    for pair in changes[:_PAIRS_COMPARED]:
-        stored = [_thumbnail(read_page(with_orientation(page, 1), warn).pixels) for page in pair]
-        as_stored += np.vdot(*stored)
-        as_upright += np.vdot(*map(turned, stored, (page.header.orientation for page in pair)))
-    return bool(as_stored > as_upright)
-
-
-def with_orientation(page: Page, orientation: int) -> Page:
-    metadata = page.header.metadata
-    exif = (metadata.exif or Exif("<", {})).with_orientation(orientation)
-    negative = metadata.negative and replace(metadata.negative, orientation=orientation)
-    metadata = replace(metadata, exif=exif, negative=negative)
-    header = replace(page.header, orientation=orientation, metadata=metadata)
-    return replace(page, header=header)
-
-
-def _thumbnail(pixels: Array) -> Array:
-    """A small grey square of mean 0 and length 1, so that a dot product is a correlation."""
-    import cv2
-
-    green = np.atleast_3d(pixels)[..., min(1, pixels.ndim - 2)].astype(np.float32)
-    small = cv2.resize(green, (_THUMBNAIL_SIDE,) * 2, interpolation=cv2.INTER_AREA).astype(float)
-    small -= small.mean()
-    return np.asarray(small / (np.linalg.norm(small) or 1))
-
-
-def _size(page: Page) -> str:
-    return "{}x{}".format(*page.size)

@@ -1,7 +1,7 @@
 """From results to a file, with a warning for whatever its format cannot hold."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +39,7 @@ class Writer:
         with blaming(self.path, "be written"):
             codec_of(self.format)  # which may need an extra
         name, longest, sizes = self.format.name, self.format.longest_side, self.sizes
-        if len(sizes) > 1 and not self.format.holds_pages:
+        if len(sizes) > 1 and "pages" not in self.format.holds:
             raise FileError(self.path, f"{name} cannot hold {len(sizes)} pages; write a TIFF")
         if self.dtype == COUNTS and "float32" not in self.format.dtypes:
             raise FileError(self.path, f"{name} cannot hold the floats of --depth counts; use TIFF")
@@ -49,25 +49,33 @@ class Writer:
     def fit(self, picture: Picture) -> Picture:
         """Round a developed picture, once, and keep the metadata that the format can hold."""
         pixels, alpha, encoding = picture.pixels, picture.alpha, picture.encoding
-        source, white = encoding.dtype.name, encoding.white
-        dtype, in_counts = self._dtype_for(source), self.dtype == COUNTS
+        dtype = self._dtype_for(encoding.dtype.name)
+        in_counts = self.dtype == COUNTS
+        if dtype != encoding.dtype and not self.dtype:
+            encoding = replace(encoding, white=encoding.shown_white)
         missing = None if all_finite(pixels) else np.isnan(pixels)
         if missing is not None and np.isinf(pixels).any():
             raise FileError(self.path, "the result contains infinity, so it is not written")
         if np.dtype(dtype).kind == "f":
-            samples, blank = rescale(pixels, 1 if in_counts else white, dtype), None
+            samples, blank = rescale(pixels, 1 if in_counts else encoding.white, dtype), None
         else:
             pixels = pixels if missing is None else np.nan_to_num(pixels)
             samples = self._rounded(pixels, encoding, dtype)
             blank = None if missing is None else self._blanked(samples, missing)
-        if alpha is not None and not self.format.holds_alpha:
+        if alpha is not None and "alpha" not in self.format.holds:
             self._warn(f"the alpha channel (transparency) is not written to {self.format.name}")
             alpha = None
         height, width, channels = np.atleast_3d(pixels).shape
         form = Samples(width, height, dtype, channels, blank)
-        metadata, lost = carried(picture.metadata, self.format, form, same_units=in_counts)
+        metadata = picture.metadata
+        if self.dtype and (stack := metadata.hyperstack) and any(x.image for x in stack.planes):
+            # Each image has a type of its own, so this page cannot speak for the others.
+            metadata = replace(metadata, hyperstack=replace(stack, revalued=True))
+        metadata, lost = carried(metadata, self.format, form, same_units=in_counts)
         self._lost.extend(lost)
-        return Picture(samples, None if alpha is None else rescale(alpha, white, dtype), metadata)
+        if alpha is not None:
+            alpha = rescale(alpha, picture.encoding.white, dtype)
+        return Picture(samples, alpha, metadata)
 
     def write(self, pictures: Iterable[Picture]) -> None:
         """Store fitted pictures, which may be made one by one as they are asked for."""
@@ -81,10 +89,11 @@ class Writer:
 
     def _rounded(self, pixels: Array, encoding: Encoding, dtype: str) -> Array:
         """The pixels as integers, with a warning for what that costs."""
-        source, samples = encoding.dtype.name, rescale(pixels, encoding.white, dtype)
+        samples = rescale(pixels, encoding.white, dtype)
         if encoding.white == 1 and (top := pixels.max()) > FAR_PAST_WHITE:
             self._warn(f"a float's white is 1, so values of up to {top:.3g} are clipped")
-        if source == "int16" and np.dtype(dtype).kind == "u" and (low := pixels.min()) < -0.5:
+        loses_sign = (encoding.dtype.kind, samples.dtype.kind) == ("i", "u")
+        if loses_sign and (low := pixels.min()) < -0.5:
             self._warn(f"its samples have no sign, so values down to {low:.0f} are clipped")
         if samples is not pixels and encoding.white == white_of(dtype):
             # 8 bits that reach their upper half hold a photograph's tones, not counts of light.

@@ -54,7 +54,7 @@ class DenoiseJob(Job):
                 say,
                 lambda stage, x: progress(place + stage, (number + x) / len(pages)),
             )
-            sigmas.append(done.task.noise.sigma * 255 / done.picture.encoding.white)
+            sigmas.append(done.task.noise.sigma * 255 / done.picture.encoding.shown_white)
             if self.report and number == typical:
                 shown.append(done)
             picture = done.picture
@@ -126,7 +126,7 @@ class DenoiseJob(Job):
         if count := done.hot_pixels:
             tell("note", f"removed {counted(count, 'hot or cold pixel')}")
         if sigma is None:
-            tell("note", done.task.noise.describe(255 / done.picture.encoding.white))
+            tell("note", done.task.noise.describe(255 / done.picture.encoding.shown_white))
         return done
 
     def _command(self, strength: float) -> str:

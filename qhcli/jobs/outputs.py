@@ -1,5 +1,6 @@
 """Naming outputs, and making sure that none of them destroys anything."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,9 @@ def derived_output(folder: Path, stem: str, source: Path, suffix: str | None) ->
     except FileError:  # its job will report this
         format = formats.format_to_write(source) or formats.TIFF
     if format in formats.WRITABLE and format != formats.DNG:
+        if source.suffix.lower() == ".gz":  # the output is not compressed
+            stem = re.sub(r"(?i)\.(fits?|fts)(?=(_[a-z]+)?$)", "", stem)
+            return Output(folder / f"{stem}.fits", format, derived=True)
         return Output(folder / f"{stem}{source.suffix}", format, derived=True)
     format = formats.PNG if format == formats.GIF else formats.TIFF
     return Output(folder / f"{stem}{format.suffixes[0]}", format, derived=True)

@@ -61,7 +61,7 @@ def denoising_page(
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
-    noise = job.noise.describe(255 / job.before.encoding.white)
+    noise = job.noise.describe(255 / job.before.encoding.shown_white)
     colour = job.options.colour_strength
     scale = job.options.scale
     details = {

@@ -39,7 +39,9 @@ class Display:
     @classmethod
     def of(cls, picture: Picture) -> Self:
         """How to show a developed picture. One that would look all black or white is stretched."""
-        pixels, white, profile = picture.pixels, picture.encoding.white, picture.metadata.profile
+        pixels = picture.pixels
+        white = picture.encoding.shown_white
+        profile = picture.metadata.profile
         used = Units.of(pixels)
         top, profile = used.low + used.span, None if same_profile(profile, None) else profile
         is_dim = top < _DIM * white and not profile

@@ -189,3 +189,37 @@ def test_a_phones_wide_gamut_gets_its_profile(qhosvd):
     shown = to_srgb(np.uint8([[[234, 51, 35], [99, 99, 99]]]), page.header.metadata.profile)
     np.testing.assert_allclose(shown[0], [[255, 0, 0], [99, 99, 99]], atol=3)
     assert not page.header.warnings
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mov"])
+def test_a_palette_is_known_after_a_seek(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(video, "_KEPT_BYTES", 0)
+    greys = [np.roll(sharp()[..., 1], number, 1) for number in range(6)]
+    palette = np.uint8([(255, level, level, level) for level in range(256)])
+    with av.open(tmp_path / name, "w") as clip:
+        stream = clip.add_stream("rawvideo", 25, width=160, height=128, pix_fmt="pal8")
+        for grey in greys:
+            clip.mux(stream.encode(av.VideoFrame.from_ndarray((grey, palette), format="pal8")))
+        clip.mux(stream.encode())
+    backwards = read_all(tmp_path / name, slice(None, None, -1))
+    assert np.array_equal(backwards[..., 1], greys[::-1])
+
+
+@pytest.mark.parametrize(("code", "name"), [(8, "YCgCo"), (10, "constant luminance"), (11, "11")])
+def test_a_matrix_that_cannot_be_converted_is_named(tmp_path, code, name):
+    save_clip(tmp_path / "a.mp4", frames(), colorspace=code)
+    with pytest.raises(qhcli.FileError, match=f"{name}.* is not supported"):
+        qhcli.read(tmp_path / "a.mp4", page=0)
+
+
+@pytest.mark.parametrize("curve", [16, 18], ids=["PQ", "HLG"])
+def test_hdr_gets_a_profile_that_shows_its_colours(tmp_path, curve):
+    """Both curves put a grey card at 38% of their range."""
+    picture = np.full((32, 32, 3), 97, np.uint8)
+    picture[16:] = 150, 0, 0
+    picture[:, 16:] = 148 if curve == 16 else 191  # paper white
+    save_clip(tmp_path / "a.mp4", [picture] * 2, color_primaries=9, color_trc=curve)
+    with pytest.warns(UserWarning, match="HDR"):
+        frame = qhcli.read(tmp_path / "a.mp4", page=0)
+    shown = to_srgb(frame.pixels, frame.metadata.profile)
+    assert 90 < shown[4, 4, 1] < 125 and 185 < shown[4, 28, 1] < 235 and shown[28, 4, 0] > 175

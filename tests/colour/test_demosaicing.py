@@ -85,5 +85,7 @@ def test_a_mosaic_that_is_turned_and_cropped_keeps_its_colours(tmp_path, orienta
 @pytest.mark.parametrize("name", ["CRW_0119.CRW", "CRW_0304.CRW", "colorchart.dng"])
 def test_real_files_have_the_colours_that_libraw_gives_them(dataset, name):
     path = dataset("raw") / name
-    ours, theirs = (reduced(x, 16) for x in (read(path).pixels / 257, by_libraw(path)))
+    whole = by_libraw(path)
+    camera_crop = whole[8:1712, 20:2292] if name.endswith("CRW") else whole
+    ours, theirs = (reduced(x, 16) for x in (read(path).pixels / 257, camera_crop))
     assert psnr(ours, theirs) > 40

@@ -1,8 +1,11 @@
 """Rare variants of the formats are read rightly, or refused by name. None is called damaged."""
 
+import gzip
+
 import numpy as np
 import OpenEXR
 import pytest
+import tifffile
 from astropy.io import fits
 from PIL import Image
 
@@ -91,3 +94,40 @@ def test_an_avif_whose_last_box_has_no_size_is_read(tmp_path):
     meta = data[start:][: int.from_bytes(data[start:][:4])]
     path.write_bytes(data.replace(b"meta", b"free", 1) + bytes(4) + meta[4:])
     assert np.array_equal(read(path).pixels, pixels)
+
+
+@pytest.mark.parametrize("dtype", ["int32", "uint32"])
+def test_32_bit_integers_keep_their_type_and_their_counts(qhosvd, dtype):
+    counts = np.random.default_rng(0).poisson(40 * sharp()[:64, :64, 1].astype(int)).astype(dtype)
+    tifffile.imwrite("a.tif", counts, software=False)
+    assert not qhosvd("denoise a.tif -o b.tif").complaints
+    qhosvd("denoise a.tif -o c.tif --sigma 1")
+    for name in "b.tif", "c.tif":
+        result = tifffile.imread(name)
+        assert result.dtype == dtype and 0 < np.abs(result - 1.0 * counts).mean() < 100
+    assert not qhosvd("denoise a.tif -o b.fits --sigma 0").complaints
+    assert fits.getdata("b.fits").dtype.name == dtype
+    assert np.array_equal(fits.getdata("b.fits")[::-1], counts)
+    assert "16-bit" in qhosvd("denoise a.tif -o b.png --sigma 0").complaints[0]
+    assert np.array_equal(Image.open("b.png"), counts)
+
+
+@pytest.mark.parametrize("dtype", ["int32", "uint32"])
+def test_32_bit_integers_keep_every_digit(qhosvd, dtype):
+    limits = np.iinfo(dtype)
+    values = np.random.default_rng(0).integers(limits.min, limits.max, (20, 24), dtype)
+    tifffile.imwrite("a.tif", values, compression="zlib", predictor=True, byteorder=">")
+    qhosvd("denoise a.tif -o b.tif --sigma 0")
+    assert np.array_equal(tifffile.imread("b.tif"), values)
+
+
+def test_fits_in_gzip_is_read_and_gives_plain_fits(qhosvd, tmp_path):
+    fits.writeto("sky.fits.gz", PLANE)
+    qhosvd("denoise . --sigma 0")
+    assert np.array_equal(fits.getdata("sky_denoised.fits"), PLANE)
+    data = (tmp_path / "sky.fits.gz").read_bytes()
+    (tmp_path / "cut.fits.gz").write_bytes(data[:-40])
+    (tmp_path / "text.gz").write_bytes(gzip.compress(b"no picture"))
+    for name in "cut.fits.gz", "text.gz":
+        with pytest.raises(FileError, match=name):
+            read(tmp_path / name)

@@ -27,7 +27,7 @@ def test_what_a_format_holds_comes_back_exactly(tmp_path_factory, suffix, data, 
     format = format_to_write(path)
     dtype = data.draw(st.sampled_from(format.dtypes))
     channels = (3,) if format is WEBP else data.draw(st.sampled_from([(), (3,)]))
-    has_alpha = format.holds_alpha and data.draw(st.booleans())
+    has_alpha = "alpha" in format.holds and data.draw(st.booleans())
     alpha = random_samples((height, width), dtype, 1) if has_alpha else None
     picture = Picture(random_samples((height, width, *channels), dtype), alpha)
     assert write(path, picture) == []

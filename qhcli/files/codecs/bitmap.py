@@ -11,7 +11,7 @@ from PIL.GifImagePlugin import GifImageFile
 
 from qhcli.files.codecs import Packing, Pages
 from qhcli.files.codecs.pillow import open_still, read_samples, write_samples
-from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_per_metre
+from qhcli.files.metadata.record import NO_UNIT, Metadata, Resolution
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -28,7 +28,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
         if _GIF_BLOCKS.search(file.read()):
             lost.append("the GIF's XMP or profile")
         return [Header(*image.size, "uint8", channels, Metadata().losing(*lost))]
-    resolution = resolution_per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
+    resolution = Resolution.per_metre(*(dpi / 0.0254 for dpi in image.info.get("dpi", (0, 0))))
     metadata = replace(_colour_space(file), resolution=resolution)
     file.seek(2)
     stated_length = int.from_bytes(file.read(4), "little")

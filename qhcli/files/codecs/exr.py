@@ -10,8 +10,9 @@ from qhcli.files.codecs import Packing, Pages
 from qhcli.files.complaints import overhearing
 from qhcli.files.depth import divide_by_alpha
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
+from qhcli.files.metadata.markup import tie_of_text
 from qhcli.files.metadata.profiles import linear_profile, same_profile
-from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, resolution_of
+from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -22,6 +23,8 @@ except ImportError as error:
 
 _OF_STORAGE = {"channels", "compression", "lineOrder", "type", "tiles", "chunkCount", "preview"}
 _WINDOWS = "dataWindow", "displayWindow"
+_WITHOUT_GEOMETRY = {"pixelAspectRatio", "screenWindowCenter", "screenWindowWidth", "capDate"}
+_WITHOUT_GEOMETRY |= {"chromaticities", "adoptedNeutral", "whiteLuminance", "expTime", "isoSpeed"}
 _CHANNEL = "OpenEXR's channel"
 
 
@@ -34,23 +37,27 @@ def read_headers(file: BinaryIO) -> list[Header]:
         raise Unusable("it is a deep OpenEXR; flatten it first")
     (left, top), (right, bottom) = window = np.array(attributes["dataWindow"]).tolist()
     own = {name: x for name, x in attributes.items() if name not in {*_OF_STORAGE, *_WINDOWS}}
-    blocks = [Block("OpenEXR's attributes" * (len(own) > 3), "OpenEXR", _packed(own))]
+    plain = {name: x for name, x in own.items() if name in _WITHOUT_GEOMETRY or _is_caption(x)}
+    blocks = [Block("OpenEXR's attributes" if len(plain) > 3 else "", "OpenEXR", _packed(plain))]
+    if names_of_rest := sorted(own.keys() - plain.keys()):
+        title = f"OpenEXR's {', '.join(names_of_rest)}"
+        blocks.append(Block(title, "OpenEXR", _packed(own), "place"))
     if (shown := np.array(attributes["displayWindow"]).tolist()) != window or left or top:
         corners = np.array([window, shown], "<i4").tobytes()
         blocks.append(Block("OpenEXR's display window", "OpenEXR's windows", corners, "place"))
     if len(used) == 1 and used != ["Y"]:
         blocks.append(Block(f"the channel's name, {used[0]}", _CHANNEL, used[0].encode()))
     lost = [f"the channel {name}" for name in sorted(names - {*used, "A"})]
-    lost += ["the file's other parts"] * bool(others)
+    lost += ["the file's other parts"] if others else []
     profile = linear_profile(len(used), attributes.get("chromaticities"))
-    shape = resolution_of(1, attributes.get("pixelAspectRatio"), NO_UNIT)
+    shape = Resolution.of(1, attributes.get("pixelAspectRatio"), NO_UNIT)
     metadata = Metadata(profile, resolution=shape, blocks=tuple(blocks)).losing(*lost)
     return [Header(right - left + 1, bottom - top + 1, "float32", len(used), metadata)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:
     channels = _open(file, separate_channels=True).parts[0].channels
-    names = _colour_among(set(channels)) + ["A"] * ("A" in channels)
+    names = _colour_among(set(channels)) + (["A"] if "A" in channels else [])
     samples = np.stack([channels[name].pixels for name in names], axis=2, dtype=np.float32)
     if "A" in channels:
         divide_by_alpha(samples)
@@ -64,7 +71,7 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     if "A" in names:
         planes[:-1] *= np.where(planes[-1] == 0, 1, planes[-1])  # as `divide_by_alpha` left them
     attributes = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
-    if packed := metadata.joined("OpenEXR"):
+    for packed in (block.data for block in metadata.blocks if block.kind == "OpenEXR"):
         old = _open(BytesIO(packed), header_only=True).parts[0].header
         attributes |= {name: x for name, x in old.items() if name not in {*_OF_STORAGE, *_WINDOWS}}
     if corners := metadata.joined("OpenEXR's windows"):
@@ -99,6 +106,10 @@ def _open(file: BinaryIO, **settings: bool) -> Any:
     if not opened.parts:
         raise Truncated
     return opened
+
+
+def _is_caption(value: object) -> bool:
+    return isinstance(value, str) and not tie_of_text(value.encode())
 
 
 def _colour_among(names: set[str]) -> list[str]:

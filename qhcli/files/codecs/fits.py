@@ -36,11 +36,15 @@ def read_headers(file: BinaryIO) -> list[Header]:
         *planes, height, width = image.shape
     check_page_count(count := prod(planes))
     channels = 1 if count != 3 and _pattern(image, cards) is None else 3
-    metadata = Metadata(blocks=_blocks(cards, channels))
-    metadata = metadata.losing(*["the file's other images and tables"] * bool(others))
+    metadata = Metadata(blocks=_blocks(cards, channels, has_tables=others > 0))
+    if others:
+        metadata = metadata.losing("the file's other images and tables")
     orientation = 1 if sky.is_top_down(metadata.joined("FITS")) else _UPSIDE_DOWN
     header = Header(width, height, _dtype(cards), channels, metadata, orientation)
-    return [replace(header, index=index) for index in range(1 if count == 3 else count)]
+    origins = _origins(cards)
+    places = np.ndindex(*planes) if count != 3 else [()]
+    pages = (replace(header, metadata=_of_plane(metadata, origins, place)) for place in places)
+    return [replace(page, index=index) for index, page in enumerate(pages)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array | tuple[Array, Sensor]:
@@ -49,11 +53,8 @@ def decode(file: BinaryIO, header: Header) -> Array | tuple[Array, Sensor]:
         if prod(planes) == 3:
             stored = np.moveaxis(image.data.reshape(3, header.height, header.width), 0, 2)
         else:
-            stored = (
-                image.section[*np.unravel_index(header.index, planes), :, :]
-                if planes
-                else image.data
-            )
+            place = np.unravel_index(header.index, planes) if planes else ()
+            stored = image.section[*place, :, :]
     values = stored * np.float64(cards.get("BSCALE", 1)) + cards.get("BZERO", 0)
     dtype = np.dtype(header.dtype)
     if stored.dtype.kind != "f" and "BLANK" in cards and (blank := stored == cards["BLANK"]).any():
@@ -78,20 +79,44 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     file.write(whole.getbuffer())
 
 
-def _blocks(cards: Any, channels: int) -> tuple[Block, ...]:
+def _blocks(cards: Any, channels: int, has_tables: bool) -> tuple[Block, ...]:
     """The header's cards, sorted by what would make them untrue."""
+    home = None if has_tables else "FITS"  # the tables are not written
     kinds = {
         sky.MOVABLE: Block("the FITS sky coordinates", "FITS", tied_to="sky"),
-        sky.FIXED: Block("the FITS sections and distortion tables", "FITS", tied_to="place"),
+        sky.FIXED: Block("the FITS sections", "FITS", tied_to="place"),
+        sky.DISTORTION: Block("the FITS distortion tables", home, tied_to="place"),
         _OF_UNITS: Block("the FITS units", "FITS", tied_to="units"),
     }
-    found: dict[Block, list[Any]] = {(plain := Block("the FITS header", "FITS")): []}
+    plain = Block("the FITS header", "FITS")
+    found: dict[Block, list[Any]] = {plain: []}
+    origins = _origins(cards)
     for card in cards.cards:
-        is_stale = channels == 3 and _OF_MOSAIC.fullmatch(card.keyword)
-        if not is_stale and not _OF_STORAGE.fullmatch(card.keyword):
-            kind = next((x for keys, x in kinds.items() if keys.fullmatch(card.keyword)), plain)
-            found.setdefault(kind, []).append(card)
+        key = card.keyword
+        is_demosaiced = channels == 3 and _OF_MOSAIC.fullmatch(key)
+        if is_demosaiced or key in origins or _OF_STORAGE.fullmatch(key):
+            continue
+        card.verify("silentfix+ignore")
+        other = plain
+        if sky.OF_GEOMETRY.match(card.image):
+            other = Block(f"the FITS card {key}", "FITS", tied_to="place")
+        kind = next((x for keys, x in kinds.items() if keys.fullmatch(key)), other)
+        found.setdefault(kind, []).append(card)
     return tuple(kind._replace(data=sky.as_text(own)) for kind, own in found.items() if own)
+
+
+def _origins(cards: Any) -> dict[str, float]:
+    """The reference pixel of each axis that counts planes, by its keyword."""
+    axes = re.findall(r"\bC(?:TYPE|RPIX|RVAL)([3-9][A-Z]?)\b", " ".join(cards))
+    return {f"CRPIX{axis}": cards.get(f"CRPIX{axis}", 0.0) for axis in axes}
+
+
+def _of_plane(metadata: Metadata, origins: dict[str, float], place: tuple[int, ...]) -> Metadata:
+    """The metadata for the plane at this place in a cube, as the first plane of a new file."""
+    steps = dict(enumerate(reversed(place), 3))
+    cards = [fits.Card(key, value - steps.get(int(key[5]), 0)) for key, value in origins.items()]
+    block = Block("the FITS coordinates of its plane", "FITS", sky.as_text(cards))
+    return replace(metadata, blocks=(*metadata.blocks, block)) if cards else metadata
 
 
 def _pattern(image: Any, cards: Any) -> Array | None:

@@ -10,7 +10,7 @@ from qhcli.files.codecs.pillow import open_still
 from qhcli.files.depth import rescale
 from qhcli.files.errors import Truncated, Unusable
 from qhcli.files.metadata.directories import parse_exif
-from qhcli.files.metadata.record import Metadata, resolution_of
+from qhcli.files.metadata.record import Metadata, Resolution
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
@@ -37,19 +37,16 @@ def read_headers(file: BinaryIO) -> list[Header]:
         found = re.search(b"(?s)(....)" + re.escape(start), rest)
         return found and rest[found.end() : found.start() + int.from_bytes(found[1])]
 
-    profile, (x, y) = box(b"colr\x02"), image.info.get("dpi", (0, 0))
-    metadata = Metadata(
-        profile and profile[2:],
-        parse_exif(box(b"uuid" + _EXIF)),
-        box(b"uuid" + _XMP),
-        resolution=resolution_of(x, y, 2),
-    )
+    profile = box(b"colr\x02")
+    exif = parse_exif(box(b"uuid" + _EXIF))
+    x, y = image.info.get("dpi", (0, 0))
+    xmp = box(b"uuid" + _XMP)
+    metadata = Metadata(profile and profile[2:], exif, xmp, resolution=Resolution.of(x, y, 2))
     if b"xml " in rest or rest.count(b"uuid") > (_EXIF in rest) + (_XMP in rest):
         metadata = metadata.losing("JPEG 2000's other boxes, such as its place on a map")
     dtype, channels = "uint8" if bits <= 8 else "uint16", 3 if image.mode.startswith("RGB") else 1
-    return [
-        Header(*image.size, dtype, channels, metadata, metadata.orientation, whole=_END in data)
-    ]
+    whole = _END in data
+    return [Header(*image.size, dtype, channels, metadata, metadata.orientation, whole=whole)]
 
 
 def decode(file: BinaryIO, header: Header) -> Array:

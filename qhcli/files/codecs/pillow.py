@@ -41,8 +41,5 @@ def read_samples(file: BinaryIO, kind: type[ImageFile], mode: str | None = None)
 def write_samples(file: BinaryIO, samples: Array, suffix: str, **settings: Any) -> None:
     import imageio.v3 as iio
 
-    file.write(
-        iio.imwrite(
-            "<bytes>", samples, plugin="pillow", extension=suffix, is_batch=False, **settings
-        )
-    )
+    settings |= {"extension": suffix, "is_batch": False}
+    file.write(iio.imwrite("<bytes>", samples, plugin="pillow", **settings))

@@ -12,20 +12,14 @@ from qhcli.files.codecs import Packing, Pages
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Animated, Truncated
 from qhcli.files.metadata.directories import parse_exif
-from qhcli.files.metadata.record import (
-    NO_UNIT,
-    Block,
-    Metadata,
-    resolution_of,
-    resolution_per_metre,
-)
+from qhcli.files.metadata.markup import tie_of_text
+from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array
 
 _SIGNATURE_LENGTH, _END_OF_HEADER = 8, 33
 # Chunks that say how and when the old pixels were stored.
-_STORAGE_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IEND", b"sBIT", b"hIST", b"iDOT", b"tIME")
-_STORAGE_CHUNKS_OF_APNG = (b"acTL", b"fcTL")
+_STORAGE_CHUNKS = b"IHDR PLTE tRNS IEND sBIT hIST iDOT tIME acTL fcTL".split()
 # The values that mean sRGB, which is what a file without them is taken for.
 _AS_SRGB = {
     b"gAMA": (">I", [45455], 500),
@@ -34,7 +28,8 @@ _AS_SRGB = {
     b"sRGB": (">B", [0], 3),
 }
 # Chunks that PNG marks as unsafe to copy once the pixels change, but that stay true.
-_STILL_TRUE = (b"sCAL", b"sPLT", b"mDCV", b"mDCv", b"cLLI", b"cLLi", b"sTER")
+_OF_LIGHT = (b"sPLT", b"mDCV", b"mDCv", b"cLLI", b"cLLi")
+_OF_GEOMETRY = (b"sCAL", b"sTER")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # ImageMagick, GIMP and darktable keep metadata as hexadecimal text under this keyword.
@@ -98,9 +93,9 @@ def _metadata(chunks: list[tuple[bytes, bytes]], is_expanded: bool) -> Metadata:
                 parts["exif"] = data
             elif name == b"pHYs":
                 x, y, in_metres = struct.unpack(">IIB", data)
-                resolution = (
-                    resolution_per_metre(x, y) if in_metres else resolution_of(x, y, NO_UNIT)
-                )
+                resolution = Resolution.of(x, y, NO_UNIT)
+                if in_metres:
+                    resolution = Resolution.per_metre(x, y)
             elif name in _TEXT_CHUNKS and keyword == _XMP_KEYWORD:
                 parts["xmp"] = _text(name, data)
             elif name in _TEXT_CHUNKS and (kind := _hex_block(keyword)):
@@ -108,7 +103,7 @@ def _metadata(chunks: list[tuple[bytes, bytes]], is_expanded: bool) -> Metadata:
                 parts.setdefault(kind, bytes.fromhex(digits.decode()))
             elif name in _AS_SRGB:
                 blocks.append(_colour_block(name, data, bool(names & {b"iCCP", b"sRGB"})))
-            elif name not in _STORAGE_CHUNKS + _STORAGE_CHUNKS_OF_APNG:
+            elif name not in _STORAGE_CHUNKS:
                 blocks.append(_block(name, data, is_expanded))
         except (zlib.error, struct.error, ValueError, IndexError):  # it is lost alone
             complain(f"its chunk {name.decode('latin-1')} is broken, and is left out")
@@ -130,13 +125,13 @@ def _block(name: bytes, data: bytes, is_expanded: bool) -> Block:
     title, whole = f"the PNG chunk {name.decode('latin-1')}", _chunk(name, data)
     if name in _TEXT_CHUNKS:
         keyword = data.partition(b"\0")[0][:79].decode("latin-1")
-        return Block(f"the PNG text {keyword}", "PNG", whole)
+        return Block(f"the PNG text {keyword}", "PNG", whole, tie_of_text(_text(name, data)))
     if name in (b"bKGD", b"pCAL") and not is_expanded:
         return Block(title, "PNG", whole, "units")
-    if name == b"oFFs":
-        return Block(title, "PNG", whole, "place")
+    if name in _OF_LIGHT:
+        return Block(title, "PNG", whole)
     is_safe_to_copy = name[:1].islower() and name[3:].islower()
-    return Block(title, "PNG", whole) if is_safe_to_copy or name in _STILL_TRUE else Block(title)
+    return Block(title, "PNG" if is_safe_to_copy or name in _OF_GEOMETRY else None, whole, "place")
 
 
 def _metadata_chunks(metadata: Metadata) -> Iterator[bytes]:

@@ -21,7 +21,7 @@ from qhcli.files.complaints import complain
 from qhcli.files.errors import MissingExtra, Truncated, Unusable
 from qhcli.files.formats import check_page_count
 from qhcli.files.metadata.orientation import turned_size
-from qhcli.files.metadata.record import NO_UNIT, Metadata, resolution_of
+from qhcli.files.metadata.record import NO_UNIT, Metadata, Resolution
 from qhcli.files.picture import Header
 from qhcli.runtime.pixels import Array, to_dtype, white_of
 
@@ -34,6 +34,8 @@ except ImportError as error:
 
 _KEPT_BYTES = 2**26
 _BT_709, _UNSPECIFIED, _LIMITED = 1, 2, 1  # FFmpeg's codes for two matrices, and for a range
+_MATRICES = {*range(8), 9}  # those that FFmpeg can convert
+_OTHER_MATRICES = {8: "YCgCo", 10: "BT.2020 with constant luminance", 14: "ICtCp"}
 _LEAST_HD = 720  # lines: from there up, players take BT.709's matrix if none is named
 _EXACTLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 # EXIF's code for the signs of a display matrix's a, b, c and d.
@@ -98,7 +100,9 @@ class _Clip:
                 if not number:
                     room = _KEPT_BYTES // sum(plane.buffer_size for plane in frame.planes)
                     self._has_alpha = _has_alpha(frame)
-                elif frame.key_frame and frame.pict_type == PictureType.I and frame.pts in times:
+                    palette = _palette_of(frame)
+                is_key = frame.key_frame and frame.pict_type == PictureType.I and frame.pts in times
+                if number and is_key and _palette_of(frame) == palette:
                     self._keys.append(_Key(number, frame.pts, times.pop(frame.pts)))
         self.length = number + 1
         self._recent: deque[Any] = deque(maxlen=max(room, 2))
@@ -130,6 +134,9 @@ class _Clip:
             stretched = (grey - np.float32(black)) * (white_of(grey.dtype) / (white - black))
             return to_dtype(stretched, grey.dtype) if span == _LIMITED else grey.copy()
         matrix = self._matrix if frame.colorspace == _UNSPECIFIED else frame.colorspace
+        if matrix not in _MATRICES and not frame.format.is_rgb:
+            name = _OTHER_MATRICES.get(matrix, f"number {matrix}")
+            raise Unusable(f"its colour matrix, {name}, is not supported; convert it to BT.709")
         is_hd = min(frame.width, frame.height) >= _LEAST_HD
         frame.colorspace = _BT_709 if matrix == _UNSPECIFIED and is_hd else matrix
         frame.color_range = span
@@ -142,6 +149,7 @@ class _Clip:
             if not key.number:
                 yield from _decoded(clip.demux(video=0))
                 return
+            next(clip.decode(video=0))  # only the first packet has the palette, if there is one
             clip.seek(key.time, stream=clip.streams.video[0])
             packets = dropwhile(lambda packet: packet.pos != key.position, clip.demux(video=0))
             yield from dropwhile(lambda frame: frame.pts != key.position, _decoded(packets))
@@ -206,9 +214,8 @@ def _header(clip: Any) -> Header:
     if (frame := next(clip.decode(video=0), None)) is None:
         raise Truncated
     own = frame.color_primaries, frame.color_trc
-    profile = profile_of_codes(
-        *(y if x == _UNSPECIFIED else x for x, y in zip(own, stated, strict=True))
-    )
+    codes = (y if x == _UNSPECIFIED else x for x, y in zip(own, stated, strict=True))
+    profile = profile_of_codes(*codes)
     if frame.interlaced_frame:
         complain("it is interlaced, so whatever moves is combed")
     orientation = 1
@@ -219,12 +226,16 @@ def _header(clip: Any) -> Header:
     tags = {name.lower() for name in clip.metadata} - _OF_STORAGE
     others = {"the clip's sound and other tracks": len(clip.streams) > 1, "the clip's tags": tags}
     others["the clip's alpha channel"] = "alpha_mode" in map(str.lower, stream.metadata)
-    metadata = Metadata(profile, resolution=resolution_of(*shape, NO_UNIT))
+    metadata = Metadata(profile, resolution=Resolution.of(*shape, NO_UNIT))
     metadata = metadata.losing(*(name for name, is_there in others.items() if is_there))
     parts = frame.format.components
     dtype = "uint16" if parts[0].bits > 8 else "uint8"
     channels = 1 if frame.format.name.startswith("gray") else 3
     return Header(frame.width, frame.height, dtype, channels, metadata, orientation)
+
+
+def _palette_of(frame: Any) -> bytes:
+    return bytes(frame.planes[1]) if frame.format.has_palette else b""
 
 
 def _has_alpha(frame: Any) -> bool:

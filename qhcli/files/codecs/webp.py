@@ -62,6 +62,6 @@ def _other_chunks(file: BinaryIO) -> Iterator[Block]:
             file.seek(length + length % 2, SEEK_CUR)
         else:
             data = start + file.read(length + length % 2)
-            yield Block(f"the WebP chunk {start[:4].decode('latin-1')}", "WebP", data)
+            yield Block(f"the WebP chunk {start[:4].decode('latin-1')}", "WebP", data, "place")
     if file.seek(0, SEEK_END) > end + 1:
         yield Block("what follows the picture")

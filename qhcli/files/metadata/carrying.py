@@ -2,17 +2,23 @@
 
 Whatever a file holds is carried, and changed where it would no longer be true; or else it is named,
 for one warning. Only previews, and what tells how the old file was stored, go without a word.
+
+After a crop, a turn or an enlargement, what we understand is brought up to date. What may describe
+geometry and is not understood is dropped and named.
 """
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from qhcli.files.formats import DNG, Format
 from qhcli.files.metadata import xmp
-from qhcli.files.metadata.exif import POSITION_TAGS, X_RESOLUTION, Exif
+from qhcli.files.metadata.directories import name_of_tag
+from qhcli.files.metadata.exif import ORIENTATION, SUBJECT_PLACES, X_RESOLUTION, Exif
 from qhcli.files.metadata.hyperstack import Samples
-from qhcli.files.metadata.negative import AFTER_DEMOSAICING, PRIVATE_DATA, UNAPPLIED, Negative
+from qhcli.files.metadata.negative import ONLY_FOR_A_DNG, UNAPPLIED, Negative
 from qhcli.files.metadata.orientation import inverse_of, turned_size
 from qhcli.files.metadata.profiles import same_profile
 from qhcli.files.metadata.record import NO_UNIT, Block, Metadata, Resolution, Window
@@ -23,7 +29,7 @@ _REGIONS = "the regions that XMP marks, such as faces"
 def upright(metadata: Metadata) -> Metadata:
     """The metadata for pixels that have been turned upright, as its orientation asks."""
     exif, samples, orientation = metadata.exif, metadata.samples, metadata.orientation
-    if not exif or not exif.has_orientation:
+    if not exif or ORIENTATION not in exif.main:
         return metadata
     needed = orientation > 1 and bool(re.search(b"Orientation|Region", metadata.xmp or b""))
     metadata = _with_xmp(metadata, lambda packet: packet.turn(orientation), needed)
@@ -31,13 +37,10 @@ def upright(metadata: Metadata) -> Metadata:
         return replace(metadata, exif=exif.with_orientation(1))
     width, height = turned_size(samples.width, samples.height, orientation)
     old = metadata.resolution
-    metadata = replace(
-        metadata,
-        exif=exif.upright(samples.width, samples.height),
-        resolution=old and Resolution(*turned_size(old.x, old.y, orientation), old.unit),
-        samples=samples._replace(width=width, height=height),
-    )
-    return _moved(metadata)
+    resolution = old and Resolution(*turned_size(old.x, old.y, orientation), old.unit)
+    exif = exif.upright(samples.width, samples.height)
+    samples = samples._replace(width=width, height=height)
+    return _moved(replace(metadata, exif=exif, resolution=resolution, samples=samples))
 
 
 def as_shot(metadata: Metadata) -> Metadata:
@@ -113,8 +116,10 @@ def carried(
         metadata = replace(metadata, exif=exif.with_size(*samples.size))
         metadata = metadata.losing(*(f"the unreadable tag {tag}" for tag in exif.unread))
     if metadata.hyperstack:
-        hyperstack, lost = metadata.hyperstack.of_samples(before, samples)
-        metadata = replace(metadata, hyperstack=hyperstack).losing(*lost)
+        stack = metadata.hyperstack
+        if (before.dtype, before.channels) != (samples.dtype, samples.channels):
+            stack = replace(stack, revalued=True)
+        metadata = replace(metadata, hyperstack=stack).losing(*stack.untrue())
     kept = tuple(block for block in metadata.blocks if block.kind in format.holds)
     lost = [block.name for block in metadata.blocks if block.name and block not in kept]
     return replace(metadata, blocks=kept, samples=samples), lost
@@ -123,10 +128,8 @@ def carried(
 def _developed(metadata: Metadata, negative: Negative) -> Metadata:
     """A RAW file's metadata, for the finished picture that is made from it."""
     metadata = replace(metadata, exif=metadata.exif and metadata.exif.in_srgb(), negative=None)
-    if negative.corrections and AFTER_DEMOSAICING in negative.corrections.main:
-        metadata = metadata.losing(UNAPPLIED)
-    if negative.tags and PRIVATE_DATA in negative.tags.main:
-        metadata = metadata.losing("the DNG's private data, such as the maker note")
+    held = {tag for each in (negative.tags, negative.corrections) if each for tag in each.main}
+    metadata = metadata.losing(*(name for tag, name in ONLY_FOR_A_DNG.items() if tag in held))
     # An editor would apply these settings once more.
     return _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
 
@@ -160,12 +163,8 @@ def _with_sky_moved(metadata: Metadata, window: Window, rows_lost: float) -> Met
     from qhcli.files.metadata import sky  # which needs Astropy
 
     rows = window.top if sky.is_top_down(metadata.joined("FITS")) else rows_lost - window.top
-    blocks = (
-        each._replace(data=sky.moved(each.data, window.left, rows, window.scale))
-        if each.tied_to == "sky"
-        else each
-        for each in metadata.blocks
-    )
+    move = partial(sky.moved, columns=window.left, rows=rows, scale=window.scale)
+    blocks = (x._replace(data=move(x.data)) if x.tied_to == "sky" else x for x in metadata.blocks)
     return replace(metadata, blocks=tuple(blocks))
 
 
@@ -174,18 +173,23 @@ def _cropped(metadata: Metadata) -> Metadata:
     if negative := metadata.negative:
         metadata = _without_xmp(metadata, xmp.DEVELOP_SETTINGS, "the develop settings in XMP")
         metadata = replace(metadata, negative=replace(negative, corrections=None))
-        metadata = metadata.losing(*[UNAPPLIED] * bool(negative.corrections))
-    if metadata.exif and (rest := metadata.exif.without_subject_area()) != metadata.exif:
+        metadata = metadata.losing(UNAPPLIED) if negative.corrections else metadata
+    if metadata.exif and (rest := metadata.exif.without(*SUBJECT_PLACES)) != metadata.exif:
         return replace(metadata, exif=rest).losing("EXIF's subject area")
     return metadata
 
 
 def _moved(metadata: Metadata) -> Metadata:
-    """Drop and name all that marks places in the picture, and that we cannot move with it."""
+    """Drop and name all that may describe the picture's geometry, and that we cannot update."""
     metadata = _without_xmp(_untied(metadata, "place"), xmp.OTHER_PLACES, _REGIONS)
-    if (exif := metadata.exif) and exif.main.keys() & POSITION_TAGS:
-        metadata = replace(metadata, exif=exif.without(*POSITION_TAGS))
-        metadata = metadata.losing("the picture's position on its page or map")
+    with suppress(ValueError):  # there is no XMP, or it is broken
+        for schema, prefix in xmp.Packet(metadata.xmp or b"").unknown_schemas().items():
+            if metadata.negative and schema.startswith(xmp.DEVELOP_SETTINGS):
+                continue  # a turn leaves these true of a DNG, which is turned back
+            metadata = _without_xmp(metadata, (schema,), f"XMP's {prefix} properties")
+    if metadata.exif and (unknown := metadata.exif.unknown_tags()):
+        metadata = replace(metadata, exif=metadata.exif.without(*unknown))
+        metadata = metadata.losing(*map(name_of_tag, unknown))
     if metadata.hyperstack:
         metadata = replace(metadata, hyperstack=replace(metadata.hyperstack, moved=True))
     return metadata

@@ -7,16 +7,7 @@ from io import SEEK_END, BytesIO
 from typing import BinaryIO
 
 from qhcli.files.complaints import complain
-from qhcli.files.metadata.exif import (
-    GPS,
-    LAYOUTS,
-    MAKER_NOTE,
-    PHOTO,
-    PREFIX,
-    Directory,
-    Entry,
-    Exif,
-)
+from qhcli.files.metadata.exif import GPS, LAYOUTS, MAKER_NOTE, PHOTO, Directory, Entry, Exif
 
 # The tags that point to a directory, by the directory that they may stand in.
 _CHILDREN = {None: (PHOTO, GPS), PHOTO: (40965,)}
@@ -28,12 +19,18 @@ _MOST_ENTRIES, _LARGEST_VALUE, _LONGEST_OVERHANG = 1000, 2**20, 1024
 
 def parse_exif(block: bytes | None) -> Exif | None:
     """What can be read of an EXIF block, however broken it is."""
-    if not (block := (block or b"").removeprefix(PREFIX)):
+    if not (block := (block or b"").removeprefix(b"Exif\0\0")):
         return None
     exif = read_directories(BytesIO(block))
     if exif is None:
         complain("its EXIF is broken, and is left out")
     return exif if exif and (exif.main or exif.unread) else None
+
+
+def name_of_tag(code: int) -> str:
+    from tifffile import TIFF
+
+    return f"the TIFF tag {TIFF.TAGS.get(code, str(code))}"
 
 
 def read_directories(

@@ -12,20 +12,26 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
+from qhcli.files.metadata.markup import tie_of_text
 from qhcli.files.metadata.orientation import turned_point, turned_size
 
 PREFIX = b"Exif\0\0"
 
 DESCRIPTION, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 270, 274, 282, 283, 296
 PHOTO, GPS, MAKER_NOTE = 34665, 34853, 37500
-_USER_COMMENT, _MAKER_NOTE_MOVED_BY = 37510, 59933
+USER_COMMENT, _MAKER_NOTE_MOVED_BY = 37510, 59933
 _COLOUR_SPACE, _PIXELS_WIDE, _PIXELS_HIGH = 40961, 40962, 40963
-_SUBJECT_PLACES, _SENSOR_RESOLUTIONS = (37396, 41492), (41486, 41487)
+SUBJECT_PLACES, _SENSOR_RESOLUTIONS = (37396, 41492), (41486, 41487)
 # When it was taken, digitised and changed, each with its fraction of a second.
 _TIMES = ((36867, 37521), (36868, 37522), (306, 37520))
 PLACEMENT = {ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT}
-POSITION_TAGS = {286, 287, 33300, 33301, 33922, 34264}
-"""Where the picture lies on a page, on Hugin's canvas or on a map."""
+# The names of the document, page, camera, software, artist and computer; the description, date,
+# rating and copyright; and Windows' own five.
+DESCRIPTIVE = {269, 285, 271, 272, 305, 315, 316, DESCRIPTION, 306, 18246, 18249, 33432}
+DESCRIPTIVE |= {*range(40091, 40096), *PLACEMENT, PHOTO, GPS}
+CAMERA_SETTINGS = {33434, 33437, 34850, 34852, 34855, 36867, 36868, *range(37377, 37387)}
+# More software; curves, primaries and printing; GDAL's bands and missing value; and padding.
+_WITHOUT_GEOMETRY = {11, 301, 318, 319, 531, 42240, 50341, 42112, 42113, 59932}
 _CHROMA_SITING = 531
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, UTF_8 = 1, 2, 3, 4, 5, 7, 129
@@ -86,7 +92,7 @@ class Exif:
         return numbers[0] / divisor if divisor else None
 
     def text(self, tag: int) -> bytes:
-        entry = self.main.get(tag)
+        entry = self.photo.get(tag) or self.main.get(tag)
         return entry.data.partition(b"\0")[0].strip() if isinstance(entry, Entry) else b""
 
     @property
@@ -96,22 +102,14 @@ class Exif:
 
     @property
     def capture_time(self) -> datetime | None:
-        entries = {
-            tag: x.data for tag, x in (self.main | self.photo).items() if isinstance(x, Entry)
-        }
         for whole, fraction in _TIMES:
-            with suppress(KeyError, ValueError, TypeError, OverflowError):
-                year, month, day, hour, minute, second = map(
-                    int, re.findall(rb"\d+", entries[whole])[:6]
-                )
-                digits = b"".join(re.findall(rb"\d", entries.get(fraction, b"")))
+            with suppress(ValueError, OverflowError):
+                numbers = map(int, re.findall(rb"\d+", self.text(whole)))
+                year, month, day, hour, minute, second, *_ = numbers
+                digits = b"".join(re.findall(rb"\d", self.text(fraction)))
                 rest = timedelta(seconds=second + float(b"0.%b0" % digits))
                 return datetime(year, month, day, hour, minute) + rest
         return None
-
-    @property
-    def has_orientation(self) -> bool:
-        return ORIENTATION in self.main
 
     @property
     def orientation(self) -> int:
@@ -124,7 +122,7 @@ class Exif:
     def upright(self, width: int, height: int) -> "Exif":
         """The record for pixels, of this stored size, once turned as the orientation asks."""
         orientation, main, photo = self.orientation, dict(self.main), dict(self.photo)
-        for tag in photo.keys() & _SUBJECT_PLACES:
+        for tag in photo.keys() & SUBJECT_PLACES:
             if len(area := [int(each) for each in self.numbers(tag)]) >= 2:
                 x, y = turned_point((area[0], area[1]), (width - 1, height - 1), orientation)
                 extent = turned_size(area[2], area[3], orientation) if len(area) == 4 else area[2:]
@@ -135,17 +133,17 @@ class Exif:
         return replace(self, main=main | ({PHOTO: photo} if photo else {})).with_orientation(1)
 
     def with_size(self, width: int, height: int) -> "Exif":
-        return self._with_photo_entries(
-            {_PIXELS_WIDE: self.entry(LONG, width), _PIXELS_HIGH: self.entry(LONG, height)}
-        )
+        size = {_PIXELS_WIDE: width, _PIXELS_HIGH: height}
+        return self._with_photo_entries({tag: self.entry(LONG, x) for tag, x in size.items()})
 
     def with_resolution(self, x: float, y: float, unit: int) -> "Exif":
         def rational(value: float) -> Entry:
             divisor = 1 if value == int(value) or value > 4e5 else 10_000
             return self.entry(RATIONAL, round(value * divisor), divisor)
 
-        entries = {X_RESOLUTION: rational(x), Y_RESOLUTION: rational(y)}
-        return replace(self, main=self.main | entries | {RESOLUTION_UNIT: self.entry(SHORT, unit)})
+        entries: Directory = {X_RESOLUTION: rational(x), Y_RESOLUTION: rational(y)}
+        entries[RESOLUTION_UNIT] = self.entry(SHORT, unit)
+        return self.adding(entries)
 
     def enlarged(self, scale: float) -> "Exif":
         """With the sensor's resolution, from which programs work out the field of view, scaled."""
@@ -154,16 +152,21 @@ class Exif:
             match self.numbers(tag):
                 case (top, bottom) if top > 0 and bottom > 0:
                     room = min(1, (2**32 - 1) / (top * scale))
-                    changes[tag] = self.entry(
-                        RATIONAL, int(top * scale * room), max(round(bottom * room), 1)
-                    )
+                    fraction = int(top * scale * room), max(round(bottom * room), 1)
+                    changes[tag] = self.entry(RATIONAL, *fraction)
         return self._with_photo_entries(changes)
 
     def in_srgb(self) -> "Exif":
         return self._with_photo_entries({_COLOUR_SPACE: self.entry(SHORT, 1)})
 
-    def without_subject_area(self) -> "Exif":
-        return self._with_photo_entries(dict.fromkeys(_SUBJECT_PLACES))
+    def unknown_tags(self) -> list[int]:
+        """The tags that may describe the picture's geometry in a way that we do not know."""
+        unknown = self.main.keys() - DESCRIPTIVE - CAMERA_SETTINGS - _WITHOUT_GEOMETRY
+        for tag in DESCRIPTION, USER_COMMENT:
+            entry = (self.main | self.photo).get(tag)
+            if isinstance(entry, Entry) and tie_of_text(entry.data):
+                unknown.add(tag)
+        return sorted(unknown)
 
     def without(self, *tags: int) -> "Exif":
         rest = self._with_photo_entries(dict.fromkeys(tags))
@@ -256,7 +259,7 @@ class Exif:
 def _byte_swapped(directory: Directory) -> Directory:
     def swap(tag: int, entry: Entry) -> Entry:
         size, data, first = struct.calcsize(LAYOUTS[entry.type][0]), entry.data, 0
-        if tag == _USER_COMMENT and data.startswith(_UTF_16):  # typed as bytes, but it is not
+        if tag == USER_COMMENT and data.startswith(_UTF_16):  # typed as bytes, but it is not
             size, first = 2, len(_UTF_16)
         words = (data[start : start + size][::-1] for start in range(first, len(data), size))
         return entry._replace(data=data[:first] + b"".join(words)) if size > 1 else entry

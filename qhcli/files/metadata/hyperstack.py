@@ -52,6 +52,8 @@ class Hyperstack(ABC):
     """Whether the samples have a new type, or a new meaning as in a depth map."""
     caveat: str | None = field(default=None, kw_only=True)
     """A warning, if another axis is hidden in the depth axis."""
+    resolution: tuple[float, float, int] | None = field(default=None, kw_only=True)
+    """The scale that it implies for pages that state none: x, y and TIFF's code for the unit."""
 
     def only(self, planes: Iterable[Position]) -> Self:
         chosen = tuple(planes)
@@ -61,26 +63,20 @@ class Hyperstack(ABC):
         """Its axes and scale alone, for a picture of something else, such as a depth map."""
         return replace(self, revalued=True)
 
-    def of_samples(self, before: Samples, after: Samples) -> tuple[Self, list[str]]:
-        """The description for new samples, and the names of the parts that are no longer true."""
-        revalued = (before.dtype, before.channels) != (after.dtype, after.channels)
-        result = replace(self, revalued=self.revalued or revalued)
-        return result, result.untrue()
-
     @abstractmethod
     def untrue(self) -> list[str]:
         """The names of the parts that `tags` leaves out."""
 
     @abstractmethod
-    def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
-        """The TIFF tags that describe the new file, for its first page."""
+    def tags(self, samples: Samples, has_alpha: bool, sizes: list[tuple[int, int]]) -> list[Tag]:
+        """The TIFF tags that describe a file with this first page, and pages of these sizes."""
+
+    @staticmethod
+    def _description_tag(text: bytes) -> Tag:
+        return 270, 2, 0, text, True
 
 
 def ranks(planes: Iterable[Position], axis: str) -> dict[int, int]:
     """The new number of each place on an axis that is still in use."""
     used = sorted({getattr(plane, axis) for plane in planes})
     return {place: rank for rank, place in enumerate(used)}
-
-
-def description_tag(text: bytes) -> Tag:
-    return 270, 2, 0, text, True

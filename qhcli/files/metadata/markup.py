@@ -1,12 +1,23 @@
-"""XML, as XMP and OME use it. A DOM keeps the prefixes, comments and order that a file had."""
+"""Text in metadata, and XML above all. A DOM keeps a file's prefixes, comments and order."""
 
 import re
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from functools import partial
+from typing import Literal
 from xml.dom.minidom import Document, Element, parseString
 from xml.parsers.expat import ExpatError, ParserCreate
 
 DEEPEST = 100  # elements within elements; real packets have a dozen
+_NAMED_NUMBER = re.compile(rb"""[^\d\s]\s*+[=:>][\s"'\[]*+-?\.?\d""")
+
+
+def tie_of_text(text: bytes) -> Literal["place"] | None:
+    """Text that gives numbers names, unlike a caption, may record the picture's geometry.
+
+    >>> tie_of_text(b"PixelWidth=2.5e-9"), tie_of_text(b"Two owls at 18:30")
+    ('place', None)
+    """
+    return "place" if _NAMED_NUMBER.search(text.replace(b"\0", b"")) else None
 
 
 def parse(text: bytes) -> Document:

@@ -6,8 +6,14 @@ from qhcli.colour.encoding import Sensor
 from qhcli.files.metadata.exif import Exif
 from qhcli.runtime.pixels import Array
 
-PRIVATE_DATA, AFTER_DEMOSAICING = 50740, 51022  # tags; the second has the lens corrections
+AFTER_DEMOSAICING = 51022  # the tag that has the lens corrections
+USER_CROP = 51125
 UNAPPLIED = "the DNG's lens and sensor corrections, which are not applied"
+ONLY_FOR_A_DNG = {
+    AFTER_DEMOSAICING: UNAPPLIED,
+    USER_CROP: "the crop that was chosen in the camera, which is not applied",
+    50740: "the DNG's private data, such as the maker note",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,8 @@ class Negative:
     """Its tags that are tied to places on the sensor, such as the lens corrections."""
     margins: tuple[tuple[int, int], tuple[int, int]] = (0, 0), (0, 0)
     """The rows above and below the picture, and the columns beside it, that `corrections` span."""
+    is_float: bool = False
+    """Whether the samples are floats, as an HDR merge's are. 16 bits would band its shadows."""
     sensor: Sensor | None = None
     """For a result that is about to be written: the meaning of its samples."""
     preview: Array | None = None

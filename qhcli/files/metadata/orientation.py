@@ -30,10 +30,9 @@ def turned_point(
 ) -> tuple[Length, Length]:
     """Where (x, y) goes, in a picture that reaches from (0, 0) to `corner` before the turn."""
     (x, y), (right, bottom) = turned_size(*point, orientation), turned_size(*corner, orientation)
-    return (
-        right - x if orientation in _MIRRORED_ACROSS else x,
-        bottom - y if orientation in _MIRRORED_DOWN else y,
-    )
+    x = right - x if orientation in _MIRRORED_ACROSS else x
+    y = bottom - y if orientation in _MIRRORED_DOWN else y
+    return x, y
 
 
 def inverse_of(orientation: int) -> int:

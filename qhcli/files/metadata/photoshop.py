@@ -9,7 +9,7 @@ _IPTC = 0x404
 # Thumbnails; and copies of the resolution, the profile, EXIF and XMP, which are carried anyway.
 _REDUNDANT = {0x409, 0x40C, 0x3ED, 0x40F, 0x422, 0x423, 0x424}
 _PATHS = range(0x7D0, 0xBB8)
-_GUIDES, _SLICES = 0x408, 0x41A
+_GUIDES, _SLICES, _MEASUREMENT_SCALE, _COUNTED_PLACES = 0x408, 0x41A, 0x432, 0x438
 _NO_GUIDES_LENGTH = 16
 
 
@@ -28,8 +28,8 @@ def read_resources(data: bytes) -> tuple[bytes | None, list[Block]]:
             iptc = (iptc or b"") + data[body:end]
         elif code in _PATHS or (code == _GUIDES and length > _NO_GUIDES_LENGTH):
             blocks.append(Block("Photoshop's paths and guides", KIND, whole, "place"))
-        elif code == _SLICES:
-            blocks.append(Block("Photoshop's slices", KIND, whole, "place"))
+        elif code in (_SLICES, _MEASUREMENT_SCALE, _COUNTED_PLACES):
+            blocks.append(Block("Photoshop's slices and measurements", KIND, whole, "place"))
         elif code not in _REDUNDANT:
             blocks.append(Block("Photoshop's settings", KIND, whole))
         start = end + length % 2
@@ -41,6 +41,5 @@ def read_resources(data: bytes) -> tuple[bytes | None, list[Block]]:
 def iptc_resource(iptc: bytes | None) -> bytes:
     if not iptc:
         return b""
-    return (
-        b"8BIM" + _IPTC.to_bytes(2) + bytes(2) + len(iptc).to_bytes(4) + iptc + bytes(len(iptc) % 2)
-    )
+    head = b"8BIM" + _IPTC.to_bytes(2) + bytes(2) + len(iptc).to_bytes(4)
+    return head + iptc + bytes(len(iptc) % 2)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import imagecodecs
 import numpy as np
 
-from qhcli.runtime.pixels import Array, white_of
+from qhcli.runtime.pixels import Array, to_dtype, white_of
 
 _HEADER_LENGTH = 128
 _SAME_COLOUR = 2  # levels of 255, by which the many sRGB profiles differ
@@ -29,10 +29,14 @@ def linear_profile(channels: int, chromaticities: Sequence[float] | None = None)
     return _made("rgb", whitepoint=(x, y, 1), primaries=corners, gamma=1)
 
 
-def display_profile(name: str, primaries: Sequence[float]) -> bytes:
-    """A profile for the x and y of these three primaries, with sRGB's white and tone curve."""
+def display_profile(name: str, primaries: Sequence[float], is_pq: bool = False) -> bytes:
+    """A profile for the x and y of these three primaries, with sRGB's tone curve or PQ's."""
     tones = np.linspace(0, 1, 1024)
     light = np.where(tones < 0.04045, tones / 12.92, ((tones + 0.055) / 1.055) ** 2.4)
+    if is_pq:  # SMPTE ST 2084, with paper white at 203 cd/m² and the highlights rolled off
+        root = tones ** (32 / 2523)
+        light = (np.maximum(128 * root - 107, 0) / (2413 - 2392 * root)) ** (8192 / 1305)
+        light /= np.hypot(light, 203 / 10_000)
     corners = np.c_[np.reshape(primaries, (3, 2)), np.ones(3)].ravel().tolist()
     curve = np.rint(65535 * light).astype(np.uint16)
     profile = _made("rgb", whitepoint=(0.3127, 0.329, 1), primaries=corners, transferfunction=curve)
@@ -77,24 +81,19 @@ def to_srgb(pixels: Array, profile: bytes) -> Array:
     colours = np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))
     space = "gray" if profile[16:20] == b"GRAY" else "rgb"
     samples = np.ascontiguousarray(colours[..., 0] if space == "gray" else colours)
-    return imagecodecs.cms_transform(
-        samples, profile, srgb_profile(), colorspace=space, outcolorspace="rgb", intent=1
-    )
+    return _transformed(samples, profile, space, intent=1)
+
+
+def _transformed(samples: Array, profile: bytes, space: str, intent: int) -> Array:
+    spaces: dict[str, Any] = {"colorspace": space, "outcolorspace": "rgb"}
+    return imagecodecs.cms_transform(samples, profile, srgb_profile(), intent=intent, **spaces)
 
 
 def cmyk_to_rgb(inks: Array, profile: bytes | None) -> tuple[Array, bytes | None]:
     """RGB and its profile: sRGB by way of the inks' own profile, or else their plain complement."""
     if profile and inks.dtype.kind == "u":
-        srgb = srgb_profile()
         with suppress(imagecodecs.CmsError):
-            rgb = imagecodecs.cms_transform(
-                inks, profile, srgb, colorspace="cmyk", outcolorspace="rgb", intent=0
-            )
-            return rgb, srgb
+            return _transformed(inks, profile, "cmyk", intent=0), srgb_profile()
     white = white_of(inks.dtype)
-    rgb = np.empty((*inks.shape[:2], 3), inks.dtype)
-    paper_left = 1 - inks[..., 3].astype(np.float32) / white
-    for channel in range(3):
-        light = (white - inks[..., channel]) * paper_left
-        rgb[..., channel] = np.rint(light) if inks.dtype.kind == "u" else light
-    return rgb, None
+    paper_left = 1 - inks[..., 3:].astype(np.float32) / white
+    return to_dtype((white - inks[..., :3]) * paper_left, inks.dtype), None

@@ -1,7 +1,7 @@
 """What travels with the pixels. It is carried as bytes, so that nothing unknown is dropped."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from qhcli.files.metadata.exif import RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION, Exif
 from qhcli.files.metadata.hyperstack import Hyperstack, Samples
@@ -17,6 +17,32 @@ class Resolution(NamedTuple):
     y: float
     unit: int = INCH
 
+    @classmethod
+    def of(cls, x: float | None, y: float | None, unit: float | None) -> Self | None:
+        """None for nonsense, and for the unitless 1:1 that stands for "unknown"."""
+        if not x or not y or unit not in (NO_UNIT, INCH, CENTIMETRE):
+            return None
+        if (x, y, unit) == (1, 1, NO_UNIT) or not (1e-6 < x < 1e9 and 1e-6 < y < 1e9):
+            return None
+        return cls(x, y, int(unit))
+
+    @classmethod
+    def in_exif(cls, exif: Exif | None) -> Self | None:
+        if not exif:
+            return None
+        x, y, unit = map(exif.number, (X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT))
+        return cls.of(x, y, unit or INCH)
+
+    @classmethod
+    def per_metre(cls, x: float, y: float) -> Self | None:
+        """PNG and BMP hold whole pixels a metre: get 300 dpi back as 300, not 299.9994."""
+
+        def dpi(per_metre: float) -> float:
+            whole = round(per_metre * 0.0254)
+            return whole if abs(whole / 0.0254 - per_metre) < 1 else per_metre * 0.0254
+
+        return cls.of(dpi(x), dpi(y), INCH)
+
     def per_inch(self) -> tuple[float, float]:
         scale = 2.54 if self.unit == CENTIMETRE else 1
         return self.x * scale, self.y * scale
@@ -31,8 +57,8 @@ class Block(NamedTuple):
     """What a format must hold to take it; None if no new file can."""
     data: bytes = b""
     tied_to: Literal["place", "units", "sky"] | None = None
-    """What would make it untrue. For "place" that is a turn or a crop, and for "units" a change of
-    depth or an enlargement. "sky" marks the FITS cards that are moved with the picture."""
+    """What would make it untrue. For "place" that is any change of geometry, and for "units" a
+    change of depth or an enlargement. "sky" marks the FITS cards that move with the picture."""
 
 
 class Window(NamedTuple):
@@ -73,44 +99,13 @@ class Metadata:
 
     def over(self, other: "Metadata") -> "Metadata":
         """This metadata, with its gaps filled from `other`."""
-        exif = self.exif or other.exif
+        parts = "profile", "exif", "xmp", "iptc", "resolution"
+        filled = {part: getattr(self, part) or getattr(other, part) for part in parts}
         if self.exif and other.exif and self.exif.order == other.exif.order:
-            exif = replace(self.exif, main=other.exif.main | self.exif.main)
-        return replace(
-            self,
-            profile=self.profile or other.profile,
-            exif=exif,
-            xmp=self.xmp or other.xmp,
-            iptc=self.iptc or other.iptc,
-            resolution=self.resolution or other.resolution,
-            blocks=self.blocks + tuple(each for each in other.blocks if each not in self.blocks),
-        )
-
-
-def resolution_of(x: float | None, y: float | None, unit: float | None) -> Resolution | None:
-    """A resolution; None for nonsense, or for the unitless 1:1 that stands for "unknown"."""
-    if not x or not y or unit not in (NO_UNIT, INCH, CENTIMETRE):
-        return None
-    if (x, y, unit) == (1, 1, NO_UNIT) or not (1e-6 < x < 1e9 and 1e-6 < y < 1e9):
-        return None
-    return Resolution(x, y, int(unit))
-
-
-def resolution_in(exif: Exif | None) -> Resolution | None:
-    if not exif:
-        return None
-    x, y, unit = map(exif.number, (X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT))
-    return resolution_of(x, y, unit or INCH)
-
-
-def resolution_per_metre(x: float, y: float) -> Resolution | None:
-    """PNG and BMP hold whole pixels a metre: get 300 dpi back as 300, not 299.9994."""
-
-    def dpi(per_metre: float) -> float:
-        whole = round(per_metre * 0.0254)
-        return whole if abs(whole / 0.0254 - per_metre) < 1 else per_metre * 0.0254
-
-    return resolution_of(dpi(x), dpi(y), INCH)
+            filled["exif"] = replace(self.exif, main=other.exif.main | self.exif.main)
+        names = {block.name for block in self.blocks}
+        more = tuple(block for block in other.blocks if block.name not in names)
+        return replace(self, blocks=self.blocks + more, **filled)
 
 
 def with_resolution_in_exif(metadata: Metadata) -> Exif | None:

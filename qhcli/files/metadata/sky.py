@@ -19,19 +19,22 @@ if _is_first_to_import and log.warnings_logging_enabled():
     log.disable_warnings_logging()  # importing Astropy has replaced `warnings.showwarning`
 
 _PIXEL_SIZE = re.compile(
-    r"CDELT[12][A-Z]?|CD\d_[12][A-Z]?|[XY]PIX(EL)?SZ|PIXSIZE[12]?|PIXSCALE?[12]?|SECPIX[12]?|SCALE"
+    r"CDELT[12][A-Z]?|CD\d_[12][A-Z]?|CD00\d00[12]|"
+    r"[XY]PIX(EL)?SZ|PIXSIZE[12]?|PIXSCALE?[12]?|SECPIX[12]?|SCALE"
 )
 _POLYNOMIAL = re.compile(r"[AB]P?_(\d+)_(\d+)")  # a term of the SIP distortion, in pixels
 MOVABLE = re.compile(
     r"(C(RPIX|RVAL|TYPE|UNIT|ROTA|DELT)\d|(CD|PC|PV)\d+_\d+)[A-Z]?|[AB]P?_ORDER|WCS.*|CNPIX[12]|"
+    r"(CD|PC)00\d00\d|PLT.*|AMD[XY]\d+|PPO\d|"
     f"LTV[12]|LTM[12]_[12]|{_PIXEL_SIZE.pattern}|{_POLYNOMIAL.pattern}"
 )
 """The keywords that `moved` keeps true, among them those of a Digitized Sky Survey plate."""
-FIXED = re.compile(
-    r"(DATA|BIAS|TRIM|CCD|AMP|DET)SEC|[XY]ORGSUBF|(C[PQ](DIS|ERR)|D2IM(DIS|ERR)?|D[PQ])\d.*|"
-    r"D2IMEXT|[AB]_DMAX|WAT\d_\d+"
-)
+FIXED = re.compile(r"(DATA|BIAS|TRIM|CCD|AMP|DET)SEC|[XY]ORGSUBF|[AB]_DMAX|WAT\d_\d+")
 """The keywords that name places in the picture, and that cannot be moved."""
+DISTORTION = re.compile(r"(C[PQ](DIS|ERR)|D2IM(DIS|ERR)?|D[PQ])\d.*|D2IMEXT|PS\d_\d")
+"""The keywords of distortions and coordinates whose tables are in other parts of the file."""
+OF_GEOMETRY = re.compile(r"(?i)(?=[^=]*= *[-+.\d]).*(pix|scale|binning|fwhm)")
+"""Any other card that has a number, and whose name or comment speaks of geometry."""
 
 
 def is_top_down(text: bytes) -> bool:
@@ -44,7 +47,7 @@ def moved(text: bytes, columns: float, rows: float, scale: float) -> bytes:
     cards = fits.Header.fromstring(text)
     for axis, version in re.findall(r"CTYPE([12])([A-Z]?)", " ".join(cards)):
         cards.setdefault(f"CRPIX{axis}{version}", 0.0)
-        if not any(re.fullmatch(rf"CD\d_\d{version}", key) for key in cards):
+        if not any(re.fullmatch(rf"CD(\d_\d{version}|\d{{6}})", key) for key in cards):
             cards.setdefault(f"CDELT{axis}{version}", 1.0)
     for key, value in list(cards.items()):
         if not isinstance(value, int | float):

@@ -1,5 +1,6 @@
 """XMP: finding and changing its properties. A packet that needs no change keeps its bytes."""
 
+import re
 from collections.abc import Iterator
 from hashlib import md5
 from xml.dom.minidom import Attr, Element
@@ -11,20 +12,15 @@ _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 _ADOBE, _GOOGLE = "http://ns.adobe.com/", "http://ns.google.com/photos/"
 _TIFF, _EXIF, _NOTE = _ADOBE + "tiff/1.0/", _ADOBE + "exif/1.0/", _ADOBE + "xmp/note/"
 _AREA, _DIMENSIONS = _ADOBE + "xmp/sType/Area#", _ADOBE + "xap/1.0/sType/Dimensions#"
+_NUMBER = re.compile(r'[>"]\s*[-+]?\.?\d[-+\d\s.,/eE]*["<]')  # a value that is one or more numbers
 _EMPTY = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="%b">
 <rdf:Description rdf:about=""/></rdf:RDF></x:xmpmeta>""" % _RDF.encode()
 
 # Groups of properties, each by the start of its namespace and name.
 Names = tuple[str, ...]
 REGIONS = ("http://www.metadataworkinggroup.com/schemas/regions/",)
-OTHER_PLACES = (
-    "http://ns.microsoft.com/photo/1.2/RegionInfo",
-    "http://iptc.org/std/Iptc4xmpExt/2008-02-29/ImageRegion",
-    "http://ns.acdsee.com/regions/",
-    _EXIF + "SubjectArea",
-    _EXIF + "SubjectLocation",
-    *(f"{_GOOGLE}1.0/{each}/" for each in ("panorama", "depthmap", "image")),
-)
+_IPTC_REGIONS = "http://iptc.org/std/Iptc4xmpExt/2008-02-29/ImageRegion"
+OTHER_PLACES = (_IPTC_REGIONS, _EXIF + "SubjectArea", _EXIF + "SubjectLocation")
 APPENDED = (
     _ADOBE + "hdr-gain-map/",
     "http://ns.apple.com/HDRGainMap/",
@@ -36,6 +32,13 @@ DEVELOP_SETTINGS = (_ADOBE + "camera-raw", *DARKTABLE_HISTORY)
 ORIENTATION = (_TIFF + "Orientation",)
 RESOLUTIONS = tuple(f"{x}{axis}Resolution" for x in (_TIFF, _EXIF + "FocalPlane") for axis in "XY")
 PREVIEWS = (_ADOBE + "xap/1.0/Thumbnails",)
+# The schemas that we keep true, or that have no place for geometry.
+_KNOWN: Names = (_TIFF, _EXIF, _NOTE, *REGIONS, "http://ns.microsoft.com/photo/1.0")
+_KNOWN += tuple(_ADOBE + name for name in ("xap/", "photoshop/", "lightroom/", "pdf/"))
+_KNOWN += tuple(f"http://{x}/" for x in ("purl.org", "iptc.org", "cipa.jp", "ns.useplus.org"))
+_KNOWN += ("http://www.digikam.org/", "http://ns.camerabits.com/", "http://ns.acdsee.com/iptc/")
+_ACROSS_AND_DOWN = [(schema + "w", schema + "h") for schema in (_AREA, _DIMENSIONS)]
+_ACROSS_AND_DOWN += [(_TIFF + "XResolution", _TIFF + "YResolution")]
 _EXTENSION = (_NOTE + "HasExtendedXMP",)
 
 Property = Element | Attr
@@ -57,6 +60,14 @@ class Packet:
             if _name(each).startswith(names):
                 self._detach(each)
 
+    def unknown_schemas(self) -> dict[str, str]:
+        """The namespaces that we do not know and that hold numbers, each with its prefix."""
+        return {
+            str(each.namespaceURI): str(each.prefix)
+            for each in self._properties()
+            if not _name(each).startswith(_KNOWN) and _NUMBER.search(f">{_text(each)}<")
+        }
+
     def describe(self, width: int, height: int, media_type: str) -> None:
         """Bring up to date what it says of the file. Nothing is added."""
         current = {"http://purl.org/dc/elements/1.1/format": media_type}
@@ -74,15 +85,10 @@ class Packet:
                 self._set(fields[_TIFF + "Orientation"], "1")
             if orientation > 1 and (centre := _pair(fields, _AREA + "x", _AREA + "y")):
                 x, y = (float(_value(each)) for each in centre)
-                for each, value in zip(
-                    centre, turned_point((x, y), (1.0, 1.0), orientation), strict=True
-                ):
+                turned = turned_point((x, y), (1.0, 1.0), orientation)
+                for each, value in zip(centre, turned, strict=True):
                     self._set(each, f"{value:.6g}")
-            for names in (
-                (_AREA + "w", _AREA + "h"),
-                (_DIMENSIONS + "w", _DIMENSIONS + "h"),
-                (_TIFF + "XResolution", _TIFF + "YResolution"),
-            ):
+            for names in _ACROSS_AND_DOWN:
                 if orientation > 4 and (pair := _pair(fields, *names)):
                     for each, text in zip(pair, [_value(x) for x in reversed(pair)], strict=True):
                         self._set(each, text)
@@ -102,7 +108,8 @@ class Packet:
         extension = Packet(_EMPTY)
         note = self._descriptions()[0]
         note.setAttribute("xmlns:xmpNote", _NOTE)
-        excess = len(self._rewritten()) + 80 - room  # the note that names the extension is shorter
+        self._changed = True
+        excess = len(self.to_bytes()) + 80 - room  # the note that names the extension is shorter
         sized = [(len(_text(each).encode()), each) for each in self._properties()]
         for size, each in sorted(sized, key=lambda pair: -pair[0]):
             if excess > 0:
@@ -113,10 +120,6 @@ class Packet:
         name = md5(data, usedforsecurity=False).hexdigest().upper()
         note.setAttributeNS(_NOTE, "xmpNote:HasExtendedXMP", name)
         return name.encode(), data
-
-    def _rewritten(self) -> bytes:
-        self._changed = True
-        return self.to_bytes()
 
     def _descriptions(self) -> list[Element]:
         roots = markup.descendants(self._document, "RDF", _RDF)

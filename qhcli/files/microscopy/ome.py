@@ -4,6 +4,7 @@ tifffile would write new XML from the few fields that it knows. Here the old is 
 else stays. One set of XML may span many files, of which we want this one's planes alone.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import prod
@@ -13,17 +14,13 @@ import numpy as np
 
 from qhcli.files.complaints import complain
 from qhcli.files.metadata import markup
-from qhcli.files.metadata.hyperstack import (
-    Hyperstack,
-    Position,
-    Samples,
-    Tag,
-    description_tag,
-    ranks,
-)
+from qhcli.files.metadata.hyperstack import Hyperstack, Position, Samples, Tag, ranks
+from qhcli.files.metadata.record import CENTIMETRE, Resolution
 
 _AXES = {"Z": "depth", "C": "channel", "T": "time"}
 _TYPES = {"float32": "float", "float64": "double"}
+_POSITIONS = re.compile(rb"\sPosition[XY]=|StageLabel ")
+_ANNOTATIONS = re.compile(rb"<(\w+:)?(XML|Map)Annotation(?![^>]*dimension/modulo)")  # not of axes
 _PER_CENTIMETRE = {"m": 1e-2, "cm": 1, "mm": 10, "µm": 1e4, "nm": 1e7, "Å": 1e8, "pm": 1e10}
 
 
@@ -32,9 +29,6 @@ class Ome(Hyperstack):
     name = "OME's axes, scale and channel names"
 
     xml: bytes
-    has_regions: bool
-    pixels_per_centimetre: tuple[float, float] | None
-    """The scale, if all its images have the same, for programs that do not read the XML."""
     imagej: Hyperstack | None = None
     """Micro-Manager also describes its files to ImageJ, and keeps their colours there."""
 
@@ -42,27 +36,31 @@ class Ome(Hyperstack):
         return replace(super().bare(), imagej=None)
 
     def untrue(self) -> list[str]:
-        regions = ["OME's regions of interest"] if self._regions_are_untrue() else []
-        return regions + [name for each in self._companions() for name in each.untrue()]
+        doubts = {
+            "OME's regions of interest": (self.moved or self.flattened) and b"ROI " in self.xml,
+            "OME's stage positions": self.moved and _POSITIONS.search(self.xml),
+            "OME's annotations from the maker": self.moved and _ANNOTATIONS.search(self.xml),
+        }
+        names = [name for name, applies in doubts.items() if applies]
+        return names + [name for each in self._companions() for name in each.untrue()]
 
-    def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
-        more = [tag for each in self._companions() for tag in each.tags(samples, has_alpha)]
-        return [description_tag(self._edited(samples, has_alpha)), *more]
+    def tags(self, samples: Samples, has_alpha: bool, sizes: list[tuple[int, int]]) -> list[Tag]:
+        more = [tag for each in self._companions() for tag in each.tags(samples, has_alpha, sizes)]
+        return [self._description_tag(self._edited(samples, has_alpha, sizes)), *more]
 
     def _companions(self) -> Iterator[Hyperstack]:
         if self.imagej:
             yield replace(self.imagej.only(self.planes), moved=self.moved, revalued=self.revalued)
 
-    def _regions_are_untrue(self) -> bool:
-        return self.has_regions and (self.moved or self.flattened)
-
-    def _edited(self, samples: Samples, has_alpha: bool) -> bytes:
+    def _edited(self, samples: Samples, has_alpha: bool, sizes: list[tuple[int, int]]) -> bytes:
         document = markup.parse(self.xml)
         root = document.documentElement
         assert root
         _discard(root, "UUID")  # the old file's identity
-        if self._regions_are_untrue():
+        if self.moved or self.flattened:
             markup.remove(*markup.descendants(root, "ROI"), *markup.descendants(root, "ROIRef"))
+        if self.moved:
+            _forget_geometry(root)
         pages: dict[int, dict[Position, int]] = {}
         for page, plane in enumerate(self.planes):
             pages.setdefault(plane.image, {})[plane] = page
@@ -71,6 +69,9 @@ class Ome(Hyperstack):
             if number in pages:
                 (pixels,) = markup.children(image, "Pixels")
                 self._describe_samples(pixels, samples, has_alpha)
+                page = min(pages[number].values())
+                width, height = sizes[page] if page else samples.size
+                _set(pixels, SizeX=width, SizeY=height)
                 _describe_planes(document, pixels, pages[number])
             else:
                 gone.add(image.getAttribute("ID"))
@@ -85,8 +86,6 @@ class Ome(Hyperstack):
         for name in "PhysicalSizeX", "PhysicalSizeY":
             if self.enlarged != 1 and (size := pixels.getAttribute(name)):
                 pixels.setAttribute(name, repr(float(size) / self.enlarged))
-        if self.moved or len({plane.image for plane in self.planes}) == 1:
-            _set(pixels, SizeX=samples.width, SizeY=samples.height)
         if self.revalued or len({plane.image for plane in self.planes}) == 1:
             _set(pixels, Type=_TYPES.get(samples.dtype, samples.dtype))
             for channel in markup.children(pixels, "Channel"):
@@ -114,10 +113,8 @@ def read_ome(
     broken = [each for each in markup.descendants(root, "Plane") if _place_of(each) is None]
     if broken:
         complain(f"{len(broken)} of its OME plane records name no plane, and are left out")
-    files = {
-        markup.text_of(each): each.getAttribute("FileName")
-        for each in markup.descendants(root, "UUID")
-    }
+    uuids = markup.descendants(root, "UUID")
+    files = {markup.text_of(each): each.getAttribute("FileName") for each in uuids}
     own = {uuid for uuid in files if uuid == identity}
     own = own or {uuid for uuid, file in files.items() if file == name or len(files) == 1}
     places = {
@@ -128,18 +125,29 @@ def read_ome(
     }
     planes = tuple(places[page] for page in sorted(places))
     caveat = "its depths have another axis folded into them, which is fused too"
-    is_folded, has_regions = b"ModuloAlongZ" in xml, bool(markup.children(root, "ROI"))
-    return Ome(planes, xml, has_regions, _scale(root), caveat=caveat if is_folded else None), places
+    ome = Ome(planes, xml, caveat=caveat if b"ModuloAlongZ" in xml else None)
+    images = markup.descendants(root, "Pixels")
+    (x, y), *others = {(_per_centimetre(each, "X"), _per_centimetre(each, "Y")) for each in images}
+    return replace(ome, resolution=None if others else Resolution.of(x, y, CENTIMETRE)), places
 
 
-def _scale(root: Element) -> tuple[float, float] | None:
-    def along(axis: str, pixels: Element) -> float:
-        size = float(pixels.getAttribute(f"PhysicalSize{axis}") or 0)
-        unit = pixels.getAttribute(f"PhysicalSize{axis}Unit") or "µm"
-        return _PER_CENTIMETRE.get(unit, 0) / size if size else 0
+def _per_centimetre(pixels: Element, axis: str) -> float:
+    size = float(pixels.getAttribute(f"PhysicalSize{axis}") or 0)
+    unit = pixels.getAttribute(f"PhysicalSize{axis}Unit") or "µm"
+    return _PER_CENTIMETRE.get(unit, 0) / size if size else 0
 
-    scales = {(along("X", each), along("Y", each)) for each in markup.descendants(root, "Pixels")}
-    return scales.pop() if len(scales) == 1 else None
+
+def _forget_geometry(root: Element) -> None:
+    """Remove the positions, which OME ties to no pixel, and the records that makers add."""
+    markup.remove(*markup.descendants(root, "StageLabel"))
+    for plane in markup.descendants(root, "Plane"):
+        _discard(plane, "PositionX", "PositionY", "PositionXUnit", "PositionYUnit")
+    lists = markup.descendants(root, "StructuredAnnotations")
+    notes = [note for each in lists for note in markup.children(each)]
+    notes = [note for note in notes if _ANNOTATIONS.match(note.toxml().encode())]
+    gone = {each.getAttribute("ID") for each in notes}
+    references = markup.descendants(root, "AnnotationRef")
+    markup.remove(*notes, *(each for each in references if each.getAttribute("ID") in gone))
 
 
 def _places(
@@ -192,11 +200,9 @@ def _describe_planes(document: Document, pixels: Element, pages: dict[Position, 
 
 def _place_of(record: Element) -> dict[str, int] | None:
     texts = {letter: record.getAttribute(f"The{letter}").strip() or "0" for letter in _AXES}
-    return (
-        {x: int(text) for x, text in texts.items()}
-        if all(map(str.isdecimal, texts.values()))
-        else None
-    )
+    if not all(map(str.isdecimal, texts.values())):
+        return None
+    return {letter: int(text) for letter, text in texts.items()}
 
 
 def _samples_per_pixel(pixels: Element) -> int:
@@ -209,6 +215,6 @@ def _set(element: Element, **values: object) -> None:
         element.setAttribute(name, str(value))
 
 
-def _discard(element: Element, attribute: str) -> None:
-    if element.hasAttribute(attribute):
-        element.removeAttribute(attribute)
+def _discard(element: Element, *attributes: str) -> None:
+    for name in filter(element.hasAttribute, attributes):
+        element.removeAttribute(name)

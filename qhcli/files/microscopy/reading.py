@@ -15,6 +15,7 @@ from tifffile import TiffFile, TiffPage
 from qhcli.files.complaints import complain, listening
 from qhcli.files.errors import Truncated
 from qhcli.files.metadata.hyperstack import Hyperstack, Position
+from qhcli.files.metadata.record import NO_UNIT
 from qhcli.files.microscopy.imagej import ImageJ
 from qhcli.files.microscopy.ome import Ome, read_ome
 from qhcli.files.microscopy.shaped import AXES, Shaped
@@ -44,7 +45,8 @@ def read_hyperstack(
     xml = next(filter(_is_ome, descriptions), None)
     lines = next(filter(_is_imagej, descriptions), None)
     if xml and (ome := _ome(xml, pages, path)):
-        return replace(ome, imagej=_imagej(tiff, lines, ome.planes)) if lines else ome
+        imagej = _imagej(tiff, lines, ome.planes) if lines else None
+        return replace(ome, imagej=imagej, resolution=(imagej or ome).resolution)
     if lines:
         return _imagej(tiff, lines, _imagej_planes(tiff, len(pages)))
     return _shaped(tiff, len(pages))
@@ -122,9 +124,10 @@ def _imagej(tiff: TiffFile, text: bytes, planes: tuple[Position, ...]) -> ImageJ
         extras = {"unreadable": extras}
     labels = extras.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
-    return ImageJ(
-        planes, text, extras, dict(zip(planes, labels, strict=False)), look_up_table(first)
-    )
+    names = dict(zip(planes, labels, strict=False))
+    # With a unit, TIFF's stand-in for an unknown resolution means a pixel of exactly one unit.
+    resolution = (1, 1, NO_UNIT) if b"\nunit=" in text else None
+    return ImageJ(planes, text, extras, names, look_up_table(first), resolution=resolution)
 
 
 def _shaped(tiff: TiffFile, count: int) -> Shaped | None:

@@ -4,7 +4,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from qhcli.files.metadata.hyperstack import Hyperstack, Samples, Tag, description_tag, ranks
+from qhcli.files.metadata.hyperstack import Hyperstack, Samples, Tag, ranks
+from qhcli.files.metadata.markup import tie_of_text
 
 AXES = {"T": "time", "Z": "depth", "C": "channel"}
 """The axes that tifffile's letters stand for. Any other letter counts as `image`."""
@@ -20,9 +21,15 @@ class Shaped(Hyperstack):
     notes: dict[str, Any]
 
     def untrue(self) -> list[str]:
-        return []
+        names = self._stale_notes()
+        return [f"the description's {', '.join(names)}"] if names else []
 
-    def tags(self, samples: Samples, has_alpha: bool) -> list[Tag]:
+    def _stale_notes(self) -> list[str]:
+        """After a change of geometry, any number may be a length that no longer holds."""
+        texts = {name: json.dumps({name: note}).encode() for name, note in self.notes.items()}
+        return [name for name in texts if self.moved and tie_of_text(texts[name])]
+
+    def tags(self, samples: Samples, has_alpha: bool, sizes: list[tuple[int, int]]) -> list[Tag]:
         letters, lengths = self.axes or "", list(self.lengths)
         if self.flattened:
             counts = {each: len(ranks(self.planes, AXES.get(each, "image"))) for each in "RTZC"}
@@ -32,4 +39,5 @@ class Shaped(Hyperstack):
         layout: dict[str, Any] = {"shape": [*lengths, samples.height, samples.width, *per_pixel]}
         if self.axes is not None:
             layout["axes"] = letters + "YX" + "S" * len(per_pixel)
-        return [description_tag(json.dumps(layout | self.notes).encode())]
+        layout |= {name: x for name, x in self.notes.items() if name not in self._stale_notes()}
+        return [self._description_tag(json.dumps(layout).encode())]

@@ -13,7 +13,7 @@ from qhcli.files.metadata.carrying import upright
 from qhcli.files.metadata.directories import parse_exif
 from qhcli.files.metadata.exif import PHOTO, Entry, Exif
 from qhcli.files.metadata.profiles import srgb_profile
-from qhcli.files.metadata.record import Metadata, resolution_per_metre
+from qhcli.files.metadata.record import Metadata, Resolution
 from qhcli.files.picture import Picture
 from qhcli.files.reading import find_pages
 from tests.files.samples import exiftool, random_samples, read, tags_of, with_png_chunk, write
@@ -162,7 +162,7 @@ def test_a_bmp_gives_its_profile(tmp_path):
 
 @pytest.mark.parametrize("per_metre", [2834, 2835])
 def test_72_dpi_comes_back_whichever_way_it_was_rounded(per_metre):
-    assert resolution_per_metre(per_metre, per_metre)[:2] == (72, 72)
+    assert Resolution.per_metre(per_metre, per_metre)[:2] == (72, 72)
 
 
 def test_a_small_maker_note_from_deep_in_a_tiff_fits_in_a_jpeg(tmp_path):

@@ -30,9 +30,8 @@ def read_headers(file: BinaryIO) -> list[Header]:
         raise Unusable(f"JPEG with {channels} channels of {bits} bits is not supported")
     _, end, trailer = file.read().partition(END)
     metadata = read_metadata(segments, trailer)
-    return [
-        Header(width, height, "uint8", channels, metadata, metadata.orientation, whole=bool(end))
-    ]
+    whole = bool(end)
+    return [Header(width, height, "uint8", channels, metadata, metadata.orientation, whole=whole)]
 
 
 def read_exif(file: BinaryIO) -> Exif | None:

@@ -8,15 +8,8 @@ from qhcli.files.codecs.jpeg.segments import APP0, APP14, COMMENT, LARGEST_SEGME
 from qhcli.files.complaints import complain
 from qhcli.files.metadata import exif, photoshop
 from qhcli.files.metadata.directories import parse_exif
-from qhcli.files.metadata.record import (
-    INCH,
-    NO_UNIT,
-    Block,
-    Metadata,
-    Resolution,
-    resolution_in,
-    resolution_of,
-)
+from qhcli.files.metadata.markup import tie_of_text
+from qhcli.files.metadata.record import INCH, NO_UNIT, Block, Metadata, Resolution
 from qhcli.files.metadata.xmp import Packet
 
 # A kind of segment is known by its marker and by how it starts.
@@ -96,12 +89,11 @@ def _other_blocks(segments: list[Segment]) -> Iterator[Block]:
         if name := next((name for kind, name in _UNPORTABLE.items() if _is(each, kind)), None):
             yield Block(name)
         elif marker == COMMENT:
-            yield Block("the JPEG comment", "JPEG", segment(*each))
+            yield Block("the JPEG comment", "JPEG", segment(*each), tie_of_text(data))
         elif marker >= APP0 and any(data) and not any(_is(each, x) for x in _UNDERSTOOD_OR_STALE):
             title = b"".join(re.findall(rb"^[ -~]{3,32}", data)).decode()
-            yield Block(
-                f"the JPEG segment APP{marker - APP0} {title}".strip(), "JPEG", segment(*each)
-            )
+            name = f"the JPEG segment APP{marker - APP0} {title}".strip()
+            yield Block(name, "JPEG", segment(*each), "place")
 
 
 def _holds_more_than_previews(trailer: bytes, index: bytes) -> bool:
@@ -117,11 +109,11 @@ def _holds_more_than_previews(trailer: bytes, index: bytes) -> bool:
 
 def _resolution(jfif: bytes, record: exif.Exif | None) -> Resolution | None:
     """The resolution: EXIF's before JFIF's, unless EXIF has only the usual stand-in of 72 dpi."""
-    stated = resolution_in(record)
+    stated = Resolution.in_exif(record)
     if len(jfif) >= 7:
         unit, x, y = struct.unpack_from(">BHH", jfif, 2)
         if not stated or (unit and (stated == _PLACEHOLDER or stated.unit == NO_UNIT)):
-            return resolution_of(x, y, unit + 1) or stated
+            return Resolution.of(x, y, unit + 1) or stated
     return stated
 
 

@@ -56,22 +56,16 @@ def read_headers(file: BinaryIO) -> list[Header]:
     exif = parse_exif(exif_box[4 + int.from_bytes(exif_box[:4]) :])
     if info.orientation != (exif.orientation if exif else 1):  # the picture's own is the one
         exif = (exif or Exif("<", {})).with_orientation(info.orientation)
-    lost = [
-        f"the JPEG XL box {x.decode('latin-1')}"
-        for x in boxes
-        if x not in _OF_STORAGE and not boxes[x]
-    ]
-    lost += ["JPEG XL's other channels"] * (info.extra_channels > bool(info.alpha_bits))
+    unread = [x.decode("latin-1") for x in boxes if x not in _OF_STORAGE and not boxes[x]]
+    lost = [f"the JPEG XL box {name}" for name in unread]
+    if info.extra_channels > bool(info.alpha_bits):
+        lost.append("JPEG XL's other channels")
     metadata = Metadata(profile, exif, xmp or None).losing(*lost)
     if same_profile(profile, None):  # libjxl makes one up for every file
         metadata = replace(metadata, profile=None)
-    dtype = (
-        "float32"
-        if info.exponent_bits or info.bits > 16
-        else "uint16"
-        if info.bits > 8
-        else "uint8"
-    )
+    dtype = "uint16" if info.bits > 8 else "uint8"
+    if info.exponent_bits or info.bits > 16:
+        dtype = "float32"
     return [Header(info.width, info.height, dtype, info.channels, metadata, info.orientation)]
 
 
@@ -82,9 +76,8 @@ def decode(file: BinaryIO, header: Header) -> Array:
             decoder.GetBasicInfo(byref(info))
             if event == libjxl.COLOUR:
                 # A lossy picture with an ICC profile would come out in linear sRGB.
-                if (own := _profile(decoder, libjxl.ORIGINAL)) != _profile(
-                    decoder, libjxl.AS_DECODED
-                ):
+                own = _profile(decoder, libjxl.ORIGINAL)
+                if own != _profile(decoder, libjxl.AS_DECODED):
                     decoder.SetCms(call("GetDefaultCms", returns=POINTER(libjxl.Cms)).contents)
                     decoder.SetOutputColorProfile(None, own, c_size_t(len(own)))
             elif event == libjxl.WANTS_PIXEL_BUFFER:
@@ -118,17 +111,14 @@ def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
         handle = call("EncoderFrameSettingsCreate", encoder.handle, None, returns=c_void_p)
         frame = Coder("Encoder", c_void_p(handle))
         if packing.quality:
-            quality = c_float(packing.quality)
-            frame.SetFrameDistance(
-                c_float(call("EncoderDistanceFromQuality", quality, returns=c_float))
-            )
+            distance = call("EncoderDistanceFromQuality", c_float(packing.quality), returns=c_float)
+            frame.SetFrameDistance(c_float(distance))
         else:
             frame.SetFrameLossless(1)
             for setting, value in (_SIGNED if samples.min() < 0 else _QUICK).items():
                 frame.FrameSettingsSetOption(setting, c_size_t(value))
-        frame.AddImageFrame(
-            PixelFormat.of(channels, samples.dtype.name), samples.ctypes, c_size_t(samples.nbytes)
-        )
+        layout = PixelFormat.of(channels, samples.dtype.name)
+        frame.AddImageFrame(layout, samples.ctypes, c_size_t(samples.nbytes))
         call("EncoderCloseInput", encoder.handle)
         chunk, status = np.empty(_CHUNK, np.uint8), libjxl.MORE
         while status == libjxl.MORE:
@@ -160,12 +150,9 @@ def _info_for(samples: Array, quality: int | None) -> BasicInfo:
 def _decoder(data: bytes, events: int) -> Iterator[Coder]:
     with libjxl.coder("Decoder", thread_count()) as decoder:
         decoder.SubscribeEvents(events)
-        for setting in (
-            decoder.SetKeepOrientation,
-            decoder.SetUnpremultiplyAlpha,
-            decoder.SetDecompressBoxes,
-        ):
-            setting(1)
+        decoder.SetKeepOrientation(1)
+        decoder.SetUnpremultiplyAlpha(1)
+        decoder.SetDecompressBoxes(1)
         decoder.SetInput(data, c_size_t(len(data)))
         call("DecoderCloseInput", decoder.handle)
         yield decoder

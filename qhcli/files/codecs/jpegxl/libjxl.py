@@ -43,7 +43,7 @@ def library() -> ctypes.CDLL:
     for name in import_module("imagecodecs._jpegxl").__file__, find_library("jxl"):
         if name and hasattr(found := ctypes.CDLL(name), "JxlGetDefaultCms"):
             return found
-    raise Unusable("JPEG XL needs libjxl 0.10 or later, which is not installed")
+    raise Unusable("JPEG XL needs libjxl 0.10 or later, which on Windows is a separate jxl.dll")
 
 
 def call(name: str, *arguments: Any, returns: Any = c_int32) -> Any:

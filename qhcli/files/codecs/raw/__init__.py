@@ -1,5 +1,6 @@
 """Camera RAW, unpacked by LibRaw to the sensor's linear values. Developing them is for `colour`."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -31,6 +32,11 @@ except ImportError as error:
 from qhcli.files.codecs.raw.unpacking import in_own_thread, sensor_values
 
 _ORIENTATION_OF_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)
+_CORRECTIONS = "any lens corrections of the maker's, which are not applied"
+_CORRECTION_TAGS = 28722, 28725, 28727, 51157  # Sony's three, and Nikon's
+# Fujifilm, Panasonic, Olympus and Canon's CR3 keep theirs where we cannot look.
+_MAKERS_WHO_CORRECT = re.compile(rb"(?s)FUJIFILM|IIU|IIR[OS]|MMOR|....ftypcrx ")
+_MASK = 4  # TIFF's colour model for transparency
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
@@ -40,21 +46,17 @@ def read_headers(file: BinaryIO) -> list[Header]:
         metadata = own_metadata(file) or _metadata_of_preview(raw)
     file.seek(6)
     metadata = of_crw(metadata) if file.read(4) == b"HEAP" else metadata
-    _check_whole(file)
+    metadata = metadata.losing(*_checked_extras(file))
     orientation = _ORIENTATION_OF_FLIP[sizes.flip % 8]
-    negative = Negative(orientation, rendering.of_camera)
+    negative = Negative(orientation, rendering.of_camera, is_float=rendering.is_float)
     if rendering.of_places and sizes.pixel_aspect == 1:
-        negative = replace(
-            negative, corrections=rendering.of_places, margins=_margins(sizes, rendering)
-        )
+        margins = _margins(sizes, rendering)
+        negative = replace(negative, corrections=rendering.of_places, margins=margins)
     if rendering.dropped or rendering.of_places != negative.corrections:
         metadata = metadata.losing(UNAPPLIED)
-    metadata = replace(
-        metadata,
-        profile=srgb_profile() if channels == 3 else None,
-        exif=(metadata.exif or Exif("<", {})).with_orientation(orientation),
-        negative=negative,
-    )
+    exif = (metadata.exif or Exif("<", {})).with_orientation(orientation)
+    profile = srgb_profile() if channels == 3 else None
+    metadata = replace(metadata, profile=profile, exif=exif, negative=negative)
     height, width = (side.stop - side.start for side in _shown(sizes, rendering))
     return [Header(width, height, "uint16", channels, metadata, orientation, from_sensor=True)]
 
@@ -72,24 +74,28 @@ def decode(file: BinaryIO, header: Header) -> tuple[Array, Sensor]:
         area = _shown(raw.sizes, rendering)
         with overhearing():
             in_own_thread(raw.unpack)
-        values, sensor = sensor_values(raw, rendering)
+        values, sensor = sensor_values(raw, file, rendering)
     return values[area], sensor.rearranged(values.shape, lambda each: each[area])
 
 
 def _shown(sizes: Any, rendering: dng.Rendering) -> Area:
-    """The part to keep of what LibRaw gives, which it has stretched to make the pixels square."""
-    stretches = max(1 / sizes.pixel_aspect, 1), max(sizes.pixel_aspect, 1)
-    rows, columns = (
-        slice(*(int(min(max(x - skipped, 0), length) * stretch + 0.5) for x in (at.start, at.stop)))
-        for at, skipped, length, stretch in zip(
-            rendering.crop,
-            _skipped(sizes, rendering),
-            (sizes.height, sizes.width),
-            stretches,
-            strict=True,
-        )
-    )
-    return rows, columns
+    """The camera's crop of what LibRaw gives, which it has stretched to make the pixels square."""
+    crop = rendering.crop
+    # LibRaw gives the crop in stored samples, which a diagonal or reduced sensor's picture is not.
+    fits_across = 0 < sizes.crop_width <= sizes.width <= sizes.raw_width
+    fits_down = 0 < sizes.crop_height <= sizes.height <= sizes.raw_height
+    if fits_across and fits_down and not rendering.is_dng:
+        top = max(sizes.crop_top_margin - sizes.top_margin, 0)
+        left = max(sizes.crop_left_margin - sizes.left_margin, 0)
+        crop = slice(top, top + sizes.crop_height), slice(left, left + sizes.crop_width)
+
+    def along(side: slice, skipped: int, length: int, stretch: float) -> slice:
+        ends = (min(max(x - skipped, 0), length) for x in (side.start, side.stop))
+        return slice(*(int(x * max(stretch, 1) + 0.5) for x in ends))
+
+    top, left = _skipped(sizes, rendering)
+    rows = along(crop[0], top, sizes.height, 1 / sizes.pixel_aspect)
+    return rows, along(crop[1], left, sizes.width, sizes.pixel_aspect)
 
 
 def _skipped(sizes: Any, rendering: dng.Rendering) -> tuple[int, int]:
@@ -110,32 +116,41 @@ def _margins(sizes: Any, rendering: dng.Rendering) -> tuple[tuple[int, int], tup
     return rows, columns
 
 
-def _check_whole(file: BinaryIO) -> None:
-    """Some of LibRaw's decoders read on past the end in silence, so see that the data is there."""
+def _checked_extras(file: BinaryIO) -> list[str]:
+    """The names of what we pass over in the file. It is refused if samples are missing.
+
+    Some of LibRaw's decoders would read on past the end in silence.
+    """
+    file.seek(0)
+    names = [_CORRECTIONS] if _MAKERS_WHO_CORRECT.match(file.read(12)) else []
     ends = []
     with listening(), suppress(Truncated):  # which here means only that it is no TIFF
         tiff = open_tiff(file)
         tags = {tag.code: tag.value for tag in tiff.pages.first.tags}
         if page := sensor_page(tiff):
             ends = list(map(add, page.dataoffsets, page.databytecounts))
+            names += [_CORRECTIONS for code in _CORRECTION_TAGS if code in page.tags]
+            if any(each.aspage().photometric == _MASK for each in tiff.pages.first.pages or ()):
+                names.append("the DNG's transparency, so what it hides is shown")
         elif tags.keys() >= {2, 3, 280} and tags.get(45) in range(4, 8):
             # Panasonic gives a width, a height, an offset, and a packing of 16 bytes for 14 pixels
             # or fewer.
             ends = [tags[280] + tags[2] * tags[3] * 16 // 14]
     if max(ends, default=0) > file.seek(0, SEEK_END):
         raise Truncated
+    return names
 
 
 @contextmanager
 def _open(file: BinaryIO, rendering: dng.Rendering) -> Iterator[Any]:
     try:
         with rawpy.RawPy() as raw:
-            raw.open_buffer(dng.as_libraw_reads(file, rendering))
+            file.seek(0)
+            raw.open_buffer(dng.stand_in(rendering) if rendering.needs_tifffile else file)
             yield raw
     except rawpy.LibRawError as error:
-        raise Unusable(
-            "the RAW file is truncated or damaged, or from a camera that LibRaw does not know"
-        ) from error
+        cause = "the RAW file is truncated or damaged, or from a camera that LibRaw does not know"
+        raise Unusable(cause) from error
 
 
 def _metadata_of_preview(raw: Any) -> Metadata:

@@ -13,15 +13,16 @@ from qhcli.files.codecs.tiff.pages import has_every_strip, open_tiff, sensor_pag
 from qhcli.files.complaints import listening
 from qhcli.files.errors import Truncated, Unusable
 from qhcli.files.metadata.exif import LAYOUTS, LONG, SHORT, Entry, Exif
-from qhcli.files.metadata.negative import AFTER_DEMOSAICING
+from qhcli.files.metadata.negative import AFTER_DEMOSAICING, USER_CROP
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
 VERSION, WHITE_LEVEL, CROP_ORIGIN, CROP_SIZE = 50706, 50717, 50719, 50720
 COLOUR_MATRIX, NEUTRAL, BASELINE_EXPOSURE, ILLUMINANT = 50721, 50728, 50730, 50778
 _CALIBRATION, _ANALOGUE_BALANCE, _WHITE_XY, _ACTIVE_AREA = 50723, 50727, 50729, 50829
-_PATTERN_SIZE, _LAYOUT, _SUB_TILES = 33421, 50711, 50974
-_INTERLEAVING, _BLACK_DELTAS = (50975, 52547), (50716, 50715)  # of rows, and of columns
+_PATTERN_SIZE, LAYOUT, _SUB_TILES = 33421, 50711, 50974
+_LINEARISATION, _BLACK_SIZE, _BLACK_LEVEL = 50712, 50713, 50714
+_INTERLEAVING, BLACK_DELTAS = (50975, 52547), (50716, 50715)  # of rows, and of columns
 _BEFORE_LINEAR, _ON_THE_MOSAIC = 51008, 51009  # lists of opcodes
 _JPEG_XL = 52546
 # The camera's and the lens's names, private data, colour matrices and the colour profile.
@@ -29,7 +30,7 @@ _OF_CAMERA = {VERSION, 50708, 50709, *range(50721, 50728), 50732, 50734, 50735, 
 _OF_CAMERA |= {50740, 50741, 50778, 50779, *range(50831, 50835), 50879, 50931, 50932}
 _OF_CAMERA |= {*range(50934, 50943), 50964, 50965, 50981, 50982, *range(51107, 51111)}
 _OF_CAMERA |= {*range(52529, 52536), 52537, 52538, 52551, 52552}
-_OF_PLACES = {AFTER_DEMOSAICING, 51125, 52525, 52544}  # and the user's crop, and local tone maps
+_OF_PLACES = {AFTER_DEMOSAICING, USER_CROP, 52525, 52544}  # and local tone maps
 _KELVINS = {2: 4150, 3: 2850, 10: 6500, 11: 7500, 12: 6430, 14: 4150, 15: 3450, 17: 2850}
 _KELVINS |= {18: 4870, 19: 6770, 21: 6500, 22: 7500, 23: 5000, 24: 3200}  # by EXIF's light source
 
@@ -62,10 +63,23 @@ class Rendering(NamedTuple):
         return slice(top, top + height), slice(left, left + width)
 
     @property
-    def black_deltas(self) -> list[Array]:
-        """How the black level varies by row and by column. LibRaw subtracts only the mean."""
-        deltas = (self.values(code, 0) for code in _BLACK_DELTAS)
-        return [(each - each.mean()).astype(np.float32) for each in deltas]
+    def blacks(self) -> Array:
+        """The pattern of black levels, (rows, columns, channels), that repeats over the area."""
+        levels = self.values(_BLACK_LEVEL, 0)
+        size = self.values(_BLACK_SIZE, 1, 1).astype(int)
+        return levels.reshape(*size, -1) if len(levels) > 1 else levels.reshape(1, 1, 1)
+
+    @property
+    def is_float(self) -> bool:
+        return bool(self.values(339, 1)[0] == 3)
+
+    @property
+    def needs_tifffile(self) -> bool:
+        """Whether LibRaw would misread the samples. It cuts floats to 14 bits."""
+        is_interleaved = any(self.values(code, 1)[0] > 1 for code in _INTERLEAVING)
+        is_jpeg_xl = self.values(259, 1)[0] == _JPEG_XL
+        has_uneven_blacks = self.values(_PATTERN_SIZE, 2)[0] > 2 and np.ptp(self.blacks) > 0
+        return bool(self.is_float or is_interleaved or is_jpeg_xl or has_uneven_blacks)
 
     @property
     def applied(self) -> list[Opcode]:
@@ -86,6 +100,8 @@ class Rendering(NamedTuple):
     @property
     def of_places(self) -> Exif | None:
         empty = set() if self.opcodes(AFTER_DEMOSAICING) else {AFTER_DEMOSAICING}
+        if self.values(USER_CROP).tolist() == [0, 0, 1, 1]:
+            empty.add(USER_CROP)
         return self._only(_OF_PLACES - empty)
 
     @property
@@ -140,7 +156,7 @@ def rendering_of(file: BinaryIO) -> Rendering:
     unsupported = {
         f"a colour filter pattern of {columns}x{rows}, such as Quad Bayer": (rows, columns)
         not in ((1, 1), (2, 2), (4, 2), (8, 2), (6, 6)),
-        "a staggered CFALayout": rendering.values(_LAYOUT, 1)[0] > 2,
+        "a staggered CFALayout": rendering.values(LAYOUT, 1)[0] > 2,
         "a SubTileBlockSize": rendering.values(_SUB_TILES, 1).max() > 1,
         "a different WhiteLevel for each colour": np.ptp(rendering.values(WHITE_LEVEL, 1)) > 0,
     }
@@ -149,30 +165,34 @@ def rendering_of(file: BinaryIO) -> Rendering:
     return rendering
 
 
-def as_libraw_reads(file: BinaryIO, rendering: Rendering) -> BinaryIO:
-    """The file itself, from its start; or if LibRaw would misread its storage, a plain copy."""
-    tags, factors = rendering.tags, [int(rendering.values(x, 1)[0]) for x in _INTERLEAVING]
-    lacks_white = rendering.values(339, 1)[0] == 3 and WHITE_LEVEL not in tags.main
-    if rendering.values(259, 1)[0] != _JPEG_XL and max(factors) == 1 and not lacks_white:
-        file.seek(0)
-        return file
+def stand_in(rendering: Rendering) -> BinaryIO:
+    """A plain, black DNG of the same shape and camera, from which LibRaw can tell those."""
+    tags = rendering.tags
+    width, height, channels = (int(rendering.values(code, 1)[0]) for code in (256, 257, 277))
+    data = bytes(2 * width * height * channels)
+    kept = {256, 257, 262, 271, 272, 274, 277, _PATTERN_SIZE, _PATTERN_SIZE + 1}
+    main = {x: y for x, y in tags.main.items() if x in kept or x >= VERSION}
+    main[258] = tags.entry(SHORT, *[16] * channels)
+    main |= {code: tags.entry(LONG, x) for code, x in {259: 1, 278: height, 279: len(data)}.items()}
+    levels = range(_LINEARISATION, WHITE_LEVEL + 1)
+    plain = Exif(tags.order, main).without(*_INTERLEAVING, *levels)
+    return BytesIO(head_of(lambda at: plain.adding({273: plain.entry(LONG, at)})) + data)
+
+
+def samples_by_tifffile(file: BinaryIO, rendering: Rendering) -> tuple[Array, float]:
+    """The linear samples (H, W, C), and their white level."""
     with listening():
         page = _sensor_of(file)
         assert page
         samples = np.atleast_3d(page.asarray())
-    for axis, factor in enumerate(factors):
-        stored = np.argsort(np.arange(samples.shape[axis]) % factor, kind="stable")
-        samples = samples.take(np.argsort(stored), axis) if factor > 1 else samples
-    is_float, (height, _, channels) = samples.dtype.kind == "f", samples.shape
-    data = samples.astype(tags.order + ("f4" if is_float else "u2")).tobytes()
-    kept = {256, 257, 262, 271, 272, 274, 277, 339, _PATTERN_SIZE, _PATTERN_SIZE + 1}
-    main = {x: y for x, y in tags.main.items() if x in kept or x >= VERSION}
-    white = 1 if is_float else 2**page.bitspersample - 1
-    main.setdefault(WHITE_LEVEL, tags.entry(LONG, *[white] * channels))
-    main[258] = tags.entry(SHORT, *[32 if is_float else 16] * channels)
-    main |= {code: tags.entry(LONG, x) for code, x in {259: 1, 278: height, 279: len(data)}.items()}
-    plain = Exif(tags.order, main).without(*_INTERLEAVING)
-    return BytesIO(head_of(lambda at: plain.adding({273: plain.entry(LONG, at)})) + data)
+    for axis, code in enumerate(_INTERLEAVING):
+        if (factor := int(rendering.values(code, 1)[0])) > 1:
+            stored = np.argsort(np.arange(samples.shape[axis]) % factor, kind="stable")
+            samples = samples.take(np.argsort(stored), axis)
+    if len(table := rendering.values(_LINEARISATION)):
+        samples = table.astype(np.uint16).take(samples, mode="clip")
+    usual_white = 1 if rendering.is_float else 2**page.bitspersample - 1
+    return samples, float(rendering.values(WHITE_LEVEL, usual_white)[0])
 
 
 def head_of(directories: Callable[[int], Exif]) -> bytes:

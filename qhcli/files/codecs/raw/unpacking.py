@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import rawpy
@@ -37,10 +37,13 @@ def in_own_thread(method: Callable[..., Any], **settings: Any) -> Any:
         return thread.submit(method, **settings).result()
 
 
-def sensor_values(raw: Any, rendering: dng.Rendering) -> tuple[Array, Sensor]:
-    """A Bayer mosaic (H, W) as it is; any other layout as LibRaw interpolates it."""
+def sensor_values(raw: Any, file: BinaryIO, rendering: dng.Rendering) -> tuple[Array, Sensor]:
+    """A Bayer mosaic (H, W) or a DNG's full colours as they are; all else as LibRaw makes it."""
     is_mosaic = _is_mosaic(raw)
-    light, balance = _light(raw, rendering), _balance(raw, rendering)
+    light = _light_of_dng(raw, file, rendering) if rendering.is_dng else _light(raw)
+    top, left = raw.sizes.top_margin, raw.sizes.left_margin
+    light = light[top:, left:][: len(raw.raw_image_visible), : raw.raw_image_visible.shape[1]]
+    balance = _balance(raw, rendering)
     layout = raw.raw_colors_visible[..., None] if is_mosaic else range(light.shape[2])
     colours = np.broadcast_to(layout, light.shape)
     # These are taken now, since LibRaw goes on to describe whatever picture it made last.
@@ -48,10 +51,15 @@ def sensor_values(raw: Any, rendering: dng.Rendering) -> tuple[Array, Sensor]:
     blacks = np.array(raw.black_level_per_channel, np.float32)
     side = len(raw.raw_pattern) if is_mosaic else 1
     sensor = _sensor(raw, rendering, balance)
+    is_upright_grid = raw.sizes.pixel_aspect == 1 and rendering.values(dng.LAYOUT, 1)[0] == 1
+    is_plain_dng = rendering.is_dng and is_upright_grid and raw.num_colors < 4
+    if is_plain_dng and not is_mosaic:
+        return light, sensor
     if is_mosaic and raw.num_colors == 3:
         period = _CHANNELS[colours[:side, :side, 0]]
         sensor = replace(sensor, saturation=_saturation(light[..., 0], period, sensor.balance))
-        if side == 2 and _is_plain_bayer(raw, stored[..., 0], period, blacks[0]):
+        is_bayer = period.ravel().tolist() in _BAYER
+        if is_bayer and (is_plain_dng or _is_left_as_it_is(raw, stored[..., 0], period, blacks[0])):
             return light[..., 0], replace(sensor, pattern=period)
 
     # LibRaw works in 16 bits, so the balanced light is scaled down to fit. It makes sRGB from four
@@ -77,9 +85,9 @@ def _is_mosaic(raw: Any) -> bool:
     return bool(raw.raw_type.name == "Flat" and raw.num_colors > 1)
 
 
-def _light(raw: Any, rendering: dng.Rendering) -> Array:
-    """The visible samples (H, W, C), with a DNG's black deltas and opcodes applied."""
-    stored, white = np.atleast_3d(raw.raw_image)[..., :3], raw.white_level
+def _light(raw: Any) -> Array:
+    """The samples (H, W, C), by the levels that LibRaw gives."""
+    stored = np.atleast_3d(raw.raw_image)[..., :3]
     colours = raw.raw_colors[..., None] if _is_mosaic(raw) else range(stored.shape[2])
     colours = np.broadcast_to(colours, stored.shape)
     blacks = np.array(raw.black_level_per_channel, np.float32)
@@ -87,32 +95,40 @@ def _light(raw: Any, rendering: dng.Rendering) -> Array:
 
     def scale(rows: slice) -> None:
         black = blacks[colours[rows]]
-        light[rows] = np.minimum((stored[rows] - black) / (white - black), 1)
+        light[rows] = np.minimum((stored[rows] - black) / (raw.white_level - black), 1)
 
     in_bands(scale, stored.shape)
-    if rendering.is_dng:
-        _correct(light[rendering.active_area], rendering, white - float(blacks.mean()))
-    top, left, shape = raw.sizes.top_margin, raw.sizes.left_margin, raw.raw_image_visible.shape
-    return light[top : top + shape[0], left : left + shape[1]]
+    return light
 
 
-def _correct(light: Array, rendering: dng.Rendering, span: float) -> None:
-    """In place. As the DNG standard has it, what a gain takes past white is clipped."""
-    (down, across), opcodes = rendering.black_deltas, rendering.applied
-    if not (opcodes or down.any() or across.any()):
-        return
-    is_saturated = light == 1
+def _light_of_dng(raw: Any, file: BinaryIO, rendering: dng.Rendering) -> Array:
+    """The samples (H, W, C), by its own levels and opcodes. The standard clips them at white."""
+    stored, white = np.atleast_3d(raw.raw_image)[..., :3], raw.white_level
+    if rendering.needs_tifffile:
+        stored, white = dng.samples_by_tifffile(file, rendering)
+    whole = stored.astype(np.float32)
+    light = whole[rendering.active_area]
+    is_saturated = light >= white
+    down, across = (rendering.values(code, 0) for code in dng.BLACK_DELTAS)
     try:
-        light -= (down[:, None, None] + across[:, None]) / span
-        for opcode in opcodes:
+        light -= down.astype(np.float32)[:, None, None]
+        light -= across.astype(np.float32)[:, None]
+        blacks = rendering.blacks.astype(np.float32)
+        for row, column in np.ndindex(blacks.shape[:2]):
+            sites = light[row :: len(blacks), column :: blacks.shape[1]]
+            sites -= blacks[row, column]
+            sites /= np.float32(white - down.mean() - across.mean()) - blacks[row, column]
+        np.minimum(light, 1, out=light)
+        for opcode in rendering.applied:
             opcode.apply(light)
     except (struct.error, ValueError, IndexError) as error:
         raise Truncated from error
     if not all_finite(light):
         raise Truncated
-    if all(opcode.kind == GAIN_MAP for opcode in opcodes):
+    if all(opcode.kind == GAIN_MAP for opcode in rendering.applied):
         light[is_saturated] = 1
     np.minimum(light, 1, out=light)
+    return whole
 
 
 def _saturation(mosaic: Array, period: Array, balance: Array) -> Array:
@@ -169,21 +185,17 @@ def _measured_matrix(raw: Any) -> Array:
     """LibRaw does not tell the matrix of some old cameras, so we have it convert pale colours."""
     kept = (stored := raw.raw_image_visible).copy()
     stored[...] = np.random.default_rng(0).integers(28_000, 36_000, stored.shape, np.uint16)
-    before, after = (
-        _processed(raw, no_auto_scale=True, **settings)[::7, ::7].reshape(-1, 3)
-        for settings in (_CAMERA_COLOURS, {})
-    )
+    before = _processed(raw, no_auto_scale=True, **_CAMERA_COLOURS)[::7, ::7].reshape(-1, 3)
+    after = _processed(raw, no_auto_scale=True)[::7, ::7].reshape(-1, 3)
     stored[...] = kept
     return np.asarray(np.linalg.lstsq(before, after)[0].T)
 
 
-def _is_plain_bayer(raw: Any, mosaic: Array, colours: Array, black: float) -> bool:
+def _is_left_as_it_is(raw: Any, mosaic: Array, colours: Array, black: float) -> bool:
     """Whether LibRaw would do no more to these samples than to subtract black.
 
     For some cameras it stretches, turns or corrects them.
     """
-    if colours.ravel().tolist() not in _BAYER:
-        return False
     seen = _processed(raw, half_size=True, no_auto_scale=True, **_CAMERA_COLOURS)
     if seen.shape[:2] != mosaic[::2, ::2].shape:
         return False

@@ -8,14 +8,8 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
 
 from qhcli.files.codecs.jpeg.damage import check_strip
-from qhcli.files.codecs.tiff.pages import (
-    BUFFER_BYTES,
-    CHANNELS,
-    FAX,
-    has_alpha,
-    is_indexed,
-    open_tiff,
-)
+from qhcli.files.codecs.tiff import pages
+from qhcli.files.codecs.tiff.pages import BUFFER_BYTES, CHANNELS, FAX, has_alpha, is_indexed
 from qhcli.files.complaints import complain, listening
 from qhcli.files.depth import divide_by_alpha, rescale
 from qhcli.files.errors import Truncated
@@ -27,7 +21,7 @@ from qhcli.runtime.threads import thread_count
 
 def decode(file: BinaryIO, header: Header) -> Array:
     with listening():  # what tifffile says as it opens the file was heard with the headers
-        tiff = open_tiff(file)
+        tiff = pages.open_tiff(file)
         page = _page_of(tiff, header)
     with tiff:
         if page.compression in FAX:

@@ -30,10 +30,8 @@ _LZW_GROWTH = 1.5  # at worst
 def encode(file: BinaryIO, pages: Pages, packing: Packing) -> None:
     samples, metadata = next(pages)
     area = sum(width * height for width, height in packing.sizes)
-    big = (
-        area * samples[0, 0].nbytes * (_LZW_GROWTH if samples.itemsize == 1 else 1)
-        > _LARGEST_CLASSIC_FILE
-    )
+    growth = _LZW_GROWTH if samples.itemsize == 1 else 1
+    big = area * samples[0, 0].nbytes * growth > _LARGEST_CLASSIC_FILE
     with TiffWriter(file, byteorder="<", bigtiff=big, ome=False) as writer:
         own, shared = _own_tags(metadata), _hyperstack_tags(samples, metadata, packing)
         # ImageJ takes a stack for its own, with labels, only if the planes lie raw and end to end.
@@ -88,7 +86,8 @@ def _hyperstack_tags(samples: Array, metadata: Metadata, packing: Packing) -> li
     if len(hyperstack.planes) != len(packing.sizes):
         packing.lose(hyperstack.name)
         return []
-    return hyperstack.tags(metadata.samples, np.atleast_3d(samples).shape[2] % 2 == 0)
+    has_alpha = np.atleast_3d(samples).shape[2] % 2 == 0
+    return hyperstack.tags(metadata.samples, has_alpha, packing.sizes)
 
 
 def _write_directories(writer: TiffWriter, record: exif.Exif | None, packing: Packing) -> list[Tag]:

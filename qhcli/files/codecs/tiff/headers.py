@@ -7,42 +7,27 @@ from typing import BinaryIO
 
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
-from qhcli.files.codecs.tiff.pages import (
-    CHANNELS,
-    FAX,
-    check_chain,
-    has_alpha,
-    has_every_strip,
-    is_indexed,
-    open_tiff,
-)
-from qhcli.files.codecs.tiff.tags import (
-    BOUND_TO_THE_FILE,
-    IPTC,
-    PHOTOSHOP,
-    PROFILE,
-    XMP,
-    descriptions_of,
-    metadata_of,
-)
+from qhcli.files.codecs.tiff import pages, tags
+from qhcli.files.codecs.tiff.pages import CHANNELS, has_alpha
 from qhcli.files.complaints import complain
 from qhcli.files.errors import Truncated, Unusable
 from qhcli.files.formats import check_page_count
+from qhcli.files.metadata.directories import name_of_tag
 from qhcli.files.metadata.hyperstack import Hyperstack, Position
-from qhcli.files.metadata.record import CENTIMETRE, resolution_in, resolution_of
-from qhcli.files.microscopy.ome import Ome
+from qhcli.files.metadata.record import Resolution
 from qhcli.files.microscopy.reading import read_hyperstack, stored_planes
 from qhcli.files.picture import Header
 
 # The tags, of those whose values can lie outside their directory, that the pixels depend on.
 _VITAL = {258, 273, 279, 320, 324, 325, 338, 339, 347}
-_BLOCKS = {PROFILE: "colour profile", XMP: "XMP", IPTC: "IPTC", PHOTOSHOP: "Photoshop record"}
-_BLOCKS[50839] = "ImageJ record"
+_BLOCKS = {tags.PROFILE: "colour profile", tags.XMP: "XMP", tags.IPTC: "IPTC"}
+_BLOCKS |= {tags.PHOTOSHOP: "Photoshop record", 50839: "ImageJ record"}
+_INTEGERS = "bool", "uint8", "uint16", "int16", "uint32", "int32"
 
 
 def read_headers(file: BinaryIO) -> list[Header]:
-    check_chain(file)
-    with open_tiff(file) as tiff:
+    pages.check_chain(file)
+    with pages.open_tiff(file) as tiff:
         headers = _full_size_headers(file, tiff)
         if (count := stored_planes(tiff)) > 1:
             check_page_count(count)
@@ -50,7 +35,7 @@ def read_headers(file: BinaryIO) -> list[Header]:
             if first.dataoffsets[0] + count * first.nbytes > tiff.filehandle.size:
                 raise Truncated
             headers = [replace(headers[0], index=index, plane=index) for index in range(count)]
-        descriptions, path = descriptions_of(file, tiff.pages.first), Path(file.name)
+        descriptions, path = tags.descriptions_of(file, tiff.pages.first), Path(file.name)
         hyperstack = read_hyperstack(tiff, descriptions, [each.index for each in headers], path)
     if not hyperstack:
         return headers
@@ -60,11 +45,8 @@ def read_headers(file: BinaryIO) -> list[Header]:
 
 def _placed(header: Header, position: Position, hyperstack: Hyperstack) -> Header:
     metadata = replace(header.metadata, hyperstack=hyperstack)
-    scale = (
-        isinstance(hyperstack, Ome) and not hyperstack.imagej and hyperstack.pixels_per_centimetre
-    )
-    if scale and not resolution_in(metadata.exif):
-        metadata = replace(metadata, resolution=resolution_of(*scale, CENTIMETRE))
+    if hyperstack.resolution and not Resolution.in_exif(metadata.exif):
+        metadata = replace(metadata, resolution=Resolution(*hyperstack.resolution))
     return replace(header, metadata=metadata, position=position)
 
 
@@ -90,32 +72,22 @@ def _header(file: BinaryIO, page: TiffPage) -> Header:
     channels, dtype = _sample_form(page)
     for code in sorted(lost_tags & _BLOCKS.keys()):
         complain(f"its {_BLOCKS[code]} is cut off or broken, and is left out")
-    bound = sorted(codes & BOUND_TO_THE_FILE)
-    metadata = metadata_of(file, page).losing(
-        *(f"the TIFF tag {TIFF.TAGS.get(x, str(x))}" for x in bound)
-    )
+    bound = sorted(codes & tags.BOUND_TO_THE_FILE)
+    metadata = tags.metadata_of(file, page).losing(*map(name_of_tag, bound))
     if page.samplesperpixel > CHANNELS[page.photometric] + has_alpha(page):
         complain("its extra channels, which are not transparency, are left out")
     if any(not each.aspage().is_reduced for each in page.pages or ()):
         metadata = metadata.losing("the layers in its subdirectories")
-    return Header(
-        page.imagewidth,
-        page.imagelength,
-        dtype,
-        channels,
-        metadata,
-        metadata.orientation,
-        page.index,
-        page.offset,
-        whole=has_every_strip(page),
-    )
+    size = page.imagewidth, page.imagelength
+    header = Header(*size, dtype, channels, metadata, metadata.orientation)
+    return replace(header, index=page.index, offset=page.offset, whole=pages.has_every_strip(page))
 
 
 def _sample_form(page: TiffPage) -> tuple[int, str]:
     """The channels and the type of the decoded samples."""
     if page.compression == COMPRESSION.OJPEG and not _starts_as_jpeg(page):
         raise Unusable("TIFF with old-style JPEG is not supported; save it with LZW or Deflate")
-    if page.compression not in TIFF.DECOMPRESSORS and page.compression not in FAX:
+    if page.compression not in TIFF.DECOMPRESSORS and page.compression not in pages.FAX:
         method = getattr(page.compression, "name", page.compression)
         raise Unusable(
             f"TIFF with {method} compression is not supported; save it with LZW or Deflate"
@@ -125,14 +97,12 @@ def _sample_form(page: TiffPage) -> tuple[int, str]:
     if channels is None or (page.photometric == PHOTOMETRIC.YCBCR and not is_jpeg):
         model = getattr(page.photometric, "name", page.photometric)
         raise Unusable(f"TIFF in the {model} colour model is not supported; save it as RGB")
-    if dtype is None or not (
-        dtype.kind == "f" or dtype.name in ("bool", "uint8", "uint16", "int16")
-    ):
+    if dtype is None or not (dtype.kind == "f" or dtype.name in _INTEGERS):
         raise Unusable(f"TIFF samples of type {dtype} are not supported; save as uint16 or float")
     spare = page.samplesperpixel - channels - has_alpha(page)
     if spare < 0 or (spare > 1 and channels == 1) or page.imagedepth > 1:
         raise Unusable(f"a TIFF page of shape {page.shape} that is neither grey nor RGB")
-    if is_indexed(page):
+    if pages.is_indexed(page):
         return 3, "uint8"
     return channels, {"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name)
 
@@ -147,7 +117,5 @@ def _tag_codes(file: BinaryIO, page: TiffPage) -> set[int]:
     layout = page.parent.tiff
     file.seek(page.offset)
     (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
-    entries = struct.iter_unpack(
-        f"{layout.byteorder}H{layout.tagsize - 2}x", file.read(count * layout.tagsize)
-    )
-    return {code for (code,) in entries}
+    entry = f"{layout.byteorder}H{layout.tagsize - 2}x"
+    return {code for (code,) in struct.iter_unpack(entry, file.read(count * layout.tagsize))}
