@@ -35,6 +35,38 @@ def spots(rng: Generator, shape: tuple[int, ...]) -> Array:
     return mask > 0
 
 
+def strokes(rng: Generator, shape: tuple[int, ...]) -> Array:
+    """Straight lines 7 pixels wide, like lettering."""
+    mask = np.zeros(shape[:2], np.uint8)
+    for start, end in rng.integers(shape[1::-1], size=(len(mask) // 32, 2, 2)).tolist():
+        cv2.line(mask, start, end, 1, 6)
+    return mask > 0
+
+
+def dot_screen(rng: Generator, shape: tuple[int, int]) -> Array:
+    """A halftone print of smooth hills."""
+    lattice = 2 * np.pi * _lattice(rng, shape)
+    tone = cv2.resize(rng.uniform(-0.6, 0.6, (4, 4)), shape[::-1], interpolation=cv2.INTER_CUBIC)
+    return as_file(128 + 115 * np.tanh(8 * (tone + np.cos(lattice).mean(axis=0))))
+
+
+def weave(rng: Generator, shape: tuple[int, int]) -> Array:
+    """Threads of two colours that go over and under each other, with a little noise."""
+    lattice = _lattice(rng, shape)
+    threads = np.sin(np.pi * lattice[..., None]) ** 2 * rng.uniform(50, 200, (2, 1, 1, 3))
+    is_over = np.floor(lattice).sum(axis=0)[..., None] % 2 == 0
+    cloth = cv2.GaussianBlur(np.where(is_over, *threads), (0, 0), 0.7)
+    return as_file(rng.normal(30 + cloth, 3))
+
+
+def _lattice(rng: Generator, shape: tuple[int, int]) -> Array:
+    """(2, H, W): each pixel's place in a turned grid, whose cells are 4 to 10 pixels wide."""
+    y, x = np.indices(shape)
+    places = (x + 1j * y) * np.exp(1j * rng.uniform(0, np.pi)) / rng.uniform(4, 10)
+    return np.array([places.real, places.imag])
+
+
+PATTERNS = {"dot screens": dot_screen, "weaves": weave}
 DAMAGE: dict[str, Callable[[Generator, tuple[int, ...]], Array]] = {
     "50% missing": lambda rng, shape: rng.random(shape[:2]) < 0.5,
     "80% missing": lambda rng, shape: rng.random(shape[:2]) < 0.8,

@@ -1,11 +1,8 @@
 """Inpainting beside scikit-image's and OpenCV's, scored on the missing pixels alone."""
 
-import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-import cv2
 import imageio.v3 as iio
 import numpy as np
 from skimage import data as bundled
@@ -13,8 +10,10 @@ from skimage import data as bundled
 import qhcli
 from benchmarks import data
 from benchmarks.harness import FOLDER, Report, kept
-from benchmarks.holes import DAMAGE, PEERS, scratches
-from benchmarks.timing import QHOSVD, Cost, process
+from benchmarks.holes import DAMAGE, PATTERNS, PEERS, strokes
+from qhcli.runtime.pixels import Array
+
+_SEEDS = range(100, 108)
 
 # Grain is random, so it lowers the PSNR even where it looks right. The peers add none.
 WAYS = {
@@ -29,38 +28,39 @@ def run(report: Report) -> None:
     with report.if_present():
         paths = data.files("cbsd68", "*.png")[::4]
         for damage in DAMAGE:
-            cases = [kept(f"inpaint {damage} {x.stem}", _scores, x, damage) for x in paths]
-            psnrs, times = np.transpose(cases)
+            cases = [kept(f"inpaint {damage} {x.stem}", _photograph, x, damage) for x in paths]
+            psnrs = np.transpose(cases)
             gains = psnrs - psnrs[1]
             rows = [
-                (
-                    name,
-                    f"{x.mean():.2f}",
-                    f"{gain.mean():+.2f}",
-                    f"{gain.min():+.2f}",
-                    f"{t.mean():.2f}",
-                )
-                for name, x, gain, t in zip(WAYS, psnrs, gains, times, strict=True)
+                (name, f"{x.mean():.2f}", f"{gain.mean():+.2f}", f"{gain.min():+.2f}")
+                for name, x, gain in zip(WAYS, psnrs, gains, strict=True)
             ]
             title = f"{damage}, {len(paths)} pictures"
-            report.table([title, "PSNR", "over biharmonic", "worst", "seconds"], rows)
+            report.table([title, "PSNR", "over biharmonic", "worst"], rows)
             report.bars(damage, "PSNR", dict(zip(WAYS, psnrs.mean(axis=1), strict=True)))
-    cost = Cost(*kept("inpaint large", _large))
-    row = "five scratches across 24 megapixels", f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}"
-    report.table(["whole process", "seconds", "peak MB"], [row])
+    rows = []
+    for name in PATTERNS:
+        psnrs = np.transpose([kept(f"inpaint {name} {n}", _pattern, name, n) for n in _SEEDS])
+        gains = psnrs - psnrs[list(WAYS).index("OpenCV Telea")]
+        rows.append((name, *(f"{x.mean():+.2f} ({x.min():+.2f})" for x in gains)))
+    report.table(["strokes in patterns: dB over Telea, mean (worst)", *WAYS], rows)
 
 
-def _scores(path: Path, damage: str) -> list[tuple[float, float]]:
-    """The PSNR and seconds of each way, on the picture's 256×256 centre."""
-    truth, scores = data.centre(data.read(path), 256, 256), []
-    mask = DAMAGE[damage](np.random.default_rng(int(path.stem)), truth.shape)
-    for way in WAYS.values():
-        start = time.perf_counter()
-        result = way(truth * ~mask[..., None], mask)
-        scores.append(
-            (data.psnr(result[mask][None], truth[mask][None]), time.perf_counter() - start)
-        )
-    return scores
+def _pattern(name: str, seed: int) -> list[float]:
+    rng = np.random.default_rng(seed)
+    truth = PATTERNS[name](rng, (192, 192))
+    return _psnrs(truth, strokes(rng, truth.shape))
+
+
+def _photograph(path: Path, damage: str) -> list[float]:
+    truth = data.centre(data.read(path), 256, 256)
+    return _psnrs(truth, DAMAGE[damage](np.random.default_rng(int(path.stem)), truth.shape))
+
+
+def _psnrs(truth: Array, mask: Array) -> list[float]:
+    damaged = truth.copy()
+    damaged[mask] = 0
+    return [data.psnr(way(damaged, mask)[mask][None], truth[mask][None]) for way in WAYS.values()]
 
 
 def _pictures(path: Path) -> None:
@@ -72,13 +72,3 @@ def _pictures(path: Path) -> None:
         rows.append(np.hstack([damaged, *(way(damaged, mask) for way in WAYS.values())]))
     path.parent.mkdir(parents=True, exist_ok=True)
     iio.imwrite(path, np.vstack(rows))
-
-
-def _large() -> Cost:
-    with tempfile.TemporaryDirectory() as folder:
-        photo, mask, result = (Path(folder, name) for name in ("a.jpg", "mask.png", "b.jpg"))
-        for size in (600, 400), (6000, 4000):  # the small run compiles
-            iio.imwrite(photo, cv2.resize(bundled.coffee(), size), quality=95)
-            iio.imwrite(mask, np.uint8(255) * scratches(np.random.default_rng(0), size[::-1], 5))
-            cost = process(QHOSVD, "inpaint", photo, "--mask", mask, "-o", result)
-    return cost

@@ -7,11 +7,14 @@ D. P is measured in flat blocks near the hole. Given the grain around it, the gr
 
 and that noise is added here. So a wide hole gets the whole grain, while a thin scratch across
 coarse grain, which the fill has already continued, gets hardly any.
+
+A regular pattern is no grain, since the fill predicts it. So P fades where the picture repeats
+itself, or is flat between sharp edges as print is.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 
 import cv2
@@ -36,9 +39,17 @@ class Settings:
     """How many of the intact blocks around a hole are looked at."""
     flattest: int = 12
     """How many of those the grain is measured in."""
-    most_rise: float = 2.0
+    most_rise: float = 3.0
     """The factor by which grain's variance may rise towards the lowest frequencies. Texture's would
     rise further."""
+    least_irregular: float = 0.25
+    """The share of its variance that even coarse grain never repeats. Below it, grain fades out."""
+    least_even: float = 0.5
+    """The `_evenness` of real grain, whose strength varies. Below it, grain fades out."""
+    repeats: tuple[int, int] = (4, 22)
+    """The least and the greatest shift, in pixels, at which a pattern's repeat is looked for."""
+    rounding: float = 1 / 255
+    """Detail under this share of the picture's range may have been rounded away."""
     colour_weight: float = 0.03
     """How much a block's difference in colour from the hole counts, beside its unevenness."""
 
@@ -53,6 +64,7 @@ _IS_COARSE = _RINGS < 2
 _TAPER = np.outer(*[np.sin(np.pi * (np.arange(_SIDE) + 0.5) / _SIDE)] * 2)
 _SUMMARISED_AT_ONCE, _MEASURED_AT_ONCE = 4096, 64  # blocks
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_CALM_SQUARE = 0.0603  # the mean of the smallest third of its squares
 
 
 def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -> Array:
@@ -72,6 +84,8 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
     padded = np.pad(wanted, _SIDE)  # so that the picture's edge, too, lies under four blocks
     corners = _corners(_touched(padded, outside=False))
 
+    unrepeated = cache(lambda number: _unrepeated(image, missing, intact[number]))
+
     def hole_at(corner: Array) -> tuple[Array, Array]:
         """The hole in a block, as a mask of the block and as rows and columns of the image."""
         hole = padded[corner[0] :, corner[1] :][:_SIDE, :_SIDE]
@@ -84,7 +98,12 @@ def grain_for(image: Array, missing: Array, wanted: Array, progress: Progress) -
         unlikeness = GRAIN.colour_weight * (means[near] - colours[:, None])
         costs = unevenness[near] + (unlikeness**2).sum(axis=2)
         flattest = np.take_along_axis(near, costs.argsort()[:, : GRAIN.flattest], axis=1)
-        axes, variances = _measured(blocks[intact[flattest, 0], intact[flattest, 1]])
+        samples = blocks[intact[flattest, 0], intact[flattest, 1]]
+        axes, variances = _measured(samples)
+        irregular = np.array([unrepeated(number) for number in flattest[:, 0]])
+        shares = irregular / (variances.mean(axis=2).sum(axis=1) + 1e-30)
+        variances *= np.minimum(shares / GRAIN.least_irregular, 1)[:, None, None] ** 2
+        variances *= np.minimum(_evenness(samples, axes) / GRAIN.least_even, 1)[..., None]
         return zip(masks, places, axes, variances, strict=True)
 
     measured = chain.from_iterable(parallel_map(measure, grid.runs(corners, _MEASURED_AT_ONCE)))
@@ -136,6 +155,35 @@ def _measured(blocks: Array) -> tuple[Array, Array]:
     spectra = variances.reshape(-1, _SIDE, _SIDE)
     smooth = gaussian_filter(spectra, 0.6, mode="mirror", radius=1, axes=(1, 2))
     return axes, smooth.reshape(variances.shape)
+
+
+def _unrepeated(image: Array, missing: Array, corner: Array) -> float:
+    """Half the squared difference, for each known pixel, between a block and its closest repeat.
+
+    The block is taken with a margin, since grain would find a likeness of a small one by chance.
+    """
+    least, most = GRAIN.repeats
+    start = np.maximum(corner - _SIDE // 2, 0)
+    stop = corner + _SIDE + _SIDE // 2
+    origin = np.maximum(start - most, 0)
+    own = tuple(map(slice, start, stop))
+    around = image[*map(slice, origin, stop + most)]
+    mean = image[own].mean(axis=(0, 1))
+    squares = cv2.matchTemplate(around - mean, image[own] - mean, cv2.TM_SQDIFF)
+    shifts = np.indices(squares.shape) - (start - origin)[:, None, None]
+    closest = squares[np.hypot(*shifts) >= least].min(initial=np.inf)
+    return max(float(closest), 0) / 2 / np.count_nonzero(~missing[own])
+
+
+def _evenness(blocks: Array, axes: Array) -> Array:
+    """(M, C): the share of the blocks' finest detail that even their calmest pixels show.
+
+    It is 1 for grain, which is in every pixel, and 0 for print, which is flat between its edges.
+    """
+    detail = np.einsum("mncyx,mac->manyx", np.diff(np.diff(blocks, axis=3), axis=4), axes)
+    squares = np.sort(detail.reshape(*detail.shape[:2], -1) ** 2)
+    calm = squares[..., : squares.shape[2] // 3].mean(axis=2) + GRAIN.rounding**2
+    return np.asarray(calm / _CALM_SQUARE / (squares.mean(axis=2) + 1e-30))
 
 
 def _drawn(variances: Array, hole: Array, rng: np.random.Generator) -> Array:

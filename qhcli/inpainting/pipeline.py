@@ -1,4 +1,4 @@
-"""Fill the holes smoothly; then denoise, round after round, with σ falling.
+"""Fill the holes with waves; then denoise, round after round, with σ falling.
 
     X ← X + relaxation·(denoise(X, σ) − X)   on the missing pixels alone
 
@@ -18,8 +18,8 @@ from qhcli.colour import opponent
 from qhcli.colour.units import Units
 from qhcli.denoising.passes.settings import THRESHOLD, Pass
 from qhcli.inpainting.grain import grain_for
-from qhcli.inpainting.masks import grown
-from qhcli.inpainting.smooth import fill_smoothly
+from qhcli.inpainting.masks import distances_from, grown, no_data
+from qhcli.inpainting.waves import fill_with_waves
 from qhcli.patches import grid
 from qhcli.patches.tiles import Grouping, filter_crops, spans_along
 from qhcli.patches.transfer import on_canvas
@@ -69,23 +69,34 @@ def fill_holes(
     missing = wanted if hidden is None else wanted | hidden
     if missing.all():
         raise ValueError("every pixel is missing, so there is nothing to fill them from")
-    known, shape = pixels.copy(), (int(wanted.sum()), pixels.shape[2])
+    shape = int(wanted.sum()), pixels.shape[2]
+    known = pixels.copy()
     known[missing] = pixels[np.unravel_index(missing.argmin(), missing.shape)]
-    low, high = float(known.min()), float(known.max())
+    low = float(known.min())
+    high = float(known.max())
     if not np.isfinite(high - low):
         raise ValueError("the picture contains infinity, where it is not missing")
     if low == high or not wanted.any():
         return np.full(shape, low)
+    blank = no_data(known) & ~missing
+    if blank.any():
+        del known
+        filled = fill_holes(pixels, wanted, blank | missing, grain=grain, progress=progress)
+        # What lies nearer to the blank area than to any data is taken to be part of it.
+        is_blank = distances_from(blank) < distances_from(~(blank | missing))
+        marker = pixels[np.unravel_index(blank.argmax(), blank.shape)]
+        return np.where(is_blank[wanted, None], marker, filled)
     units = Units.of(known, ~missing)
     parts = opponent.to_opponent(opponent.with_channels(known), units.low, units.span)
     del known
     # Hidden pixels beside a hole share its patches, so they are estimated with it.
     holes = wanted if hidden is None else missing & grown(wanted, INPAINTING.hidden_reach)
-    fill_smoothly(parts, missing, np.flatnonzero(holes))
-    _refine(parts, holes, part_of(progress, 0, 1 + grain))
+    stages = 3 if grain else 2
+    fill_with_waves(parts, missing, holes, part_of(progress, 0, stages))
+    _refine(parts, holes, part_of(progress, 1, stages))
     filled = parts[wanted]
     if grain:
-        filled += grain_for(parts, missing, wanted, part_of(progress, 1, 2))
+        filled += grain_for(parts, missing, wanted, part_of(progress, 2, stages))
     values = filled @ opponent.axes(parts.shape[2]) * units.span + units.low
     return np.broadcast_to(values.clip(low, high), shape)
 

@@ -1,13 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from skimage.restoration import inpaint_biharmonic
 
 import qhcli
-from benchmarks.holes import DAMAGE, PEERS
+from benchmarks.holes import DAMAGE, PATTERNS, PEERS, strokes
 from qhcli.inpainting import pipeline
-from qhcli.inpainting.smooth import relax
+from qhcli.inpainting.masks import no_data
+from qhcli.inpainting.waves import fill_with_waves
+from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import set_thread_count
 from tests.denoising.pictures import photograph, psnr
 
@@ -18,17 +21,52 @@ def scene():
 
 @pytest.mark.parametrize("name", DAMAGE)
 def test_it_beats_the_biharmonic_fill(name):
-    mask = DAMAGE[name](np.random.default_rng(0), scene().shape)
-    ours, theirs = (fill(scene(), mask)[mask] for fill in (qhcli.inpaint, PEERS["biharmonic"]))
-    assert psnr(ours, scene()[mask]) > psnr(theirs, scene()[mask]) + 0.5
+    gains = []
+    for seed in range(3 if name == "spots" else 1):  # one mask has only a dozen spots
+        mask = DAMAGE[name](np.random.default_rng(seed), scene().shape)
+        ours, theirs = (fill(scene(), mask)[mask] for fill in (qhcli.inpaint, PEERS["biharmonic"]))
+        gains.append(psnr(ours, scene()[mask]) - psnr(theirs, scene()[mask]))
+    assert np.mean(gains) > 0.5
 
 
-def test_the_smooth_fill_tends_to_the_biharmonic_one(rng):
-    image, mask = rng.random((20, 24, 3), np.float32), np.pad(rng.random((16, 20)) < 0.3, 2)
-    image[0, :2] = [[-9], [9]]  # scikit-image clips to the range
-    expected = inpaint_biharmonic(image, mask, channel_axis=-1)
-    relax(image, np.flatnonzero(mask), 500)
-    np.testing.assert_allclose(image, expected, atol=1e-3)
+@pytest.mark.parametrize("name", PATTERNS)
+def test_a_regular_pattern_goes_on_in_phase_and_gets_little_grain(rng, name):
+    truth = PATTERNS[name](rng, (96, 96))
+    mask = strokes(rng, truth.shape)
+    fills = qhcli.inpaint, partial(qhcli.inpaint, grain=False), PEERS["OpenCV Telea"]
+    grainy, smooth, telea = (psnr(fill(truth, mask)[mask], truth[mask]) for fill in fills)
+    assert grainy > telea + 6
+    assert grainy > smooth - 1.5
+
+
+def test_the_waves_reach_every_hole_and_leave_the_rest(rng):
+    y, x = np.indices((61, 83))
+    truth = np.float32(0.5 + 0.4 * np.sin(0.9 * x + 0.3 * y))[..., None]
+    mask = rng.random(y.shape) < 0.2
+    mask[-1] = mask[20:26] = True
+    image = truth * ~mask[..., None]
+    fill_with_waves(image, mask, mask, no_progress)
+    np.testing.assert_array_equal(image[~mask], truth[~mask])
+    errors = np.abs(image - truth)[mask]
+    assert errors.mean() < 0.01 and errors.max() < 0.15  # the largest are in the corners
+
+
+@pytest.mark.parametrize("marker", [-9999, -3.4e38, 1e20])
+def test_a_border_with_no_data_has_no_effect(marker):
+    image = scene()[:80, :80, 1].astype(np.float32)
+    image[40:43] = np.nan
+    expected = qhcli.inpaint(image[:, 8:], grain=False)[40:43]
+    image[:40, :8] = image[43:, :8] = marker
+    filled = qhcli.inpaint(image, grain=False)[40:43]
+    assert (filled[:, :8] == np.float32(marker)).all()
+    assert psnr(filled[:, 8:], expected) > 35
+
+
+def test_a_bright_lamp_or_an_empty_channel_is_not_taken_for_no_data(rng):
+    y, x = np.indices((64, 64))
+    lamp = np.minimum(3000 * np.exp(-((y - 32) ** 2 + (x - 32) ** 2) / 60), 1000)
+    assert not no_data((lamp + rng.normal(size=y.shape)).clip(None, 900)[..., None]).any()
+    assert not no_data(rng.uniform(200, 220, (8, 8, 3)) * [1, 1, 0]).any()
 
 
 @pytest.mark.filterwarnings("ignore:the mask covers")
