@@ -81,7 +81,7 @@ def _opencv(method: int, image: Array, mask: Array) -> Array:
 
 PEERS: dict[str, Callable[[Array, Array], Array]] = {
     "biharmonic": lambda image, mask: as_file(
-        255 * inpaint_biharmonic(image, mask, channel_axis=-1)
+        255 * inpaint_biharmonic(image, mask, channel_axis=2 if image.ndim == 3 else None)
     ),
     "OpenCV Navier-Stokes": partial(_opencv, cv2.INPAINT_NS),
     "OpenCV Telea": partial(_opencv, cv2.INPAINT_TELEA),

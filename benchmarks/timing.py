@@ -16,8 +16,9 @@ QHOSVD = str(Path(sys.executable).with_name("qhosvd"))
 _WATCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("\\n", time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -25,6 +26,13 @@ _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+
+
+class Usage(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    output: str
 
 
 def seconds(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> float:
@@ -43,14 +51,18 @@ def in_turns(measures: dict[str, Callable[[], Any]], rounds: int) -> dict[str, A
     return dict(zip(measures, np.median(results, axis=0).tolist(), strict=True))
 
 
+def usage(*command: object) -> Usage:
+    """What one run of a command takes, from start to exit. The memory is its resident peak."""
+    watcher = [sys.executable, "-S", "-c", _WATCHER, *map(str, command)]
+    done = subprocess.run(watcher, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    wall, processor, peak = map(float, figures.split())
+    return Usage(wall, processor, peak * _RSS_UNIT / 1e6, output)
+
+
 def process(*command: object, repeats: int = 1) -> Cost:
     """The median time from start to exit, and the peak resident memory."""
-    runs = []
-    for _ in range(repeats):
-        watcher = [sys.executable, "-S", "-c", _WATCHER, *map(str, command)]
-        done = subprocess.run(watcher, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
-        runs.append([float(word) for word in done.stdout.split()])
-    times, peaks = zip(*runs, strict=True)
-    return Cost(median(times), max(peaks) * _RSS_UNIT / 1e6)
+    runs = [usage(*command) for _ in range(repeats)]
+    return Cost(median(run.seconds for run in runs), max(run.megabytes for run in runs))

@@ -64,11 +64,6 @@ def run(report: Report) -> None:
         )
     _report_skies(report)
     _report_enlarging(report)
-    with report.if_present():
-        costs = kept("burst costs", _costs, data.files("stacks/pcb", "pcb_004.jpg")[0])
-        rows = [(name, f"{time:.1f}", f"{memory:.0f}") for name, (time, memory) in costs.items()]
-        report.table(["3 megapixels, whole processes", "seconds", "peak MB"], rows)
-        report.bars("3 megapixels", "seconds", {name: time for name, (time, _) in costs.items()})
 
 
 def _report_skies(report: Report) -> None:
@@ -183,30 +178,3 @@ def _microscope(field: Path) -> dict[str, float]:
         data.psnr(qhcli.denoise_burst(frames), truth),
     )
     return {"the plain mean": plain, "`--burst`": merged, "– its gain": merged - plain}
-
-
-def _costs(path: Path) -> dict[str, tuple[float, float]]:
-    hugin = peers.program("align_image_stack", "hugin-tools")
-    with tempfile.TemporaryDirectory() as folder:
-        clean, paths = make_burst(data.read(path), 0, "JPEG").frames, []
-        for n in range(80):  # beyond the eighth, other noise on the same views
-            paths.append(Path(folder, f"{n}.jpg"))
-            iio.imwrite(
-                paths[-1], data.as_file(data.with_noise(clean[n % 8], 3, str(n))), quality=95
-            )
-        halves = [path.with_suffix(".half.jpg") for path in paths[:8]]
-        for whole, half in zip(paths, halves, strict=False):
-            iio.imwrite(half, reduced(data.read(whole), 2), quality=95)
-        ours = QHOSVD, "denoise", "-o", Path(folder, "result.jpg")
-        process(*ours, "--burst", "--scale", 2, *halves[:2])
-        return {
-            "`denoise`, one frame": process(*ours, paths[4], repeats=2),
-            "`--burst`, 8 frames": process(*ours, "--burst", *paths[:8], repeats=2),
-            "`--burst --scale 2`, 8 frames of a quarter the area": process(
-                *ours, "--burst", "--scale", 2, *halves, repeats=2
-            ),
-            "`--burst`, 80 frames": process(*ours, "--burst", *paths),
-            "hugin's alignment alone, 8 frames": process(
-                hugin, "-a", Path(folder, "a"), *paths[:8]
-            ),
-        }
