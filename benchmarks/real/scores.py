@@ -78,9 +78,10 @@ def _motion(frame: Array, result: Array) -> Array:
     inner = tuple(slice(side // 4, -side // 4) for side in frame.shape)
     likeness = cv2.matchTemplate(moving, fixed[inner], cv2.TM_CCOEFF_NORMED)
     left, top = cv2.minMaxLoc(likeness)[3]
-    matrix = np.float32([[1, 0, left - inner[1].start], [0, 1, top - inner[0].start]])
+    matrix = np.float32([[1, 0, left], [0, 1, top]])
     with suppress(cv2.error):  # If it does not converge, the whole shift will do.
-        return cv2.findTransformECC(fixed, moving, matrix.copy(), cv2.MOTION_AFFINE)[1]
+        matrix = cv2.findTransformECC(fixed[inner], moving, matrix.copy(), cv2.MOTION_AFFINE)[1]
+    matrix[:, 2] -= matrix[:, :2] @ [inner[1].start, inner[0].start]
     return matrix
 
 
