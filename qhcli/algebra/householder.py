@@ -162,15 +162,21 @@ def _make_reflection(columns: Array, j: int, top: int, tau: Array) -> float:
 @inlined
 def _reflect(a: Array, first: int, stop: int, vs: Array, k: int, top: int, tau: Quaternion) -> None:
     """x ← x − v·τ·(vᴴ·x) for the columns x of `a` from `first` to `stop`, with v = `vs[k]`."""
+    minus_tau = tau * splat(a, -1)
     for j in range(first, stop, 2):
         other = min(j + 1, stop - 1)
         one = two = from_real(a, 0)
         for b in range(top // _LANES, a.shape[1]):
             v = conj(get(vs, k, b))
             one, two = add_product(one, v, get(a, j, b)), add_product(two, v, get(a, other, b))
-        _add_multiple(a, j, vs, k, top, tau * _total(one) * splat(a, -1))
-        if other > j:
-            _add_multiple(a, other, vs, k, top, tau * _total(two) * splat(a, -1))
+        one = minus_tau * _total(one)
+        two = minus_tau * _total(two)
+        for b in range(top // _LANES, a.shape[1]):
+            v = get(vs, k, b)
+            # Both are read before either is written, since the last column may be its own partner.
+            reflected = add_product(get(a, j, b), v, one)
+            put(a, other, b, add_product(get(a, other, b), v, two))
+            put(a, j, b, reflected)
 
 
 @inlined
