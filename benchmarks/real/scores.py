@@ -10,7 +10,10 @@ from benchmarks import data
 from qhcli.runtime.pixels import Array, to_dtype
 
 _BLURS = (0.3, 0.5, 0.7, 0.9, 1.2)  # pixels: those tried when a frame is predicted
-_POINT_WIDTH, _POINT_SIGMAS, _POINT_SPACING = 1.3, 7, 32
+_RIM = 6  # one part in so many, on each side of a frame, is not predicted
+_POINT_WIDTH = 1.3
+_POINT_SIGMAS = 7
+_POINT_SPACING = 32
 
 
 def psnr_without_cast(result: Array, truth: Array) -> float:
@@ -61,7 +64,7 @@ def frame_prediction(result: Array, left_out: list[Array]) -> float:
 def _prediction(result: Array, frame: Array) -> float:
     """With the best motion, blur and gain. The rim and any hot pixels are not scored."""
     matrix = _motion(frame, result)
-    inner = tuple(slice(side // 6, -side // 6) for side in frame.shape)
+    inner = _without_rim(frame, _RIM)
     is_scored = frame[inner] <= np.quantile(frame[inner], 0.995)
     target = frame[inner][is_scored]
     flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
@@ -75,14 +78,20 @@ def _motion(frame: Array, result: Array) -> Array:
     """The affine map from a frame's pixels to a result's."""
     # The median removes hot pixels, which stay put while the scene moves.
     fixed, moving = (cv2.GaussianBlur(cv2.medianBlur(x, 3), (0, 0), 1) for x in (frame, result))
-    inner = tuple(slice(side // 4, -side // 4) for side in frame.shape)
-    likeness = cv2.matchTemplate(moving, fixed[inner], cv2.TM_CCOEFF_NORMED)
-    left, top = cv2.minMaxLoc(likeness)[3]
-    matrix = np.float32([[1, 0, left], [0, 1, top]])
+    middle = _without_rim(frame, 4)
+    likeness = cv2.matchTemplate(moving, fixed[middle], cv2.TM_CCOEFF_NORMED)
+    shift = np.subtract(cv2.minMaxLoc(likeness)[3], [middle[1].start, middle[0].start])
+    scored = _without_rim(frame, _RIM)
+    corner = [scored[1].start, scored[0].start]
+    matrix = np.float32(np.column_stack([np.eye(2), shift + corner]))
     with suppress(cv2.error):  # If it does not converge, the whole shift will do.
-        matrix = cv2.findTransformECC(fixed[inner], moving, matrix.copy(), cv2.MOTION_AFFINE)[1]
-    matrix[:, 2] -= matrix[:, :2] @ [inner[1].start, inner[0].start]
+        matrix = cv2.findTransformECC(fixed[scored], moving, matrix.copy(), cv2.MOTION_AFFINE)[1]
+    matrix[:, 2] -= matrix[:, :2] @ corner
     return matrix
+
+
+def _without_rim(frame: Array, parts: int) -> tuple[slice, ...]:
+    return tuple(slice(side // parts, -side // parts) for side in frame.shape)
 
 
 def pair_fusion(result: Array, pair: list[Array]) -> float:
