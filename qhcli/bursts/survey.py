@@ -38,7 +38,7 @@ class Survey:
         cls, stack: Stack, noise_levels: Callable[[int], Array], options: BurstOptions
     ) -> "Survey":
         """`noise_levels` gives the map of a frame's noise, for each reference that is tried."""
-        stack, placer, sensor, _ = survey(
+        stack, placer, sensor, *_ = survey(
             stack,
             lambda stack: BurstPlacer(stack, noise_levels(stack.reference), options),
             None if options.keep_hot_pixels else Sensor,

@@ -60,7 +60,7 @@ def correct(stack: Stack, wanted: Wanted) -> Corrected:
 
     new_placer = partial(_FocusPlacer, wanted=wanted)
     new_sensor = DustySensor if seeks_dust else None
-    stack, placer, sensor, _ = survey(stack, new_placer, new_sensor, wanted.any_reference)
+    stack, placer, sensor, *_ = survey(stack, new_placer, new_sensor, wanted.any_reference)
     if sensor and any(each.motion for each in placer.placements.values()):
         stack = replace(stack, dust=sensor.dust())
     rough_depth = placer.chain.depth_for_flow() if placer.chain else None
@@ -109,7 +109,11 @@ class _FocusPlacer:
     def placements(self) -> dict[int, Placement]:
         """Those of the frames that matched, in order of focus, with their exposures."""
         moved = self.chain.placements() if self.chain else self._stack.placements
-        return dict(zip(moved, parallel_map(self._exposed, moved.items()), strict=True))
+        exposed = dict(zip(moved, parallel_map(self._exposed, moved.items()), strict=True))
+        # If exposure explains few of the changes of brightness, the specimen itself changes.
+        plain = [index for index, each in exposed.items() if not each.exposure]
+        unexplained = sum(self._differs_in_light(index, moved[index]) for index in plain)
+        return dict(moved) if unexplained > len(exposed) - len(plain) else exposed
 
     @cached_property
     def ghosts(self) -> Ghosts:
@@ -127,6 +131,12 @@ class _FocusPlacer:
                 if 0 <= position < len(order) and oddness[position] < 0.5:
                     return order[position]
         return self._stack.reference
+
+    def _differs_in_light(self, index: int, placement: Placement) -> bool:
+        reference = self._thumbnails[self._stack.reference]
+        span = reference.units.span
+        change = self._thumbnails[index].values(span, placement.motion) - reference.values(span)
+        return bool(abs(np.nan_to_num(change).mean()) > ALIGNMENT.clear_change)
 
     def _exposed(self, item: tuple[int, Placement]) -> Placement:
         index, placement = item

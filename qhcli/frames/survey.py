@@ -39,6 +39,8 @@ class Look(NamedTuple, Generic[AnyPlacer]):
     placer: AnyPlacer
     sensor: Sensor | None
     matched: set[int]
+    support: int
+    """How many frames show the reference's scene. Blank ones match each other, but show nothing."""
 
 
 def survey(
@@ -57,6 +59,7 @@ def survey(
         placer = new_placer(stack)
         sensor = new_sensor() if new_sensor else None
         matched = set()
+        support = 0
 
         def load(index: int) -> tuple[View, Summary]:
             view = View(stack.dust.removed(stack.read(index)), Placement())
@@ -65,9 +68,10 @@ def survey(
         for index, (view, summary) in stack.only(placer.route).stream("aligning", load):
             if placement := placer.place(index, view, summary):
                 matched.add(index)
+                support += not summary.pyramid.featureless
                 if sensor:
                     sensor.add(view.source, summary, placement)
-        return Look(stack, placer, sensor, matched)
+        return Look(stack, placer, sensor, matched, support)
 
     best = look(stack)
     if not any_reference:
@@ -75,11 +79,12 @@ def survey(
     matched = best.matched
     for _ in range(ALIGNMENT.spare_references):
         strangers = [index for index in best.placer.route if index not in matched]
-        if len(strangers) <= len(best.matched):
+        if len(strangers) <= max(best.support, 1):
             break
         nearest = min(strangers, key=lambda index: (abs(index - stack.reference), index))
         rival = look(stack.part(1, 1).around(nearest))
         matched = matched | rival.matched
-        best = max(best, rival, key=lambda each: len(each.matched))
+        if rival.support > max(best.support, 1):
+            best = rival
     preferred = best.placer.best_reference()
     return best if preferred == best.stack.reference else look(stack.part(1, 1).around(preferred))

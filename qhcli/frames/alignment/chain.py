@@ -6,6 +6,7 @@ from the reference.
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from qhcli.frames.alignment.flow import LayeredFlow, follow, left_by_flow
@@ -54,6 +55,10 @@ class Chain:
         self._survey = FocusSurvey(order)
         self._anchor: tuple[int, GaussianPyramid]
         self._last: tuple[int, GaussianPyramid]
+        self._landmark: tuple[int, GaussianPyramid]
+        """An earlier frame, against which the motion since then is put to the proof."""
+        self._cuts: list[float] = []
+        """For each proof: the mismatch with the motion, over that without it."""
         self._links: dict[int, _Link] = {}
         self.steps: dict[tuple[int, int], Fit | None] = {}
         """Each registration, by neighbour and frame. A chain that follows flow can reuse them."""
@@ -63,18 +68,49 @@ class Chain:
     def add(self, index: int, frame: GaussianPyramid) -> bool:
         """Link the next frame, if it matches the last one that did."""
         if index == self._turn:
-            self._last = self._anchor
+            self._last = self._landmark = self._anchor
         if self._links:
             link = self._extend(*self._last, index, frame)
         else:
-            self._anchor, self._subject = (index, frame), frame.subject()
+            self._anchor = self._landmark = index, frame
+            self._subject = frame.subject()
             spline = Spline.flat(2, self._shape, ALIGNMENT.flow_intervals)
             flow = LayeredFlow(spline, self._rough_depth) if self._rough_depth else None
             link = _Link(Motion(), flow, index)
         if link:
-            self._links[index], self._last = link, (index, frame)
+            self._links[index] = link
+            self._last = index, frame
+            if min(self._cuts, default=1) > ALIGNMENT.sure_cut:
+                self._put_to_proof(index, frame)
             self._survey.add(index, frame, link.motion)
         return link is not None
+
+    @property
+    def _is_proved(self) -> bool:
+        """Whether the motion explains the frames clearly better than none does.
+
+        Optical sections seem to move as the specimen changes, but following that explains little.
+        """
+        cuts = self._cuts or [1]
+        return bool(min(cuts) <= ALIGNMENT.sure_cut or np.mean(cuts) < ALIGNMENT.mean_cut)
+
+    def _put_to_proof(self, index: int, frame: GaussianPyramid) -> None:
+        """The landmark stays until the motion since then can show, so a slow drift is tried too."""
+        link = self._links[index]
+        earlier, landmark = self._landmark
+        motion = self._links[earlier].motion.inverse().then(link.motion)
+        reach = motion.mean_reach(*self._subject) / frame.scale
+        is_jump = link.step.mean_reach(*self._subject) > ALIGNMENT.significance * link.scatter
+        if reach < ALIGNMENT.provable_reach and not is_jump:
+            return
+        self._landmark = index, frame
+        moved = motion.scaled(1 / frame.scale).undo(frame.levels[-1], cv2.INTER_CUBIC)
+        still = np.where(np.isnan(moved), moved, frame.levels[-1])
+        with_motion, without = (
+            compare_blocks(landmark.levels[-1], each, ALIGNMENT.blurs).mismatch.sum()
+            for each in (moved, still)
+        )
+        self._cuts.append((with_motion + 1e-9) / (without + 1e-9))
 
     def _extend(
         self, last: int, neighbour: GaussianPyramid, index: int, frame: GaussianPyramid
@@ -107,7 +143,8 @@ class Chain:
 
         Anything less is not worth the resampling, which costs every pixel its exact value.
         """
-        moves, placements = self._moves(), {}
+        moves = self._is_proved and self._moves()
+        placements = {}
         for index in filter(self._links.__contains__, self._order):
             link = self._links[index]
             if link.flow and index != self._reference:
@@ -126,6 +163,8 @@ class Chain:
         """
         if self._rough_depth:
             return self._rough_depth
+        if not self._is_proved:
+            return None  # a camera that has not moved has no parallax
         if sum(each.blocks.scatter() for each in self._fits) <= ALIGNMENT.least_flow:
             return None  # too little, even if a flow explained it all
         rough_depth, strains, explained = self._survey.rough_depth(), dict[int, float](), 0.0
@@ -138,7 +177,10 @@ class Chain:
                 )
             strains[index], explained = strains.get(link.neighbour, 0) + part**0.5, explained + part
         rough = sum(link.scatter**2 for link in self._links.values()) - explained
-        if explained <= rough or max(strains.values()) <= ALIGNMENT.least_flow:
+        if (
+            ALIGNMENT.flow_cut * (explained + rough) <= rough
+            or max(strains.values()) <= ALIGNMENT.least_flow
+        ):
             return None
         layered, smooth = (
             sum(left_by_flow(rough_depth.trusted(x.blocks), each, self._shape) for x in self._fits)
@@ -156,8 +198,6 @@ class Chain:
         jump of the subject counts, and they say nothing of drift.
         """
         (first, _), *links = self._links.items()
-        if not links:
-            return False
         centre, sharp = self._subject[0], self._survey.sharp_frames()
         usual = np.median([link.scatter for _, link in links])
         motions, drifts = {first: Motion()}, []

@@ -20,6 +20,7 @@ _FEWEST_SAMPLES, _SAMPLES = 60, 3000  # values to which a curve is fitted
 _LEAST_LEFT = 0.85  # the share of the usable values that smoothing must leave
 _STEEPEST_SLOPE = 1.8  # a gain of 19
 _NEUTRALITY = 3e-3  # the penalty on a channel's own gain, which settles a channel that is dark
+_BROAD = 1 / 40  # of a picture's side: the σ of a blur that hides a change of focus
 _ROUGH = 0.03  # the contrast at which a place tells half as much about its light
 _SLOPE, _OFFSET, _BEND = 0, 1, 2  # the terms; each channel's own slope follows
 
@@ -81,6 +82,8 @@ def match_exposure(
     least = ALIGNMENT.least_exposure_change * max(1, frame.units.span / span)
     if changes.max() <= max(np.median(np.abs(fixed - matched)[known]), least):
         return None
+    if not (same_focus or _is_proved(fixed, moved, matched)):
+        return None
     return replace(
         exposure,
         offset=exposure.offset * span,
@@ -91,6 +94,22 @@ def match_exposure(
         ),
         contrast=float((matched[known].std() + 1e-9) / (moved[known].std() + 1e-9)),
     )
+
+
+def _is_proved(fixed: Array, moved: Array, matched: Array) -> bool:
+    """Whether the `matched` frame shows what the reference does, on a scale too broad for focus.
+
+    A dim optical section does not, however much it is brightened.
+    """
+    known = np.isfinite(fixed + moved)
+    window = np.sqrt(known[..., 0].size) * _BROAD
+
+    def distance(picture: Array) -> float:
+        difference = np.where(known, fixed - picture, 0)
+        return float(np.abs(cv2.GaussianBlur(difference, (0, 0), window)).sum())
+
+    contrast = distance(np.array(fixed[known].mean()))
+    return distance(matched) < ALIGNMENT.proof_of_exposure * max(distance(moved), contrast)
 
 
 def _around(picture: Array) -> Array:

@@ -50,6 +50,13 @@ class Alignment:
     """A smaller motion is treated as none, so that the frame is not resampled."""
     significance: float = 3.0
     """A stack is treated as still unless it moves this many times the scatter of its blocks."""
+    mean_cut: float = 0.93
+    """Undoing its motion must also cut the mismatch between frames to this share, on average. That
+    leaves 0.97 or more in still optical sections, and 0.9 in a slow drift under heavy noise."""
+    sure_cut: float = 0.8
+    """One pair of frames whose mismatch is cut to this share is proof enough."""
+    provable_reach: float = 0.5
+    """A drift is put to that proof once it has moved the subject this far."""
     spare_references: int = 3
     """How many other references are tried when most frames do not match the middle one."""
 
@@ -59,6 +66,8 @@ class Alignment:
     """The same for the coarser spline that tests whether there is any flow."""
     flow_stiffness: float = 0.005
     """A stiffer spline keeps lines straighter across plain areas; a softer one follows more."""
+    flow_cut: float = 0.4
+    """Flow is followed only if it cuts the blocks' squared scatter to this share."""
     parallax_cut: float = 0.88
     """Parallax is fitted too if it cuts the blocks' squared scatter to this share."""
     parallax_stiffening: float = 6.0
@@ -95,6 +104,11 @@ class Alignment:
     """Exposure is matched on pictures no larger than this."""
     least_exposure_change: float = 0.004
     """A frame that differs from the reference by less than this keeps its exposure."""
+    proof_of_exposure: float = 0.25
+    """What a correction leaves unexplained must be under this share of the frames' difference, or
+    of the scene's contrast. Real flicker leaves under 0.1, and optical sections 0.3 or more."""
+    clear_change: float = 0.03
+    """A frame whose mean differs from the reference's by this much is clearly lit otherwise."""
     curve_cut: float = 0.85
     """An offset or a bend is fitted beside the gain if it cuts the error to this share."""
     blown_margin: float = 0.01
