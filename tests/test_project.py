@@ -23,7 +23,7 @@ LAYERS = {
     "qhcli.denoising": "options < noisy passes paper < corrector points < pipeline",
     "qhcli.bursts": "options settings < brackets consensus < placing merging darkening"
     " < differences survey < pipeline",
-    "qhcli.fusion": "options < refined paper < result < pipeline",
+    "qhcli.fusion": "options retouching < refined paper < result < pipeline",
     "qhcli.files": "errors depth < formats atomic complaints < metadata < picture"
     " < microscopy < codecs < reading writing < series",
     "qhcli.colour": "encoding opponent shadows units < frame gaps highlights"
@@ -122,6 +122,7 @@ def test_jobs_reach_the_methods_only_through_the_api():
     methods = re.compile(r"qhcli\.(colour|denoising|bursts|inpainting|fusion)\.(?!options)")
     used = {x for path in SOURCES if "jobs" in path.parts for x in imports_of(path)}
     types = {"qhcli.fusion.pipeline.AlignmentError", "qhcli.fusion.refined.focus.FocusVolume"}
+    types.add("qhcli.fusion.pipeline.StrokeError")
     assert set(filter(methods.match, used)) <= types
 
 

@@ -1,27 +1,29 @@
 """`qhcli.fuse`, and where fusion meets denoising."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qhcli.api import takes
 from qhcli.api.frames import Frames, Sources
 from qhcli.api.messages import python_warnings, some_of
-from qhcli.api.pictures import as_picture, to_caller
+from qhcli.api.pictures import as_picture, painted_in, to_caller
 from qhcli.colour.frame import Frame
 from qhcli.files.metadata.carrying import reframed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Picture
 from qhcli.frames.corrections import Corrected, find_motion
 from qhcli.fusion.options import FuseOptions
-from qhcli.fusion.pipeline import fuse_stack
+from qhcli.fusion.pipeline import Stroke, fuse_stack
 from qhcli.fusion.result import Fused
 from qhcli.runtime.pixels import Array, to_dtype
 from qhcli.runtime.progress import Progress, part_of, reporting_to
 
-_UNFOLLOWED = "something has moved that alignment cannot follow, and may show twice"
+_UNFOLLOWED = "something has moved or is lit otherwise, so check the result there"
 _Arrays = Iterable[Array]
 
 
@@ -35,13 +37,20 @@ def fuse(
 def fuse(images: Sources, *, return_depth: bool = False, **options: Any) -> Any: ...
 @takes(FuseOptions)
 def fuse(
-    images: Sources, *, return_depth: bool = False, progress: Progress | None = None, **options: Any
+    images: Sources,
+    *,
+    retouch: Mapping[int, Picture | ArrayLike] | None = None,
+    return_depth: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
 ) -> Any:
     """Fuse two or more pictures of one scene that were focused at different depths.
 
     Args:
         images: In order of focus: arrays of one dtype and shape, (H, W, 3) or (H, W); or
             `Picture`s; or paths, which are read as they are needed. Floats may have any range.
+        retouch: Masks, by the index of the image that the pixels under them must come from. A mask
+            has the result's size, and is an array or a `Picture`, as for `inpaint`.
         return_depth: Also return the depth map.
         progress: Called now and then with the stage, in a few words, and the fraction that is done.
 
@@ -61,15 +70,33 @@ def fuse(
     >>> bool((fuse([near, far]) == sharp).mean() > 0.9)
     True
     """
-    chosen = FuseOptions(**options)
+    done = fusion_of(images, FuseOptions(**options), progress, retouch, depth=return_depth)
+    picture = to_caller(done.picture)
+    result = picture.pixels if done.frames.are_arrays else picture
+    return (result, done.fused.depth) if return_depth else result
+
+
+def fusion_of(
+    images: Sources,
+    options: FuseOptions,
+    progress: Progress | None,
+    retouch: Mapping[int, Picture | ArrayLike] | None = None,
+    **extras: Any,
+) -> "Fusion":
+    """Fuse a caller's images, with Python's warnings."""
     with python_warnings() as say, reporting_to(progress) as report:
-        frames = Frames.of_caller(images, chosen.reference, "depth", say)
-        done = fuse_frames(frames, chosen, report, depth=return_depth)
+        frames = Frames.of_caller(images, options.reference, "depth", say)
+        strokes = [_stroke(index, mask, len(frames)) for index, mask in (retouch or {}).items()]
+        done = fuse_frames(frames, options, report, strokes=strokes, **extras)
         for text in done.warnings:
             say("warning", text)
-    picture = to_caller(done.picture)
-    result = picture.pixels if frames.are_arrays else picture
-    return (result, done.fused.depth) if return_depth else result
+    return done
+
+
+def _stroke(index: int, mask: Picture | ArrayLike, count: int) -> Stroke:
+    if not (isinstance(index, Integral) and -count <= index < count):
+        raise ValueError(f"a key of retouch must be the index of an image, not {index!r}")
+    return index % count, painted_in(mask) if isinstance(mask, Picture) else np.asarray(mask, bool)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from qhcli.api import takes
 from qhcli.api.messages import python_warnings, warner
-from qhcli.api.pictures import as_frame, as_picture, developed, from_caller, to_caller
+from qhcli.api.pictures import as_frame, as_picture, from_caller, painted_in, to_caller
 from qhcli.files.picture import Picture, Warn
-from qhcli.inpainting.masks import grown, looks_inverted, painted
+from qhcli.inpainting.masks import grown, looks_inverted
 from qhcli.inpainting.options import InpaintOptions
 from qhcli.inpainting.pipeline import fill_holes
 from qhcli.runtime.pixels import Array, nan_pixels, to_dtype
@@ -58,17 +58,6 @@ def inpaint(
             raise ValueError("no pixel is missing: the mask covers nothing, and there is no NaN")
     result = to_caller(filled)
     return result if isinstance(image, Picture) else result.pixels
-
-
-def painted_in(mask: Picture) -> Array:
-    """Where a mask has been painted in any bright colour. What is transparent counts as black."""
-    white = np.float32(mask.encoding.white)
-    levels = np.atleast_3d(developed(mask).pixels).max(axis=2) / white
-    if mask.alpha is not None:
-        levels *= mask.alpha / white
-    if levels.min() == levels.max():
-        return np.asarray(levels > 0.5)
-    return painted(np.nan_to_num(levels).astype(np.float32))
 
 
 def warn_if_inverted(marked: Array, warn: Warn) -> None:

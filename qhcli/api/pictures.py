@@ -14,7 +14,8 @@ from qhcli.files.metadata.carrying import placed
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
-from qhcli.runtime.pixels import all_finite, as_image, is_masked_array, to_dtype
+from qhcli.inpainting.masks import painted
+from qhcli.runtime.pixels import Array, all_finite, as_image, is_masked_array, to_dtype
 
 
 def read_picture(page: Page, warn: Warn, *, finite: bool = True) -> Picture:
@@ -117,3 +118,14 @@ def with_all_digits(picture: Picture) -> Picture:
         to_dtype(floats, checked.pixels.dtype), checked.pixels, equal_nan=True
     )
     return replace(checked, pixels=floats) if is_current and floats is not None else checked
+
+
+def painted_in(mask: Picture) -> Array:
+    """Where a mask has been painted in any bright colour. What is transparent counts as black."""
+    white = np.float32(mask.encoding.white)
+    levels = np.atleast_3d(developed(mask).pixels).max(axis=2) / white
+    if mask.alpha is not None:
+        levels *= mask.alpha / white
+    if levels.min() == levels.max():
+        return np.asarray(levels > 0.5)
+    return painted(np.nan_to_num(levels).astype(np.float32))

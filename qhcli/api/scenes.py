@@ -78,7 +78,7 @@ def index_of(reference: Path | int | None, pages: Sequence[Page]) -> int | None:
     if not reference.exists():
         found = [index for index, path in enumerate(paths) if path.name == reference.name]
     if not found:
-        raise FileError(reference, "the reference must be one of the frames")
+        raise FileError(reference, "it is not one of the frames")
     return found[len(found) // 2]
 
 

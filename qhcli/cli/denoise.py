@@ -213,7 +213,7 @@ def denoise(
         if batch:
             plan = plans.plan_stacks(inputs, target, Parting(gap, every), shared, console.say)
         else:
-            plan = plans.plan_stack(inputs, named_output(target, shared.format), None, console.say)
+            plan = plans.plan_stack(inputs, named_output(target, shared.format), [], console.say)
         bursts = [
             DenoiseJob(*files, shared, options, True, frames, reference, report=report)
             for files in plan

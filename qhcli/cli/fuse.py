@@ -32,6 +32,7 @@ Examples:
   qhosvd fuse frames/ -o sharp.tif --crop --depth-map depth.png
   qhosvd fuse frames/ -o sharp.tif --report sharp.html
   qhosvd fuse frames/ -o sharp.tif --denoise --aligned layers/
+  qhosvd fuse frames/ -o sharp.tif --retouch 01.jpg strokes.png
   qhosvd fuse --batch stacks/ -o fused/ --format png
   qhosvd fuse --batch card/ -o fused/ --gap 10 --dry-run
   qhosvd fuse a.png b.png -o fused.png --method paper""",
@@ -79,13 +80,21 @@ Examples:
     "--depth-map",
     type=Name(),
     metavar="FILE",
-    help="Also write the depth: 16-bit grey, from black for the first frame to white.",
+    help="Also write the depth: 16-bit grey, from black for the first frame to white. With "
+    "--depth float, floats in the stack's own units.",
 )
 @click.option(
     "--aligned",
     type=Name(),
     metavar="DIR",
     help="Also write each frame as it was aligned and matched, to be loaded as layers.",
+)
+@click.option(
+    "--retouch",
+    type=(Name(), Name()),
+    multiple=True,
+    metavar="FRAME MASK",
+    help="Take what is painted white in MASK from FRAME: a file, or a number from 1. Repeatable.",
 )
 @click.option("--denoise", is_flag=True, help="Measure the result's noise, and remove it.")
 @click.option("--classical", is_flag=True, help="With --denoise: use no trained network.")
@@ -112,6 +121,7 @@ def fuse(
     reference: Path | None,
     depth_map: Path | None,
     aligned: Path | None,
+    retouch: tuple[tuple[Path, Path], ...],
     batch: bool,
     gap: float | None,
     every: int | None,
@@ -134,6 +144,7 @@ def fuse(
         raise click.UsageError(f"--overlap must be less than the patch size, {side}")
     of_one_stack = {"reference": reference, "depth_map": depth_map, "aligned": aligned}
     only_with(not batch, "on one stack, not with --batch", **of_one_stack, report=report)
+    only_with(not batch, "on one stack, not with --batch", retouch=retouch or None)
     only_with(batch, "with --batch", gap=gap, every=every)
     shared = take(SharedOptions, given)
     options = FuseOptions(**given)
@@ -149,12 +160,16 @@ def fuse(
     for (first, one), (second, other) in combinations(named.items(), 2):
         if one and other and file_identity(one) == file_identity(other):
             raise click.UsageError(f"{first} and {second} both name {one}")
+    for _, mask in retouch:
+        if file_identity(mask) in [file_identity(path) for path in named.values() if path]:
+            raise click.UsageError(f"{mask} is a mask, and cannot be an output too")
     depth_output = named_output(depth_map) if depth_map else None
+    others = [path for path in (depth_map, *(mask for _, mask in retouch)) if path]
     if batch:
         plan = plan_stacks(sources, output, Parting(gap, every), shared, console.say)
     else:
-        plan = plan_stack(sources, named_output(output, shared.format), depth_map, console.say)
-    extras = frames, reference, depth_output, aligned
+        plan = plan_stack(sources, named_output(output, shared.format), others, console.say)
+    extras = frames, reference, depth_output, aligned, retouch
     jobs = [
         FuseJob(files, target, shared, options, *extras, report=report) for files, target in plan
     ]

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qhcli.colour.frame import Frame
+from qhcli.colour.gaps import spread_into_gaps
 from qhcli.noise.stuck.faults import Faults
 from qhcli.runtime.areas import Area, overlap, relative_to, whole
 from qhcli.runtime.pixels import Array
+
+_TINTED = 1.1, 1.3  # the gains between which a shadow's own colour gives way to that around it
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,13 @@ class Dust:
         A whole frame of floats would take two to four times the memory of its integers.
         """
         faults = Faults.at(self.hot_pixels, pixels)
+        changes = [(area, _lift(faults.mended(pixels, area), gain)) for area, gain in self.gains]
 
         def cleaned(area: Area) -> Array:
             part = faults.mended(pixels, area)
-            for shaded, gain in self.gains:
+            for shaded, change in changes:
                 if both := overlap(shaded, area):
-                    part[relative_to(both, area)] *= gain[relative_to(both, shaded)]
+                    part[relative_to(both, area)] += change[relative_to(both, shaded)]
             return part
 
         return cleaned
@@ -51,3 +55,18 @@ class Dust:
             return frame
         pixels = self.cleaner(np.atleast_3d(frame.pixels))(whole(frame.pixels.shape))
         return Frame(pixels.reshape(frame.pixels.shape), frame.alpha, frame.encoding)
+
+
+def _lift(part: Array, gain: Array) -> Array:
+    """What to add to a `part` (h, w, C) of a frame, to undo a shadow.
+
+    The gain restores the brightness. But little of the scene's light gets through a dark speck, so
+    a gain would only amplify the speck's own tint. The colour there is that of its surroundings.
+    """
+    lifted = part * gain
+    if part.shape[2] > 1 and gain.max() > _TINTED[0]:
+        known = np.interp(gain[..., 0], _TINTED, (1, 1e-3)).astype(np.float32)
+        grey = lifted.mean(axis=2)
+        for channel in np.moveaxis(lifted, 2, 0):
+            channel[...] = grey + spread_into_gaps(channel - grey, known)
+    return np.asarray(lifted - part)

@@ -47,10 +47,12 @@ def resampled(
     flow: Flow | None,
     area: Area,
     limits: tuple[float, float],
+    nearest: bool = False,
 ) -> Array:
     """Floats from the places where the pixels of `area` go, in a frame whose areas `read` gives.
 
-    Those at the edge repeat outwards. Overshoot is cut off at `limits`.
+    Those at the edge repeat outwards. Overshoot is cut off at `limits`. With `nearest`, a frame
+    that has no flow is moved by whole pixels.
     """
     rows, columns = area
     size = rows.stop - rows.start, columns.stop - columns.start
@@ -59,6 +61,9 @@ def resampled(
     extremes = [complex(*pick(offsets, axis=(1, 2))) for pick in (np.min, np.max)]
     source, origin = _surroundings(read, shape, np.add.outer(to_frame.corners(size), extremes))
     matrix = to_frame.then(Motion(1, -origin)).matrix()
+    if nearest and not flow:
+        flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+        return np.atleast_3d(cv2.warpAffine(source, matrix, size[::-1], flags=flags))
     table = _weights(shape[2], source.dtype)
     return _lanczos(source, matrix, offsets, table, limits, size[0]).reshape(*size, -1)
 

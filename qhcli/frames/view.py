@@ -95,10 +95,25 @@ class View:
 
     def __getitem__(self, area: Area) -> Array:
         """The corrected pixels (h, w, C), which are plausible even where they are not visible."""
+        return self._corrected(area, nearest=False)
+
+    def nearest(self, area: Area) -> Array:
+        """The same to the nearest pixel, which is quicker, and as good for measuring focus."""
+        return self._corrected(area, nearest=True)
+
+    def floats(self) -> Array:
+        """The whole corrected frame."""
+        pixels = np.empty(self.source.shape, float_type(self.source))
+        in_tiles(lambda tile: np.copyto(pixels[tile], self[tile]), pixels.shape)
+        return pixels
+
+    def _corrected(self, area: Area, nearest: bool) -> Array:
         motion = self.placement.motion
         if motion:
-            shape = self.source.shape
-            pixels = resampled(self._read, shape, motion, self.placement.flow, area, self._limits)
+            flow = self.placement.flow
+            pixels = resampled(
+                self._read, self.source.shape, motion, flow, area, self._limits, nearest
+            )
         else:
             pixels = self._read(area)
         exposure = self.placement.exposure

@@ -11,10 +11,17 @@ from qhcli.frames.corrections import Corrected, Wanted, correct
 from qhcli.frames.stack import Stack, common_rectangle, coverage
 from qhcli.fusion.options import FuseOptions
 from qhcli.fusion.refined.focus import FocusVolume
-from qhcli.fusion.refined.method import fuse_refined, measure
-from qhcli.fusion.result import Fused, aligned_frames, frame_statistics
+from qhcli.fusion.refined.method import Joined, fuse_refined, measure
+from qhcli.fusion.refined.settings import FOCUS_CELL
+from qhcli.fusion.result import Fused, frame_statistics
+from qhcli.fusion.retouching import paint, tiles_near
 from qhcli.runtime.areas import whole
+from qhcli.runtime.grids import enlarged
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Progress, no_progress
+
+Stroke = tuple[int, Array]
+"""The index of a frame, and a mask of the pixels of the result that must come from it."""
 
 _SMALL_STACK = 200_000_000  # bytes: up to this, frames are held, and so decoded only once
 
@@ -30,6 +37,14 @@ class AlignmentError(ValueError):
         return "no two frames could be aligned: they do not seem to show the same scene"
 
 
+class StrokeError(ValueError):
+    """The stroke of this `number` cannot be painted."""
+
+    def __init__(self, number: int, cause: str) -> None:
+        super().__init__(cause)
+        self.number = number
+
+
 def fuse_stack(
     frames: Sequence[Frame],
     options: FuseOptions,
@@ -38,11 +53,13 @@ def fuse_stack(
     depth: bool = False,
     focus: FocusVolume | None = None,
     motion: Corrected | None = None,
+    strokes: Sequence[Stroke] = (),
 ) -> Fused:
     """Fuse two or more frames of one shape and dtype, and fill any `focus` on the way.
 
     `frames` may decode a file each time that it is indexed: of a large stack, only a few are held.
-    Another stack's `motion` takes the place of the options `align` and `reference`.
+    Another stack's `motion` takes the place of the options `align` and `reference`. The `strokes`
+    are painted in turn.
     """
     stack = Stack.of(frames, motion.stack.reference if motion else options.reference, progress)
     if len(frames) * stack.read(stack.reference).pixels.nbytes <= _SMALL_STACK:
@@ -68,26 +85,46 @@ def fuse_stack(
         alpha, common = coverage(stack.part(0, 0.1))
         area = common_rectangle(common) if options.crop else area
         stack = stack.part(0.1, 1)
+    _check(strokes, stack, common[area].shape if options.crop else shape[:2])
     if options.method == "paper":
         from qhcli.fusion.paper import fuse_paper
 
-        (pixels, positions), between = fuse_paper(stack, options), None
+        joined = Joined(*fuse_paper(stack, options))
         if focus:
-            measure(stack.part(1, 1), stack.view(stack.reference), focus)
+            measure(stack.part(1, 1), focus)
     else:
-        pixels, positions, between = fuse_refined(stack, options, depth, focus)
+        joined = fuse_refined(stack, options, depth, focus)
+    pixels = joined.pixels
+    depths = joined.positions if joined.depth is None else joined.depth
+    for index, mask in strokes:
+        paint(pixels[area], mask, stack.view(index), tiles_near(mask), area)
+        depths[area][mask] = list(stack.placements).index(index)
     progress("done", 1)
-    last, depths = len(stack.placements) - 1, positions if between is None else between
+    last = len(stack.placements) - 1
+    in_focus = None
+    if depth and joined.in_focus is not None:
+        in_focus = enlarged(joined.in_focus * np.uint8(255), FOCUS_CELL, area) > 127
     return Fused(
         pixels=np.ascontiguousarray(pixels.reshape(shape)[area]),
         alpha=None if alpha is None else np.ascontiguousarray(alpha[area]),
         encoding=model.encoding,
         depth=depths[area].clip(0, last) / np.float32(last) if depth else None,
+        in_focus=in_focus,
         area=area,
+        rim=joined.rim,
         left_out=left_out,
         reference=stack.reference,
         ghosts=(motion or corrected).ghosts,
         dust=stack.dust,
-        statistics=frame_statistics(stack, positions[area]),
-        aligned=lambda: aligned_frames(stack, area, len(shape)),
+        statistics=frame_statistics(stack, joined.positions[area]),
+        stack=stack.part(1, 1),
     )
+
+
+def _check(strokes: Sequence[Stroke], stack: Stack, size: tuple[int, ...]) -> None:
+    for number, (index, mask) in enumerate(strokes):
+        if index not in stack.placements:
+            raise StrokeError(number, "the mask's frame could not be aligned, and was left out")
+        if mask.shape != size:
+            sizes = ["x".join(map(str, shape[::-1])) for shape in (mask.shape, size)]
+            raise StrokeError(number, "the mask is {}, but the result is {}".format(*sizes))

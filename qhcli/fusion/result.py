@@ -1,20 +1,17 @@
 """What a fusion gives: the picture, and the statistics of how it was made."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from qhcli.colour.encoding import Encoding
 from qhcli.colour.frame import Frame
-from qhcli.colour.units import float_type
 from qhcli.frames.alignment.ghosts import Ghosts
 from qhcli.frames.cleaning import Dust
 from qhcli.frames.motion import Motion
 from qhcli.frames.stack import Stack
-from qhcli.frames.view import View
-from qhcli.runtime.areas import Area, in_tiles
+from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array
 
 
@@ -47,6 +44,10 @@ class Fused:
     """The reference frame's encoding."""
     depth: Array | None
     """From 0 where the first frame used is sharpest to 1 where the last is."""
+    in_focus: Array | None
+    """With the default method's `depth`: where it was measured, and not guessed."""
+    rim: int
+    """The width in pixels of any soft rim, which the sharpest frame there does not cover."""
     area: Area
     """The part of the reference that the result shows."""
     left_out: list[int]
@@ -56,8 +57,14 @@ class Fused:
     dust: Dust
     statistics: dict[int, FrameStatistics]
     """What became of each frame that was used, by its index."""
-    aligned: Callable[[], Iterator[tuple[int, Frame]]] = field(repr=False)
-    """Reads those frames again, one by one, and gives each as floats in the result's place."""
+    stack: Stack = field(repr=False)
+    """Those frames, with their corrections."""
+
+    def aligned(self) -> Iterator[tuple[int, Frame]]:
+        """Each of them again, as floats in the result's place. Its alpha is where it shows."""
+        for index, view in self.stack.stream("writing", self.stack.view):
+            visible = None if view.visible is None else view.visible[self.area]
+            yield index, Frame(view.floats()[self.area].reshape(self.pixels.shape), visible)
 
 
 def frame_statistics(stack: Stack, positions: Array) -> dict[int, FrameStatistics]:
@@ -78,16 +85,3 @@ def frame_statistics(stack: Stack, positions: Array) -> dict[int, FrameStatistic
             brightening=exposure.brightening if exposure else 1.0,
         )
     return statistics
-
-
-def aligned_frames(stack: Stack, area: Area, axes: int) -> Iterator[tuple[int, Frame]]:
-    """Each frame over `area`, with 2 or 3 `axes`. Its alpha is a mask of where it shows."""
-
-    def fill(pixels: Array, view: View, tile: Area) -> None:
-        pixels[tile] = view[tile]
-
-    for index, view in stack.part(1, 1).stream("writing", stack.view):
-        pixels = np.empty(stack.shape, float_type(view.source))
-        in_tiles(partial(fill, pixels, view), stack.shape)
-        visible = None if view.visible is None else view.visible[area]
-        yield index, Frame(pixels.reshape(stack.shape[:axes])[area], visible)

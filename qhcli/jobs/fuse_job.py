@@ -1,29 +1,29 @@
 """Fusing one stack."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
 from qhcli.api.frames import Frames
 from qhcli.api.fusion import Fusion, fuse_frames, shared_motion
-from qhcli.api.messages import Say
+from qhcli.api.inputs import open_input
+from qhcli.api.messages import Say, warner
+from qhcli.api.pictures import painted_in, read_picture
 from qhcli.api.scenes import Selection, frame_pages, index_of, scenes_of
 from qhcli.files.errors import FileError
 from qhcli.files.microscopy.stacks import flattened
-from qhcli.files.picture import Picture
+from qhcli.files.picture import Page, Picture
 from qhcli.files.series import Series
-from qhcli.files.writing import Writer
 from qhcli.fusion.options import FuseOptions
-from qhcli.fusion.pipeline import AlignmentError
+from qhcli.fusion.pipeline import AlignmentError, StrokeError
 from qhcli.fusion.refined.focus import FocusVolume
 from qhcli.jobs.depth_maps import DepthMaps
 from qhcli.jobs.job import Job
 from qhcli.jobs.layers import Layers
 from qhcli.jobs.outputs import Output
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Phase, Progress, part_of
-
-_LARGE = 7_000_000  # pixels: above this, a report shows a coarse depth map, which is quicker
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class FuseJob(Job):
     reference: Path | None
     depth_map: Output | None
     aligned: Path | None
+    retouch: tuple[tuple[Path, Path], ...] = ()
+    """Each stroke's frame and mask."""
 
     @property
     def destinations(self) -> list[Path]:
@@ -47,20 +49,20 @@ class FuseJob(Job):
         stacks = [stack.pages for scene in scenes for stack in scene]
         sizes = [pages[0].size for pages in stacks]
         writer = self.writer(sizes, say)
-        depth_maps = self.depth_map and DepthMaps(
-            Writer(self.depth_map.path, self.depth_map.format, sizes, writer.warn, "uint16")
-        )
+        depth_maps = self.depth_map and DepthMaps(self.depth_map, sizes, self.shared.dtype, say)
         layers = self.aligned and Layers(self.aligned, list(chain(*stacks)), self.shared)
         if layers:
             layers.prepare(self.inputs, self.destinations)
         axes, focus, shown = None, FocusVolume(), list[Fusion]()
 
+        waiting = iter(stacks)
+
         def fitted(fusion: Fusion) -> Picture:
             nonlocal axes
             axes = axes or flattened(stacks, fusion.fused.reference, "depth")
             metadata = replace(fusion.picture.metadata, hyperstack=axes)
-            if depth_maps and fusion.fused.depth is not None:
-                depth_maps.add(fusion.fused.depth, metadata)
+            if depth_maps:
+                depth_maps.add(fusion, next(waiting), metadata)
             if self.report and not shown:
                 shown.append(fusion)
             picture = writer.fit(replace(fusion.picture, metadata=metadata))
@@ -94,11 +96,20 @@ class FuseJob(Job):
                 motion = shared_motion(channels, options.reference, next(parts))
             for stack, frames in zip(scene, channels, strict=True):
                 shown, part = focus if self.report and stack is scenes[0][0] else None, next(parts)
-                depth = bool(self.depth_map or (shown and stack.pages[0].area <= _LARGE))
+                depth = bool(self.depth_map or shown)
+                strokes = [self._stroke(*each, stack.pages, say) for each in self.retouch]
                 try:
                     fusion = fuse_frames(
-                        frames, options, part, depth=depth, focus=shown, motion=motion
+                        frames,
+                        options,
+                        part,
+                        depth=depth,
+                        focus=shown,
+                        motion=motion,
+                        strokes=strokes,
                     )
+                except StrokeError as error:
+                    raise FileError(self.retouch[error.number][1], str(error)) from error
                 except AlignmentError as error:
                     names = ", ".join(frames.names[index] for index in error.left_out)
                     cause = "which leaves one frame; --no-align fuses them as they are"
@@ -107,6 +118,21 @@ class FuseJob(Job):
                 if stack is scenes[-1][-1]:
                     progress(Phase.WRITING, 1)
                 yield fusion
+
+    def _stroke(
+        self, frame: Path, mask: Path, pages: Sequence[Page], say: Say
+    ) -> tuple[int, Array]:
+        page, *others = open_input(mask, self.shared.max_pixels, say)
+        if others:
+            raise FileError(mask, "a mask for --retouch must have one page")
+        marked = painted_in(read_picture(page, warner(say)))
+        if not marked.any():
+            raise FileError(mask, "the mask covers nothing; white is painted")
+        if frame.name.isdecimal() and not frame.exists():
+            if not 1 <= int(frame.name) <= len(pages):
+                raise FileError(mask, f"there is no frame {frame.name} among the {len(pages)}")
+            return int(frame.name) - 1, marked
+        return index_of(frame, pages) or 0, marked
 
     def _tell(self, fusion: Fusion, say: Say) -> None:
         fused, names = fusion.fused, fusion.frames.names
@@ -117,6 +143,9 @@ class FuseJob(Job):
             say("warning", f"{self.output.path}: {hint}")
         if flow := max(each.flow for each in fused.statistics.values()):
             say("note", f"{self.output.path}: followed local motion of up to {flow:.1f} pixels")
+        if fused.rim:
+            rim = f"a rim of up to {fused.rim} pixels is soft, as its sharpest frame ends there"
+            say("note", f"{self.output.path}: {rim}; --crop removes it")
         if fused.dust:
             say("note", f"{self.output.path}: removed {fused.dust}")
         is_expected = self.reference or fused.reference == len(names) // 2

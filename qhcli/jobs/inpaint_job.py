@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from qhcli.api.inpainting import inpaint_picture, painted_in, warn_if_inverted
+from qhcli.api.inpainting import inpaint_picture, warn_if_inverted
 from qhcli.api.inputs import open_input
 from qhcli.api.messages import Say, warner
-from qhcli.api.pictures import read_picture
+from qhcli.api.pictures import painted_in, read_picture
 from qhcli.files.errors import FileError
 from qhcli.files.picture import Page, Picture
 from qhcli.inpainting.options import InpaintOptions

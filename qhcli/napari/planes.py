@@ -11,12 +11,19 @@ from typing import Any
 import numpy as np
 
 import qhcli
+from qhcli.api import public
+from qhcli.api.fusion import fusion_of
+from qhcli.api.pictures import to_caller
 from qhcli.files.picture import Picture
+from qhcli.fusion.options import FuseOptions
+from qhcli.fusion.refined.focus import FocusVolume
+from qhcli.fusion.result import Fused
 from qhcli.runtime.pixels import Array, nan_pixels
 from qhcli.runtime.progress import Progress, part_of
 
 Place = tuple[int, ...]
 """An index along every axis. Those of a plane's rows and columns are ignored."""
+Keep = Callable[[Fused, FocusVolume], None]
 
 _ALL = slice(None)
 _MARGIN = 128  # pixels around a trial: enough for the search for patches, and to measure noise in
@@ -83,14 +90,28 @@ def _surroundings(start: int, length: int, whole: int) -> slice:
 
 
 def fused(
-    planes: Planes, axis: int, progress: Progress, *, depth_map: bool, **options: Any
+    planes: Planes,
+    axis: int,
+    progress: Progress,
+    *,
+    depth_map: bool,
+    keep: Keep | None = None,
+    **options: Any,
 ) -> list[Array]:
-    """The fused planes, and their depth maps if asked for. `axis` keeps a length of 1."""
+    """The fused planes, and their depth maps if asked for. `axis` keeps a length of 1.
+
+    If there is just one stack, `keep` is given what retouching it needs.
+    """
+    focus = FocusVolume() if keep and max(planes.counts(axis)) == 1 else None
 
     def fuse(place: Place, part: Progress) -> list[Array]:
         frames = map(_image, planes.along(axis, place))
-        result = qhcli.fuse(frames, return_depth=depth_map, progress=part, **options)
-        return [_pixels(result[0]), result[1]] if depth_map else [_pixels(result)]
+        done = public(fusion_of)(frames, FuseOptions(**options), part, depth=depth_map, focus=focus)
+        if keep and focus:
+            keep(done.fused, focus)
+        picture = to_caller(done.picture)
+        pixels = picture.pixels if done.frames.are_arrays else _pixels(picture)
+        return [pixels] if done.fused.depth is None else [pixels, done.fused.depth]
 
     options["reference"] = _common_reference(planes, axis)
     return _gathered(fuse, planes.counts(axis), planes.axes, progress)

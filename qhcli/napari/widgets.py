@@ -31,6 +31,7 @@ from qhcli.napari.layers import (
     position_of,
     region_shown,
 )
+from qhcli.napari.retouching import Retouching
 from qhcli.napari.running import Runner
 
 
@@ -85,9 +86,12 @@ class _Form(Container):
             picture, *depth = results
             if depth:
                 destination.add(depth[0], "depth", **_DEPTH_LOOK)
-            destination.add(picture, title, **look)
+            self._added(destination.add(picture, title, **look), destination)
 
         self.runner.start(partial(work, **self._options), show)
+
+    def _added(self, result: Image, destination: Destination) -> None:
+        """Called with each new result."""
 
 
 class _StackForm(_Form):
@@ -140,8 +144,27 @@ class Fuse(_StackForm):
             _switch("denoise", False, "Also remove the result's noise."),
             _switch("depth_map", False, "Add a layer that shows where each pixel is sharpest."),
         ]
-        actions = {"Fuse": partial(self._merge, planes.fused, "fused")}
+        actions = {"Fuse": self._fuse, "Retouch": self._retouch}
         super().__init__(napari_viewer, "depth axis", fields, actions)
+        self._kept: list[Any] = []
+        """What retouching needs of the last fusion."""
+        self.retouching: Retouching | None = None
+
+    def _fuse(self) -> None:
+        self._kept = kept = []
+        self._merge(partial(planes.fused, keep=lambda *found: kept.extend(found)), "fused")
+
+    def _added(self, result: Image, destination: Destination) -> None:
+        self._kept += result, destination
+
+    def _retouch(self) -> None:
+        if len(self._kept) < 4:
+            raise ValueError("first fuse a layer that holds one stack")
+        if self.retouching is not None:
+            self.retouching.hide()
+        self.retouching = Retouching(*self._kept)
+        self._kept = []
+        self.append(self.retouching)
 
 
 class MergeBurst(_StackForm):

@@ -37,7 +37,7 @@ def advice(fused: Fused, gaps: Sequence[tuple[int, int]], sharpness: Sharpness) 
         yield _item(
             f"Something moved in {frames(fused.ghosts.frames)}.",
             "Alignment cannot follow it, and it may show twice where the result is ringed. "
-            "Keep it still, or retouch from the layers that --aligned writes.",
+            "Keep it still, or paint it in from one frame with --retouch.",
         )
     usual = median(each.brightening for each in fused.statistics.values())
     if odd := [

@@ -15,12 +15,14 @@ from qhcli.report.markup import Content, Html, figure, row, section, tag
 from qhcli.report.page import SLIDER_HINT, page, slider
 from qhcli.report.pictures import Display, boxes, crop, opacity_of, overview, reduced
 from qhcli.report.plots import curves
-from qhcli.runtime.areas import Area, cells_of, relative_to, within
+from qhcli.runtime import grids
+from qhcli.runtime.areas import Area, bands, cells_of, relative_to, within
 from qhcli.runtime.pixels import Array, all_finite, to_dtype
 
 _LOWER, _HIGHER = 0.7, 1.4  # times the job's strength
 _REMOVED_CONTRAST = 24  # in levels of 255: the standard deviation at which it is shown
 _SAMPLES, _BINS, _FEWEST_IN_BIN = 250_000, 16, 50
+_STANDS_OUT = 2  # times the mean energy nearby
 
 _Crops = dict[str, Area]
 
@@ -60,7 +62,8 @@ def denoising_page(
     display = Display.of(job.before)
     opacity = opacity_of(job.before.alpha)
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
-    crops = _choose_crops(Crops(pixels.shape, opacity, _crop_side(height, width)), shown, removed)
+    squares = Crops(pixels.shape, opacity, _crop_side(height, width))
+    crops = _choose_crops(squares, shown, removed, _structure_removed(job))
     noise = job.noise.describe(255 / job.before.encoding.shown_white)
     colour = job.options.colour_strength
     scale = job.options.scale
@@ -109,14 +112,34 @@ def _crop_side(height: int, width: int) -> int:
     return third if max(height, width) > SIDE else SIDE
 
 
-def _choose_crops(crops: Crops, shown: Array, removed: Array) -> _Crops:
+def _structure_removed(job: _Job) -> Array:
+    """A map of how much of what was removed is more than noise.
+
+    Lines and spots keep their energy under a slight blur. Noise keeps less, and is much the same
+    from cell to cell, so only what stands out from the cells around it counts.
+    """
+
+    def energy(rows: slice) -> Array:
+        before, after = _before_and_after(job, (rows, slice(None)))
+        change = np.atleast_3d(before - after).mean(axis=2)
+        return grids.reduced(grids.smoothed(change, 1.5) ** 2, NOISE_CELL)
+
+    cells = np.vstack([energy(rows) for rows in bands(job.after.shape)])
+    return np.asarray(np.maximum(cells - _STANDS_OUT * grids.smoothed(cells, 3), 0))
+
+
+def _choose_crops(crops: Crops, shown: Array, removed: Array, lost: Array) -> _Crops:
     """By their captions. A blank border or a burnt-out sky is plain, but has no noise to judge."""
     grey = np.atleast_3d(shown).mean(2)
     level, noise = crops.means(grey), cv2.blur(removed, (5, 5))
     detail = crops.means(np.abs(grey - cv2.GaussianBlur(grey, (0, 0), 2)))
     blankness = 255 * crops.means(noise < 0.15 * np.quantile(noise, 0.9))
-    detailed, dark, plain = map(crops.take, (detail, -level - blankness, -detail - blankness))
-    found = {"Plain": plain, "Dark": dark, "Detailed": detailed}
+    wanted = {
+        "Most changed": crops.means(lost),
+        "Dark": -level - blankness,
+        "Plain": -detail - blankness,
+    }
+    found = {kind: crops.take(means) for kind, means in wanted.items()}
     areas = {kind: area for kind, area in found.items() if area}
     return {f"{n}. {kind}": area for n, (kind, area) in enumerate(areas.items(), start=1)}
 

@@ -3,13 +3,11 @@
 import cv2
 import numpy as np
 
-from qhcli.colour.gaps import spread_into_gaps
 from qhcli.runtime.pixels import Array
 
 _OVER_NOISE, _FAINTEST = 3, 0.03  # detail exceeds 3 × the noise, and 3% of the mean energy
 
 _SHARPER, _CLEARLY = 1.2, 2  # ratios of energy: one frame is sharper, or clearly so
-_GLOW = 0.1  # under this share of the greatest energy nearby, detail may be only its blur
 _JUMP = 1.2  # a step at which each frame keeps 0.3 of the other's energy
 _ALIKE = 0.35  # what lies between two frames has at least this share of its energy in both
 _SOFT = 0.6  # of the picture's usual ratio of fine to coarse energy
@@ -36,19 +34,6 @@ class Sharpness:
     def varies(self) -> bool:
         """Whether most of the detail is clearly softer in some frame than in another."""
         return bool(2 * self._stands_out.sum() > self._has_detail.sum())
-
-    def depth(self) -> Array:
-        """From 0 to 1, each cell's sharpest frame; or its surroundings', if none stands out."""
-        # Beside a bold edge, the frame that wins is the one that blurs it most.
-        is_clear = self._stands_out & (self._best > _GLOW * cv2.dilate(self._best, np.ones((9, 9))))
-        depth = cv2.medianBlur(self._winners.astype(np.float32), 3) / (len(self._indices) - 1)
-        return spread_into_gaps(depth, np.maximum(is_clear, 1e-6, dtype=np.float32))
-
-    def gains_over(self, index: int) -> list[Array]:
-        """For each third of the stack, a map of how much sharper it is than this frame."""
-        gain = np.sqrt(self._best) - np.sqrt(self._fine[self._indices.index(index)])
-        thirds = 3 * self._winners // len(self._indices)
-        return [gain * (thirds == third) for third in range(3)]
 
     def idle_ends(self) -> list[int]:
         """The frames at either end of the stack in which nothing is sharper than in the rest."""

@@ -22,6 +22,7 @@ from qhcli.runtime.areas import Area, within
 from qhcli.runtime.pixels import Array, to_dtype
 
 _MOST_GAPS, _MOST_THUMBNAILS, _MOST_RINGS = 3, 6, 2000
+_DOUBTFUL = 3  # crops
 _THUMBNAIL_SIDE = 256
 _NO_FAULT = "No gap in focus was found, and no frame that is needless or oddly exposed."
 _BLANK = 0.1  # a frame with under this share of the reference's contrast is called blank
@@ -37,8 +38,7 @@ def fusion_page(fusion: Fusion, focus: FocusVolume, title: str, summary: Mapping
     sharpness = Sharpness(focus.over(fused.area), list(fused.statistics))
     gaps = sharpness.gaps()
     faults = list(advice(fused, list(gaps), sharpness))
-    crops = _choose_crops(fusion, reference, sharpness, gaps)
-    depth = sharpness.depth() if fused.depth is None else fused.depth
+    crops = _choose_crops(fusion, reference, focus, gaps)
     details = {
         "Frames": f"{len(fused.statistics)} used of {len(names)}",
         "Reference": f"frame {fused.reference + 1}, {names[fused.reference]}",
@@ -48,7 +48,7 @@ def fusion_page(fusion: Fusion, focus: FocusVolume, title: str, summary: Mapping
     return page(
         title,
         {**summary, **details},
-        section("The result and its depth", _result(fused, depth, crops, display)),
+        section("The result and its depth", _result(fused, crops, display)),
         section("Advice", tag("ul", faults) if faults else tag("p", _NO_FAULT)),
         section("Against the reference, at 100%", _sliders(fused, reference, crops, display)),
         section("Each frame", _each_frame(fused, names)),
@@ -63,24 +63,24 @@ def _frame(fusion: Fusion, index: int) -> Picture:
 
 
 def _choose_crops(
-    fusion: Fusion, reference: Picture, sharpness: Sharpness, gaps: Mapping[tuple[int, int], Array]
+    fusion: Fusion, reference: Picture, focus: FocusVolume, gaps: Mapping[tuple[int, int], Array]
 ) -> _Crops:
-    """Crops, with captions, of the widest gaps in focus and of where the stack gains most."""
+    """Crops, with captions, of the widest gaps in focus and of where the frames disagree most."""
     alpha = None if reference.alpha is None else reference.alpha[fusion.fused.area]
     crops = Crops(fusion.fused.pixels.shape, opacity_of(alpha))
     widest = sorted(gaps, key=lambda pair: gaps[pair].sum(), reverse=True)[:_MOST_GAPS]
     wanted = [
         (crops.means(gaps[a, b]), f": the gap between {a + 1} and {b + 1}") for a, b in widest
     ]
-    thirds = list(map(crops.means, sharpness.gains_over(fusion.fused.reference)))
-    # Each third also counts the others a little, since the reference's own may show no gain.
-    wanted += [(each + 0.2 * sum(thirds), "") for each in sorted(thirds, key=np.max, reverse=True)]
+    doubt = cv2.resize(focus.doubt, reference.pixels.shape[1::-1])[fusion.fused.area]
+    wanted += [(crops.means(np.square(doubt)), "")] * _DOUBTFUL
     return [(area, remark) for means, remark in wanted if (area := crops.take(means))]
 
 
-def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html:
+def _result(fused: Fused, crops: _Crops, display: Display) -> Html:
+    assert fused.depth is not None
     shown = display.shown(reduced(fused.pixels), opacity_of(fused.alpha))
-    depth = to_dtype(255 * cv2.resize(reduced(depth), shown.shape[1::-1]), np.uint8)
+    depth = to_dtype(255 * cv2.resize(reduced(fused.depth), shown.shape[1::-1]), np.uint8)
     areas = [area for area, _ in crops]
     first, *_, last = fused.statistics
     discs = fused.ghosts.discs[:_MOST_RINGS] - [fused.area[0].start, fused.area[1].start, 0]
@@ -89,12 +89,11 @@ def _result(fused: Fused, depth: Array, crops: _Crops, display: Display) -> Html
         figure(
             overview(shown, "The result", *boxes(areas, fused.pixels.shape), *ghosts),
             "The result, with the places of the crops below.",
-            " Rings mark what may show twice." * bool(ghosts),
+            " Rings mark what may show twice." if ghosts else "",
         ),
         figure(
             overview(depth, "The depth map"),
             f"The sharpest frame, from black for {first + 1} to white for {last + 1}.",
-            " This is a rough map: --depth-map makes a fine one." * (fused.depth is None),
         ),
     )
 
@@ -174,5 +173,5 @@ def _dust(fused: Fused, reference: Picture, display: Display) -> Html:
     discs = np.vstack([dust.specks, np.pad(dust.hot_pixels, [(0, 0), (0, 1)])])[:_MOST_RINGS]
     shown = display.shown(reduced(reference.pixels), opacity_of(reference.alpha))
     picture = overview(shown, "The dust's places", rings(discs, reference.pixels.shape))
-    remedy = " Spots that come back call for cleaning the sensor." * bool(len(dust.specks))
+    remedy = " Spots that come back call for cleaning the sensor." if len(dust.specks) else ""
     return row(figure(picture, f"Removed: {dust}, ringed here on the reference frame.{remedy}"))

@@ -55,13 +55,6 @@ class Spool(Generic[Item]):
     def __iter__(self) -> Iterator[Item]:
         return map(self.__getitem__, list(self._places))
 
-    def make_room(self) -> None:
-        """If some items have had to go to the disk, send the rest after them."""
-        if len(self._held) < len(self):
-            self._most_held = 0
-            for key in list(self._held):
-                self[key] = self._held.pop(key)
-
     def _write(self, key: Hashable, item: Item) -> bool:
         """Write an item, over its old self if it fits there. Returns whether there was room."""
         data = pickle.dumps(item, protocol=5)

@@ -41,7 +41,7 @@ def test_frames_left_out_are_named_and_the_report_tells_of_the_rest(qhosvd):
     assert "6.png was left out: it is too unlike" in unlike
     page = Page()
     assert page.pictures["The frames used"].mean() > 200 and "white for 4 frames" in page.text
-    assert np.array_equal(page.pictures["1. Detailed, before"], page.crop(frames[3], 1))
+    assert np.array_equal(page.pictures["1. Most changed, before"], page.crop(frames[3], 1))
     qhosvd(page.all("code")[0].removeprefix("qhosvd "))
     assert Path("o_strength0.7.png").exists()
 

@@ -9,6 +9,7 @@ from skimage import data
 
 import qhcli
 from tests.cli.scenes import frames, listing, load, psnr, save, save_frames, sharp
+from tests.fusion import stacks
 
 
 @pytest.mark.parametrize(
@@ -140,7 +141,7 @@ def test_a_outlier_frame_is_named(qhosvd):
         ("a.png small.png", 1, "small.png: the sizes differ: it is 160x50, but a.png is 160x128"),
         ("a.png missing.png", 1, "missing.png"),
         ("empty", 1, "empty: there are no images"),
-        ("a.png b.png --reference small.png", 1, "small.png: the reference must be one"),
+        ("a.png b.png --reference small.png", 1, "small.png: it is not one of the frames"),
         ("a.png b.png --depth-map out.png", 2, "both name out.png"),
         ("a.png b.png --depth-map nowhere/d.png", 1, "no folder nowhere"),
         ("a.png b.png --patch-size 9", 2, "--method paper"),
@@ -170,3 +171,49 @@ def test_a_warning_that_holds_for_every_frame_is_said_once(qhosvd):
     profile, comment = qhosvd("fuse in -o o.jpg --aligned layers").complaints
     assert "and 2 more: its colour profile is broken" in profile
     assert "layers: not carried over" in comment
+
+
+@pytest.mark.parametrize("frame", ["1.png", "s/1.png", "1"])
+def test_retouching_takes_a_frame_by_name_or_number_and_a_mask_among_the_frames(qhosvd, frame):
+    save_frames("s/1.png", "s/2.png")
+    mask = np.zeros(sharp().shape[:2], np.uint8)
+    mask[20:60, -40:] = 255
+    save("s/mask.png", mask)
+    qhosvd(f"fuse s -o out.png --retouch {frame} s/mask.png")
+    assert np.array_equal(load("out.png"), qhcli.fuse(frames(), retouch={0: mask}))
+    assert not np.array_equal(load("out.png"), qhcli.fuse(frames()))
+
+
+@pytest.mark.parametrize(
+    ("stroke", "message"),
+    [
+        ("3 white.png", "white.png: there is no frame 3"),
+        ("c.png white.png", "c.png: it is not one of the frames"),
+        ("1 white.png", "white.png: the mask is 9x9, but the result is"),
+        ("1 black.png", "black.png: the mask covers nothing"),
+        ("1 out.png", "out.png is a mask"),
+    ],
+)
+def test_a_bad_stroke_gets_one_line(qhosvd, stroke, message):
+    save_frames("a.png", "b.png")
+    save("white.png", np.full((9, 9), 255, np.uint8))
+    save("black.png", np.zeros((9, 9), np.uint8))
+    result = qhosvd(f"fuse a.png b.png -o out.png --retouch {stroke}", code=1 + ("out" in stroke))
+    assert message in result.err and not Path("out.png").exists()
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_a_float_depth_map_is_in_the_stacks_units_and_blank_where_nothing_is_sharp(
+    qhosvd, rng, kind
+):
+    picture = np.full((256, 192), 100.0)
+    picture[:96] += rng.normal(0, 30, (96, 192))
+    planes = np.array([stacks.noisy(x, 2, rng) for x in stacks.in_strips(picture, 3)])
+    sizes = {"imagej": {"spacing": 2.5, "unit": "um"}, "ome": {"PhysicalSizeZ": 2.5}}[kind]
+    tifffile.imwrite("z.tif", planes, metadata={"axes": "ZYX", **sizes}, **{kind: True})
+    result = qhosvd("fuse z.tif -o out.tif --depth-map depth.tif --depth float")
+    assert "m, from the first plane" in result.err
+    depth = tifffile.imread("depth.tif")
+    medians = [np.median(band) for band in np.array_split(depth[:90], 3, axis=1)]
+    assert medians == pytest.approx([0, 2.5, 5], abs=0.2)
+    assert np.isnan(depth[130:]).mean() > 0.95

@@ -53,6 +53,7 @@ def test_example(qhosvd, calls):
     for name in ("clean.png", "fused.png", "result.png", "denoised.png"):
         save(name, sharp())
     save("scratches.png", scratch := 255 * np.eye(*sharp().shape[:2], dtype=np.uint8))
+    save("strokes.png", scratch)
     save("erased.png", np.dstack([sharp(), ~scratch]))
     tifffile.imwrite("lapse.tif", np.array(save_burst("night", 3)))
     save_shots("card/IMG_0001.jpg", "card/IMG_0002.jpg", times=[0, 1])

@@ -138,3 +138,13 @@ def test_a_shadow_is_rounded_only_where_the_scene_could_have_misshaped_it():
     striped = shadow - 0.1 * (abs(y - 6) < 2)
     assert np.abs(_rounded(striped, speck, 0.01) - shadow).max() < 0.04
     np.testing.assert_allclose(_rounded(striped, speck, 0), striped, atol=1e-6)
+
+
+def test_a_dark_speck_takes_the_colour_of_its_surroundings():
+    red = np.full((*SHAPE, 3), [200.0, 30, 30])
+    frame = red + 0.9 * spot(40, 60, 3) * ([40, 35, 20] - red)
+    area = np.s_[25:55, 45:75]
+    dust = Dust(
+        np.array([[40, 60, 12]]), gains=[(area, (red.mean(2) / frame.mean(2))[area][..., None])]
+    )
+    assert np.abs(dust.removed(Frame(frame)).pixels - red).max() < 15

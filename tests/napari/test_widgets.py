@@ -7,6 +7,7 @@ import threading
 import time
 import warnings
 from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -213,3 +214,33 @@ def test_the_command_line_imports_none_of_it():
         from qhcli.jobs import denoise_job, fuse_job, inpaint_job
         print([name for name in sys.modules if "napari" in name or "qtpy" in name])"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_strokes_retouch_the_result_and_can_be_undone_and_saved(
+    application, viewer, open_widget, press, tmp_path
+):
+    stack = np.array(frames())
+    viewer.add_image(stack, rgb=True, name="bee")
+    widget = open_widget("Fuse")
+    assert "first fuse" in press(widget, "Retouch")[0][1]
+    press(widget, "Fuse")
+    press(widget, "Retouch")
+    tools = widget.retouching
+    result = viewer.layers["bee fused"]
+    place = 40, stack.shape[2] - 20
+    tools.strokes.mouse_drag_callbacks[-1](tools.strokes, SimpleNamespace(position=(0, *place)))
+    assert tools.sharp.value == "frame 2"
+    tools.shown.value = True
+    assert tools.aligned.visible and np.array_equal(tools.aligned.data, stack[0])
+
+    tools.strokes.brush_size = 30
+    tools.strokes.paint(place, 1)
+    application.processEvents()
+    tools.folder.value = tmp_path
+    tools.save.native.click()
+    mask = qhcli.read(tmp_path / "bee-strokes-1.png")
+    assert np.array_equal(result.data, qhcli.fuse(stack, retouch={0: mask}))
+    assert not np.array_equal(result.data, qhcli.fuse(stack))
+    tools.strokes.undo()
+    application.processEvents()
+    assert np.array_equal(result.data, qhcli.fuse(stack))

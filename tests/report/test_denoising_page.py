@@ -16,7 +16,7 @@ from tests.report.pages import AWKWARD, Page
 FAST = "--report r.html --method fast"
 
 
-def test_crops_show_plain_dark_and_detailed_parts_as_they_are(qhosvd, rng):
+def test_crops_show_changed_dark_and_plain_parts_as_they_are(qhosvd, rng):
     clean = np.full((256, 4 * 256), 255.0)
     clean[:, 256:768] = np.repeat([30, 150], 256)
     clean[:, 768:] = stacks.photograph(shape=(256, 256))[..., 1]
@@ -26,7 +26,7 @@ def test_crops_show_plain_dark_and_detailed_parts_as_they_are(qhosvd, rng):
     qhosvd(f"denoise n.png -o o.png --sigma 8 {FAST}")
     page, result = Page(), load("o.png")
     for number, (kind, level) in enumerate(
-        [("Plain", 150), ("Dark", 30), ("Detailed", 0)], start=1
+        [("Most changed", 0), ("Dark", 30), ("Plain", 150)], start=1
     ):
         before, after, removed = (
             page.pictures[f"{number}. {kind}, {x}"] for x in ("before", "after", "what was removed")
@@ -57,9 +57,11 @@ def test_each_command_gives_the_crop_under_it(qhosvd, options):
         qhosvd("", *words)
         output, strength = (words[words.index(flag) + 1] for flag in ("-o", "--strength"))
         results.append(page.crop(load(output), 1).astype(int))
-        shown = page.pictures[f"1. Detailed, at strength {strength}"]
+        shown = page.pictures[f"1. Most changed, at strength {strength}"]
         assert program == "qhosvd" and np.abs(shown - results[-1]).max() <= 1
-    before, after = (page.pictures[f"1. Detailed, {x}"].astype(int) for x in ("before", "after"))
+    before, after = (
+        page.pictures[f"1. Most changed, {x}"].astype(int) for x in ("before", "after")
+    )
     lower, higher = (np.abs(each - before).mean() for each in results)
     assert lower < np.abs(after - before).mean() < higher
 
@@ -93,7 +95,7 @@ def test_a_page_that_nothing_can_compress_is_under_10_mb(qhosvd, rng):
 def test_tiny_pictures_and_nothing_to_do(qhosvd, rng, shape, options):
     save("n.png", rng.integers(100, 120, size=shape, dtype="u1"))
     qhosvd(f"denoise n.png {FAST} {options}")
-    assert Page().pictures["1. Detailed, after"].shape[:2] == shape[:2]
+    assert Page().pictures["1. Most changed, after"].shape[:2] == shape[:2]
 
 
 def test_a_file_of_many_pages_shows_its_middle_one(qhosvd):
@@ -101,7 +103,7 @@ def test_a_file_of_many_pages_shows_its_middle_one(qhosvd):
     tifffile.imwrite("n.tif", pages * np.uint16(257), photometric="minisblack")
     qhosvd(f"denoise n.tif --sigma 15 {FAST}")
     page = Page()
-    assert np.array_equal(page.pictures["1. Detailed, before"], pages[1])
+    assert np.array_equal(page.pictures["1. Most changed, before"], pages[1])
     assert "2 of 3" in page.text and "sigma 15" in page.text
 
 
@@ -112,3 +114,12 @@ def test_it_takes_one_picture_and_spares_an_earlier_result(qhosvd):
     assert "exists already" in qhosvd(f"denoise a.png {FAST}", code=1).err
     assert listing() == ["a.png", "a_denoised.png"]
     assert np.array_equal(load("a_denoised.png"), sharp())
+
+
+def test_the_first_crop_shows_where_most_structure_was_removed(qhosvd, rng):
+    pixels = stacks.noisy(np.full((256, 1024), 120), 2, rng)
+    pixels[:, :200] = rng.choice([0, 255], (8, 5)).repeat(32, axis=0).repeat(40, axis=1)
+    pixels[100:150:8, 800:850] += 12  # faint lines, which this σ takes for noise
+    save("n.png", pixels)
+    qhosvd(f"denoise n.png -o o.png --sigma 25 {FAST}")
+    assert 125 < Page().pictures["1. Most changed, before"].max() < 150

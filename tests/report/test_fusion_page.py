@@ -33,9 +33,7 @@ def test_a_cropped_result_meets_the_same_part_of_the_reference(qhosvd):
     assert (before == after)[:, 80:110].mean() > 0.9
 
 
-@pytest.mark.parametrize("large", [10**6, 10**4])
-def test_each_frames_share_motion_exposure_and_depth(qhosvd, monkeypatch, large):
-    monkeypatch.setattr("qhcli.jobs.fuse_job._LARGE", large)
+def test_each_frames_share_motion_exposure_and_depth(qhosvd):
     near, middle, far = in_strips(photograph(), 3)
     page = fusion_page(qhosvd, [moved(near, [[1, 0, 5], [0, 1, -3]]), middle, far // 2])
     values = np.char.strip(table_of(page)[:, 1:8], "%°").astype(float)
@@ -154,3 +152,11 @@ def test_dry_runs_resuming_and_replacing(qhosvd):
     assert page.read_text() == "old"
     qhosvd(line)
     assert Page().pictures
+
+
+def test_the_first_crop_shows_where_the_frames_disagree(qhosvd):
+    stack = in_strips(np.tile(photograph("immunohistochemistry"), (2, 4, 1)), 2, sigma=1.5)
+    stack[0][200:240, 700:740] = photograph()[60:100, 60:100] * [0, 1, 0]
+    page = fusion_page(qhosvd, stack, "--no-align")
+    marker = stack[0][..., 0] == 0
+    assert page.crop(marker, 1).sum() > 0.9 * marker.sum()

@@ -32,7 +32,7 @@ def sides(request, qhosvd, rng):
     if request.param == "denoise":
         save(NAME, noisy(photograph(shape=(256, 256)), 15, rng))
         qhosvd("denoise -o o.png --report r.html --method fast", NAME)
-        return [Page().pictures[f"1. Detailed, {when}"] for when in ("before", "after")]
+        return [Page().pictures[f"1. Most changed, {when}"] for when in ("before", "after")]
     near, far = in_strips(photograph(shape=(300, 380)))
     save("near.png", near)
     save(NAME, far)

@@ -59,6 +59,10 @@ class Hyperstack(ABC):
         chosen = tuple(planes)
         return replace(self, planes=chosen, flattened=self.flattened or chosen != self.planes)
 
+    def spacing(self, image: int) -> tuple[float, str]:
+        """The distance between an image's planes, which is 0 if it is unknown, and its unit."""
+        return 0, ""
+
     def bare(self) -> Self:
         """Its axes and scale alone, for a picture of something else, such as a depth map."""
         return replace(self, revalued=True)

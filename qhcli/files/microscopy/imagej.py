@@ -31,6 +31,11 @@ class ImageJ(Hyperstack):
         lines = (line for key, line in self._lines().items() if key not in {b"mode", *_OF_VALUES})
         return replace(self, description=b"\n".join(lines), extras={}, colour_map=None)
 
+    def spacing(self, image: int) -> tuple[float, str]:
+        values = {key: line[len(key) + 1 :] for key, line in self._lines().items()}
+        unit = values.get(b"zunit") or values.get(b"unit", b"pixels")
+        return float(values.get(b"spacing", 0)), unit.decode("unicode_escape", "replace")
+
     def untrue(self) -> list[str]:
         present = self._lines().keys() | self.extras.keys()
         if any("\n" in label for label in self.labels.values()):

@@ -35,6 +35,13 @@ class Ome(Hyperstack):
     def bare(self) -> "Ome":
         return replace(super().bare(), imagej=None)
 
+    def spacing(self, image: int) -> tuple[float, str]:
+        root = markup.parse(self.xml).documentElement
+        assert root
+        (pixels,) = markup.children(markup.children(root, "Image")[image], "Pixels")
+        unit = pixels.getAttribute("PhysicalSizeZUnit") or "µm"
+        return float(pixels.getAttribute("PhysicalSizeZ") or 0), unit
+
     def untrue(self) -> list[str]:
         doubts = {
             "OME's regions of interest": (self.moved or self.flattened) and b"ROI " in self.xml,

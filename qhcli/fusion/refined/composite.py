@@ -1,5 +1,7 @@
 """The picture in which each pixel is a copy from one frame."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
@@ -7,8 +9,11 @@ from qhcli.colour.units import float_type
 from qhcli.frames.view import View
 from qhcli.fusion.refined.focus import FocusCurves
 from qhcli.fusion.refined.settings import FOCUS_CELL
-from qhcli.runtime.areas import Area, in_tiles, marked
+from qhcli.runtime.areas import Area, in_tiles, marked, relative_to
 from qhcli.runtime.grids import enlarged
+from qhcli.runtime.pixels import Array
+
+Offer = Callable[[Area, Array], None]
 
 _UNFILLED = -np.inf
 
@@ -23,7 +28,7 @@ class Composite:
         self.positions = np.empty(shape, np.min_scalar_type(len(curves)))
         self._scores, score = np.empty(shape, np.float32), curves.score(position)
         self._has_gaps = reference.visible is not None
-        self._curves, self._first = curves, position
+        self._curves = curves
 
         def start(tile: Area) -> None:
             self.pixels[tile], self.positions[tile] = reference[tile], position
@@ -33,17 +38,12 @@ class Composite:
 
         in_tiles(start, shape)
 
-    def offer(self, view: View, position: int) -> None:
-        """Take a frame's pixels where its score is the best yet.
+    def offering(self, view: View, position: int) -> Offer:
+        """A function that takes a tile of this frame's pixels, where its score is the best yet."""
+        score = self._curves.score(position)
+        near = cv2.dilate((self._curves.labels == position).view(np.uint8), np.ones((3, 3))) > 0
 
-        Only the surroundings of the cells that it won are looked at, and so resampled.
-        """
-        if position == self._first:
-            return
-        score, won = self._curves.score(position), self._curves.labels == position
-        near = cv2.dilate(won.view(np.uint8), np.ones((3, 3))) > 0
-
-        def offer_tile(tile: Area) -> None:
+        def offer(tile: Area, pixels: Array) -> None:
             is_open = self._has_gaps and self._scores[tile].min() == _UNFILLED
             if not (area := tile if is_open else marked(near, FOCUS_CELL, tile)):
                 return
@@ -51,9 +51,9 @@ class Composite:
             wins = scores > self._scores[area]
             if view.visible is not None:
                 wins &= view.visible[area]
-            pixels = view[area].astype(self.pixels.dtype, order="C", copy=False)
+            pixels = pixels[relative_to(area, tile)].astype(self.pixels.dtype, order="C")
             cv2.copyTo(pixels, wins.view(np.uint8), self.pixels[area])
             np.copyto(self.positions[area], position, where=wins)
             np.copyto(self._scores[area], scores, where=wins)
 
-        in_tiles(offer_tile, self.pixels.shape)
+        return offer

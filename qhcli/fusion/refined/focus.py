@@ -1,10 +1,12 @@
 """Each cell's focus curve, its sharpness from frame to frame, and where that curve peaks."""
 
+from collections.abc import Callable
 from functools import reduce
 
 import cv2
 import numpy as np
 
+from qhcli.fusion.refined.pyramid import Levels
 from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import Area, cells_of, whole
 from qhcli.runtime.grids import enlarged, reduced, smoothed
@@ -12,27 +14,53 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.spool import Spool
 from qhcli.runtime.threads import parallel_map
 
+_LARGEST = np.finfo(np.float16).max
+_HELD_CELLS = 8_000_000  # in each spool; the frames beyond these go to the disk
+_CLEAR_PEAK = 3.0  # times the least energy of its curve
 _TINY = 1e-20
 _REPORTED_CELLS = 100_000
 
 
-def sharpness(activities: list[Array], visible: Array | None, gain: float) -> tuple[Array, Array]:
-    """Each cell's sharpness, from the activity of three levels, and the third one's part.
+class Measures:
+    """What the first pass keeps of each frame, by its position in the stack."""
 
-    Cells that the frame does not show get -0. A `gain` that brightened the frame is divided out,
-    or its amplified noise would win. Sharpness is float16, which is one bit for each pixel.
-    """
-    cells = reduced(activities[0], 2) + activities[1]
-    coarse = 0.25 * enlarged(activities[2], 2, whole(cells.shape))
-    cells += coarse
-    cells = np.minimum(cells / gain, np.finfo(np.float16).max)
-    if visible is not None:
-        cells[reduced(visible.view(np.uint8) * np.uint8(255), FOCUS_CELL) == 0] = -0.0
-    return np.asarray(cells, np.float16), coarse / gain
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        cells = shape[0] * shape[1] / FOCUS_CELL**2
+        self.scale = 1 << max(int(np.ceil(np.log2(cells / REFINED.sketch_pixels) / 2)), 0)
+        """The side of a sketch's pixel, in cells."""
+        self.held = min(int(_HELD_CELLS / cells), 32)
+        self.sharpness = Spool[Array](held=self.held)
+        """Of each cell, as float16. A cell that the frame does not show has -0."""
+        self.marks = Spool[Array](held=self.held)
+        """One sample of fine detail in each cell, which tells one texture from another."""
+        self.sketches = Spool[Array]()
+        """Small pictures of the finest sharpness, the share that is visible, and the colours."""
+
+    def add(self, levels: Levels, visible: Array | None, gain: float) -> tuple[Array, Array]:
+        """Take a frame, and return its cells' sharpness and the third level's part in that.
+
+        A `gain` that brightened the frame is divided out, or its amplified noise would win.
+        """
+        finest, middle, third = (each / gain for each in levels.activities)
+        finest = reduced(finest, 2)
+        coarse = 0.25 * enlarged(third, 2, whole(finest.shape))
+        cells = np.minimum(finest + middle + coarse, _LARGEST).astype(np.float16)
+        shown = np.ones_like(finest)
+        if visible is not None:
+            shown = reduced(visible.view(np.uint8) * np.uint8(255), FOCUS_CELL) / np.float32(255)
+            cells[shown == 0] = -0.0
+        self.sharpness.append(cells)
+        self.marks.append(levels.marks.clip(-_LARGEST, _LARGEST).astype(np.float16))
+        planes = finest + REFINED.middle_weight * middle, shown, *levels.colours
+        self.sketches.append(cv2.merge([reduced(plane, self.scale) for plane in planes]))
+        return cells, coarse
 
 
 class FocusVolume:
-    """The squares of what `sharpness` gave for each frame, on a coarser grid, for a report."""
+    """The squares of each frame's sharpness, on a coarser grid, for showing."""
+
+    doubt: Array
+    """A small map of how much the frames disagree."""
 
     def __init__(self) -> None:
         self._slices = Spool[Array]()
@@ -51,6 +79,15 @@ class FocusVolume:
         cells = cells_of(area, side)
         return np.array([smoothed(energy[cells], 0.5) for energy in self._slices])
 
+    def peaks_at(self, row: int, column: int) -> list[int]:
+        """The positions at which the focus curve of this pixel clearly peaks, the highest first."""
+        side = FOCUS_CELL * self._factor
+        curve = np.nan_to_num([each[row // side, column // side, 0] for each in self._slices])
+        padded = np.pad(curve, 1)
+        is_peak = (curve >= padded[:-2]) & (curve >= padded[2:])
+        is_peak &= curve > _CLEAR_PEAK * curve.min()
+        return sorted(np.flatnonzero(is_peak).tolist(), key=lambda position: -curve[position])
+
 
 class FocusCurves:
     """Each frame's score in each cell: its sharpness, pooled until one frame stands out.
@@ -63,15 +100,18 @@ class FocusCurves:
     curve of its surroundings. The second lets a bold edge keep its frame, however thin it is.
     """
 
-    def __init__(self, volume: Spool[Array]) -> None:
-        """`volume` holds each frame's `sharpness`, and is overwritten with the scores."""
+    def __init__(self, measures: Measures, trust: Callable[[int], Array]) -> None:
+        """`trust` gives a frame's, for each cell. The sharpness is overwritten with the scores."""
+        volume = measures.sharpness
         greatest, mean = np.zeros((2, *volume[0].shape), np.float32)
         for energy in parallel_map(_energy, volume):
             np.maximum(greatest, energy, out=greatest)
             mean += energy
         mean /= np.maximum(sum(~np.signbit(cells) for cells in volume), 1)
-        floor = _floor(greatest, mean)
-        ceiling, contrast = greatest + floor, greatest.mean()
+        # One very bright thing must not make all the rest seem plain.
+        contrast = np.minimum(greatest, REFINED.boldest**2).mean()
+        floor = _floor(greatest, mean, contrast)
+        ceiling = greatest + floor
         self.width = _width(volume)
         """For each cell, about how many frames are as sharp as the sharpest."""
 
@@ -84,12 +124,14 @@ class FocusCurves:
             cells = volume[position]
             bold = smoothed(_energy(cells) / (ceiling + contrast), REFINED.bold_window)
             score = REFINED.boldness * bold + _doubled(curves[position], mean)
+            score -= REFINED.distrust * (1 - trust(position))
             return score.astype(np.float16), np.where(np.signbit(cells), -np.inf, score)
 
         curves = Spool(parallel_map(curve, volume))
         plainness = _pool(curves, REFINED.least_peak)
         self.confidence = 1 - _doubled(plainness, mean)
         """From 1 where a cell has its own peak, to 0 where it borrows that of distant cells."""
+        self.in_focus = self.confidence > 0.5
         self.labels = np.zeros(mean.shape, np.int32)
         """The position in the stack of the frame that wins each cell, among those that show it."""
         best = np.full(mean.shape, -np.inf, np.float32)
@@ -116,12 +158,12 @@ class FocusCurves:
         return np.asarray(self.labels + is_inner * shift.clip(-0.5, 0.5), np.float32)
 
 
-def _floor(greatest: Array, mean: Array) -> Array:
+def _floor(greatest: Array, mean: Array, contrast: float) -> Array:
     """The energy that a cell may have with no detail of its own: noise, and blur from nearby."""
     noise = np.quantile(smoothed(mean, 1)[::2, ::2], 0.05)
     side = 1 + 2 * max(round(REFINED.glow_reach * np.sqrt(greatest.size)), 1)
     glow = REFINED.glow**2 * cv2.dilate(greatest, np.ones((side, side), np.uint8))
-    return np.asarray(glow + (noise + REFINED.faintest**2 * greatest.mean() + _TINY))
+    return np.asarray(glow + (noise + REFINED.faintest**2 * contrast + _TINY))
 
 
 def _pool(curves: Spool[Array], least_peak: float, level: int = 0) -> Array:

@@ -5,6 +5,7 @@ halved; the last level is the brightness that remains. Pictures are planes (C, h
 halved pictures are ever whole. Detail is made, measured and blended while its tile is in the cache.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ import numpy as np
 
 from qhcli.colour.units import Units, rounded_like
 from qhcli.fusion.refined.activity import activity
-from qhcli.fusion.refined.settings import REFINED
+from qhcli.fusion.refined.settings import FOCUS_CELL, REFINED
 from qhcli.runtime.areas import Area, cells_of, in_tiles, relative_to, widened
 from qhcli.runtime.grids import enlarged, reduced, smoothed
 from qhcli.runtime.jit import kernel
@@ -31,7 +32,7 @@ TILE = 224, 512
 _MARGIN = 8  # pixels around a tile that halving, doubling and two smoothings read, 2 each
 _NOISE_CELL = 8
 _MEASURED_LEVELS = 3
-_HELD_BYTES = 450_000_000  # of the blend's sums; the rest go to the disk
+_HELD_BYTES = 350_000_000  # if the finest level's sums take more, all the sums go to the disk
 _SILENCE = 1e-12  # an energy below anything that 16 bits can show
 
 
@@ -53,39 +54,63 @@ class Piece(NamedTuple):
     detail: Array
 
 
-def measure_pyramid(
+class Levels(NamedTuple):
+    """What choosing between the frames needs of one frame's pyramid."""
+
+    activities: list[Array]
+    """Of its three finest levels."""
+    marks: Array
+    """The second level's detail in the middle channel, at one pixel of each cell."""
+    colours: Array
+    """Planes with one pixel for each cell."""
+
+
+def measure_pyramid(read: Callable[[Area], Array], shape: Shape, units: Units) -> Levels:
+    """Measure the frame (H, W, C) whose areas `read` gives."""
+    halves = level_shapes(*shape[:2])[1 : 1 + _MEASURED_LEVELS]
+    activities = [np.empty(half, np.float32) for half in halves]
+    marks = np.empty(halves[1], np.float32)
+    colours = np.empty((shape[2], *halves[1]), np.float32)
+
+    def measure(piece: Piece) -> None:
+        level, tile, seen, values, detail = piece
+        own = relative_to(tile, seen)
+        activities[level][cells_of(tile, 2)] = activity(detail)[cells_of(own, 2)]
+        if level == 1:
+            marks[cells_of(tile, 2)] = detail[len(detail) // 2][own][::2, ::2]
+        if level == 2:
+            colours[:, *tile] = values[:, *own]
+
+    split_pyramid(read, shape, units, measure, _MEASURED_LEVELS)
+    return Levels(activities, marks, colours)
+
+
+def split_pyramid(
     read: Callable[[Area], Array],
     shape: Shape,
     units: Units,
-    take: Callable[[Piece], None] | None = None,
-) -> list[Array]:
-    """The `activity` of the finest levels of the frame (H, W, C) whose areas `read` gives.
-
-    Every piece of the pyramid is also handed to `take`, on any thread, but level by level.
-    """
+    take: Callable[[Piece], None],
+    levels: int | None = None,
+) -> None:
+    """Hand each piece of a frame's finest `levels` to `take`: on any thread, but level by level."""
     shapes = level_shapes(*shape[:2])
-    activities = [np.empty(half, np.float32) for half in shapes[1 : 1 + _MEASURED_LEVELS]]
 
     def split(level: int, picture: Array, smaller: Array | None, tile: Area) -> None:
         seen = widened(tile, _MARGIN, shapes[level])
         values = picture[:, *seen] if level else read(seen)
         detail = values.copy() if level else units.planes(values)
-        own, halved_tile = cells_of(relative_to(tile, seen), 2), cells_of(tile, 2)
         if smaller is not None:
+            own = cells_of(relative_to(tile, seen), 2)
             for plane, target in zip(detail, smaller, strict=True):
-                target[halved_tile] = _take_detail(plane)[own]
-        if level < _MEASURED_LEVELS:
-            activities[level][halved_tile] = activity(detail)[own]
-        if take:
-            take(Piece(level, tile, seen, values, detail))
+                target[cells_of(tile, 2)] = _take_detail(plane)[own]
+        take(Piece(level, tile, seen, values, detail))
 
     picture: Array = np.empty(0)
-    for level in range(len(shapes) if take else _MEASURED_LEVELS):
+    for level in range(levels or len(shapes)):
         is_last = level == len(shapes) - 1
         smaller = None if is_last else np.empty((shape[2], *shapes[level + 1]), np.float32)
         in_tiles(partial(split, level, picture, smaller), shapes[level], TILE)
         picture = picture if smaller is None else smaller
-    return activities
 
 
 def _take_detail(plane: Array) -> Array:
@@ -142,16 +167,23 @@ class Blend:
         """For frames `like` this one (H, W, C), with this `noise_energy`."""
         self._shapes, self._channels = level_shapes(*like.shape[:2]), like.shape[2]
         self._dtype = like.dtype
-        tile_bytes = TILE[0] * TILE[1] * (4 + self._channels * (4 + 2 * like.itemsize))
-        self._sums = Spool[Sums](held=_HELD_BYTES // tile_bytes)
+        size = like[..., 0].size * (4 + self._channels * (4 + 2 * like.itemsize))
+        self._sums = Spool[Sums](held=sys.maxsize if size <= _HELD_BYTES else 0)
         self._floor = REFINED.noise_floor * noise + _SILENCE
         self._inherited = {n: np.empty(x, np.float32) for n, x in enumerate(self._shapes) if n}
 
-    def add(self, visible: Array | None, gain: float, piece: Piece) -> None:
-        """Take in a piece of a frame whose noise was amplified by `gain`, at least 1."""
+    def add(self, visible: Array | None, gain: float, trust: Array, piece: Piece) -> None:
+        """Take in a piece of a frame whose noise was amplified by `gain`, at least 1.
+
+        `trust` has a factor on the frame's energy for each cell.
+        """
         level, tile, seen, values, detail = piece
         own, energy = relative_to(tile, seen), self._energy(piece, gain)
         shown = None if visible is None else visible[:: 2**level, :: 2**level][seen]
+        if level < 2:
+            energy *= enlarged(trust, FOCUS_CELL >> level, seen)
+        else:
+            energy *= reduced(trust, 2**level // FOCUS_CELL)[seen]
         if shown is not None and not shown.all():
             np.copyto(energy, 0, where=~shown)
         if level + 1 in self._inherited:
@@ -167,7 +199,6 @@ class Blend:
     def close(self) -> None:
         """After the last frame: free what memory can be freed until the blend is collapsed."""
         self._inherited.clear()
-        self._sums.make_room()
         release_memory()
 
     def _energy(self, piece: Piece, gain: float) -> Array:

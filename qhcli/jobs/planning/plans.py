@@ -99,8 +99,9 @@ def with_mask(plan: Plan, mask: Path) -> Plan:
     return [((*files, mask), output) for files, output in pictures]
 
 
-def plan_stack(sources: Sequence[Path], output: Output, depth_map: Path | None, say: Say) -> Plan:
-    results = [output.path, depth_map] if depth_map else [output.path]
+def plan_stack(sources: Sequence[Path], output: Output, others: list[Path], say: Say) -> Plan:
+    """The output and these `others` are not frames, even if they lie in a folder of frames."""
+    results = [output.path, *others]
     frames: list[Path] = []
     for source in sources:
         is_folder = source.is_dir()

@@ -57,9 +57,10 @@ def blend_of(frames):
     noise = np.full([-(-side // 8) for side in frames[0].shape[:2]], 0.01, "f")
     blend = pyramid.Blend(frames[0], noise)
     for frame in frames:
-        take = partial(blend.add, None, 1)
-        activities = pyramid.measure_pyramid(frame.__getitem__, frame.shape, UNITS, take)
-    return blend, activities
+        trust = np.ones([-(-side // 4) for side in frame.shape[:2]], "f")
+        take = partial(blend.add, None, 1, trust)
+        pyramid.split_pyramid(frame.__getitem__, frame.shape, UNITS, take)
+    return blend, pyramid.measure_pyramid(frame.__getitem__, frame.shape, UNITS).activities
 
 
 @pytest.mark.parametrize("shape", [(37, 50, 3), (1, 1, 1), (401, 1700, 1)])
