@@ -22,7 +22,7 @@ def soften_rim(pixels: Array, stack: Stack, curves: FocusCurves) -> int:
     """
     height, width = curves.labels.shape
     y, x = ((np.arange(cells, dtype=np.float32) + 0.5) * FOCUS_CELL for cells in (height, width))
-    reach = max(round(REFINED.rim_fade * np.sqrt(height * width)), 2)
+    reach = max(round(REFINED.rim_fade * np.sqrt(height * width)), 1)
     rim = np.zeros((height, width), bool)
     for position, placement in enumerate(stack.placements.values()):
         if placement.motion:
@@ -36,7 +36,7 @@ def soften_rim(pixels: Array, stack: Stack, curves: FocusCurves) -> int:
     near = cv2.blur(rim * np.float32(1), (2 * reach + 1,) * 2)
     fade = 4 * near * (1 - near)  # 1 on the line, and 0 at the `reach` on either side
     is_faded = fade > 1e-3
-    sigma = reach * FOCUS_CELL / 6
+    sigma = reach * FOCUS_CELL / 4
 
     def softening(tile: Tile) -> tuple[Area, Array] | None:
         if not (area := marked(is_faded, FOCUS_CELL, tile.area)):

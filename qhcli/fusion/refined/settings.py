@@ -104,7 +104,7 @@ class Settings:
     clear_reach: int = 4
     """How many cells around a clear thing take its frame."""
 
-    rim_fade: float = 0.01
+    rim_fade: float = 0.005
     """The share of the picture's side over which it fades into a soft rim."""
 
     difference_window: float = 1.5
