@@ -34,7 +34,7 @@ class Measures:
         self.marks = Spool[Array](held=self.held)
         """One sample of fine detail in each cell, which tells one texture from another."""
         self.sketches = Spool[Array]()
-        """Small pictures of the finest sharpness, the share that is visible, and the colours."""
+        """Small pictures of the sharpness, the share that shows, thin detail, and the colours."""
 
     def add(self, levels: Levels, visible: Array | None, gain: float) -> tuple[Array, Array]:
         """Take a frame, and return its cells' sharpness and the third level's part in that.
@@ -51,7 +51,8 @@ class Measures:
             cells[shown == 0] = -0.0
         self.sharpness.append(cells)
         self.marks.append(levels.marks.clip(-_LARGEST, _LARGEST).astype(np.float16))
-        planes = finest + REFINED.middle_weight * middle, shown, *levels.colours
+        thin = np.maximum(finest - REFINED.thinness * middle, 0)
+        planes = finest + REFINED.middle_weight * middle, shown, thin, *levels.colours
         self.sketches.append(cv2.merge([reduced(plane, self.scale) for plane in planes]))
         return cells, coarse
 

@@ -68,8 +68,10 @@ class Settings:
     """A frame may differ from the labelled picture by this many times the noise."""
     light_allowance: float = 8.0
     """It may also differ by this many times as much as the frames' means usually do."""
-    lead_allowance: float = 1.0
-    """It may also differ by this many times the sharpness that it has beyond that picture's."""
+    thinness: float = 1.9
+    """Detail is thin, as a hair's is, so far as its finest level exceeds this × the second."""
+    strand_allowance: float = 2.5
+    """A frame may also differ by its lead in sharpness or, on texture, this × its thin detail."""
     thinnest: int = 5
     """In a sketch's pixels: a frame is still trusted in a thinner strip of disagreement."""
     distrust: float = 8.0

@@ -22,7 +22,8 @@ from qhcli.runtime.threads import parallel_map
 
 _SHARPNESS = 0  # the planes of a sketch
 _SHOWN = 1
-_COLOURS = slice(2, None)
+_THIN = 2
+_COLOURS = slice(3, None)
 
 
 class Trust:
@@ -57,11 +58,13 @@ class Trust:
             sharpness = sketches[position][..., _SHARPNESS]
             misfit = _distance(sketches[position], self._picture)
             lead = np.maximum(sharpness - self._picture[..., _SHARPNESS], 0)
+            strands = REFINED.strand_allowance * is_textured * sketches[position][..., _THIN]
+            lead = np.maximum(lead, strands, dtype=np.float32)
             for each in softer:
                 np.minimum(
                     misfit, _distance(sketches[position], each), out=misfit, where=is_textured
                 )
-            trust = np.clip(2 - misfit / (allowed + REFINED.lead_allowance * lead), 0, 1)
+            trust = np.clip(2 - misfit / (allowed + lead), 0, 1)
             # Gaps as thin as the halo of a hair are closed, and the others are widened by a pixel.
             trust = cv2.dilate(trust, np.ones((REFINED.thinnest,) * 2))
             trust = smoothed(cv2.erode(trust, np.ones((REFINED.thinnest + 2,) * 2)), 0.7)

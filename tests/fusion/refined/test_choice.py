@@ -1,5 +1,6 @@
 """The choice of frame, where the sharpest frame of each place is the wrong one."""
 
+from dataclasses import replace
 from itertools import product
 
 import cv2
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from qhcli import fuse
+from qhcli.fusion.refined import trust
 from qhcli.fusion.refined.labelling import _least_cut, labelling
 from qhcli.metrics import psnr
 from tests.fusion.stacks import SHAPE, blurred, fused, in_strips, moved, noisy, photograph
@@ -118,3 +120,15 @@ def test_a_soft_rim_has_no_seam_and_is_told_of(rng):
     contrast = np.diff(result.pixels, axis=0).std(axis=0)
     assert np.diff(contrast).max() < 0.4 * np.ptp(contrast)
     assert not fused(frames, crop=True).rim
+
+
+def test_a_hair_before_bold_texture_is_kept_as_well_as_with_every_frame_trusted(rng, monkeypatch):
+    ground = 128 + 250 * blurred(rng.normal(size=(*SHAPE, 3)), 1.5)
+    hair = (np.abs(X - 60 - Y / 2) < 0.7)[..., None] * np.ones(3)
+    near = blurred(ground, 5) * (1 - hair) + 40 * hair
+    far = ground * (1 - blurred(hair, 5)) + 40 * blurred(hair, 5)
+    chosen = fuse([near, far], align=False)
+    monkeypatch.setattr(trust, "REFINED", replace(trust.REFINED, noise_allowance=1e9))
+    trusted = fuse([near, far], align=False)
+    assert error(trusted, 40, hair > 0) < 0.6 * error(far, 40, hair > 0)
+    assert error(chosen, 40, hair > 0) < 1.05 * error(trusted, 40, hair > 0)
