@@ -137,8 +137,10 @@ def test_an_enlarged_burst_is_reported_beside_its_enlarged_reference(qhosvd):
         large = tiff.asarray()
     assert np.array_equal(large, qhcli.denoise_burst(frames, 15, scale=2, moving="remove"))
     page = Page()
-    assert np.array_equal(page.pictures["1. Plain, before"], page.crop(lanczos(frames[1], 2), 1))
-    assert np.array_equal(page.pictures["1. Plain, after"], page.crop(large, 1))
+    assert np.array_equal(
+        page.pictures["1. Most changed, before"], page.crop(lanczos(frames[1], 2), 1)
+    )
+    assert np.array_equal(page.pictures["1. Most changed, after"], page.crop(large, 1))
     assert "--scale 2" in page.all("code")[0] and "--moving remove" in page.all("code")[0]
 
 

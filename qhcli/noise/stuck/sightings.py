@@ -44,20 +44,24 @@ class Sightings:
 
     def add(self, pixels: Array, places: Array) -> None:
         """Take another frame, in which the scene at the `suspects` has gone to these `places`."""
-        heights = self._heights
+        asked = np.flatnonzero(self._is_bold)  # the others can no longer be faults
+        sites = self._sites[asked]
+        signs = self._signs[asked]
+        heights = self._heights[asked]
+        places = places[asked]
         is_inside = ((places >= 0) & (places < pixels.shape[:2])).all(axis=1)
         # Only a frame in which the scene has moved clear of the spike can tell the two apart.
-        tells = is_inside & (np.abs(places - self.suspects).max(axis=1) >= _RADIUS)
-        places = np.where(tells[:, None], places, self.suspects)
-        stayed, variance = _spikes(pixels, self._sites, self._signs)
-        followed = _spikes(pixels, np.c_[places, self._sites[:, 2]], self._signs)[0]
+        tells = is_inside & (np.abs(places - sites[:, :2]).max(axis=1) >= _RADIUS)
+        places[~tells] = sites[~tells, :2]
+        stayed, variance = _spikes(pixels, sites, signs)
+        followed = _spikes(pixels, np.c_[places, sites[:, 2]], signs)[0]
         # The limits keep a bright star that passes in one frame from outvoting the rest.
-        self._stayed += tells * stayed.clip(-heights / 2, 2 * heights)
-        self._followed += tells * followed.clip(-heights / 2, 2 * heights)
+        self._stayed[asked] += tells * stayed.clip(-heights / 2, 2 * heights)
+        self._followed[asked] += tells * followed.clip(-heights / 2, 2 * heights)
         if self._faintest:
-            self._is_bold &= stayed > self._faintest
-        self._variance += tells * np.minimum(variance, heights**2)
-        self._count += tells
+            self._is_bold[asked] = stayed > self._faintest
+        self._variance[asked] += tells * np.minimum(variance, heights**2)
+        self._count[asked] += tells
 
     def faults(self) -> Array:
         """The rows and columns (N, 2) of the pixels that are faulty in every frame."""
