@@ -19,7 +19,7 @@ def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     astronaut, cat = bundled.astronaut(), bundled.chelsea()
     noisy = data.as_file(data.with_noise(astronaut, 20, "demo"))
-    _show("denoise --sigma 20", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
+    _show("denoise", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
     _show("fuse", _near_and_far(cat), "fused", cat, np.s_[40:280, 100:390])
     print(f"The pictures are in {FOLDER}: see denoise.png and fuse.png, side by side.")
     print("Open denoise.html and fuse.html there for the reports.")

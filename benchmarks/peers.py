@@ -32,6 +32,19 @@ def cbm3d(noisy: Array, sigma: float) -> Array:
     return bm3d.bm3d_rgb(noisy, sigma)
 
 
+def bm4d_version() -> str:
+    try:
+        return f"bm4d-{metadata.version('bm4d')}"
+    except metadata.PackageNotFoundError:
+        raise Missing("BM4D: .venv/bin/pip install bm4d (a non-commercial licence)") from None
+
+
+def bm4d(noisy: Array, sigma: float) -> Array:
+    import bm4d
+
+    return bm4d.bm4d(noisy, sigma)
+
+
 def non_local_means(noisy: Array, sigma: float) -> Array:
     """OpenCV's, which takes 8 bits only. The settings are its best on the tuning images."""
     return cv2.fastNlMeansDenoising(as_file(noisy), None, 0.9 * sigma, 3, 21)

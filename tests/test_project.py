@@ -16,22 +16,23 @@ SOURCES = {path: path.read_text(encoding="utf-8") for path in MODULES}
 # In each package, a part may import only from the parts in earlier tiers.
 LAYERS = {
     "qhcli": "runtime < algebra < patches < metrics < colour < noise < frames"
-    " < denoising fusion < enlarging inpainting < bursts < files < api < report < jobs"
+    " < denoising fusion < enlarging inpainting volumes < bursts < files < api < report < jobs"
     " < cli napari",
     "qhcli.frames": "motion spline cleaning < exposure resampling < view < stack < alignment < dust"
     " < survey < corrections",
-    "qhcli.denoising": "options < noisy passes paper < corrector points < pipeline",
+    "qhcli.denoising": "options < noisy passes paper strength < corrector points < pipeline",
     "qhcli.bursts": "options settings < brackets consensus < placing merging darkening"
     " < differences survey < pipeline",
     "qhcli.fusion": "options retouching < refined paper < result < pipeline",
+    "qhcli.volumes": "choosing slabs < noise < pipeline",
     "qhcli.files": "errors depth < formats atomic complaints < metadata < picture"
     " < microscopy < codecs < reading writing < series",
     "qhcli.colour": "encoding opponent shadows units < frame gaps highlights"
     " < development < stabilising < demosaicing",
-    "qhcli.api": "public takes messages pictures < exporting inputs < scenes < frames"
-    " < algebra denoising files fusion inpainting",
+    "qhcli.api": "public takes messages pictures hyperstacks < exporting inputs noise_notes"
+    " < scenes < frames < results < volumes < algebra denoising files fusion inpainting",
     "qhcli.report": "markup crops focus < page pictures plots advice < fusion denoising",
-    "qhcli.jobs": "messages < settings outputs < job depth_maps layers reports sources"
+    "qhcli.jobs": "messages < settings outputs < job depth_maps layers reports review sources"
     " < denoise_job fuse_job inpaint_job scoring < planning running",
 }
 

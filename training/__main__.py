@@ -26,9 +26,10 @@ def main() -> None:
         raise SystemExit(f"Training needs {error}.") from None
     torch.set_num_threads(thread_count())
     torch.set_flush_denormal(True)
-    for name, teacher, fit, numbers, steps in RECIPE:
+    for name, courses, fit, steps in RECIPE:
         if name in (sys.argv[1:] or [name]):
-            fit(lessons(teacher, numbers, WORK / f"{name}-lessons"), steps, WORK, WEIGHTS)
+            folder = WORK / f"{name}-lessons"
+            fit([x for course in courses for x in lessons(*course, folder)], steps, WORK, WEIGHTS)
 
 
 if __name__ == "__main__":

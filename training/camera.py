@@ -3,9 +3,6 @@
 Each stage draws its settings once, and applies them to both. All values are RGB on 0–1.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import cv2
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +12,8 @@ from qhcli.colour.stabilising import root
 from qhcli.runtime.pixels import Array
 from training.demosaicing import DEMOSAICERS, demosaic
 from training.filters import as_jpeg, blur, log_uniform, normal, octaves
+from training.noises import additive
+from training.shots import Shot
 
 _TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 _SAMPLINGS = (0x111111, 0x211111, 0x221111)  # 4:4:4, 4:2:2 and 4:2:0, in OpenCV's code
@@ -25,15 +24,6 @@ _SHOT_NOISE = {
     "processed": (2e-4, 1.5e-2),
 }
 _QUARTERS = (-1.37, -0.35, 0.35, 1.37)  # stand for a standard normal
-
-
-class Shot(NamedTuple):
-    noisy: Array
-    truth: Array
-    unclipped: Array | None = None  # `noisy` as it was before a clipping that the truth undoes
-
-    def map(self, change: Callable[[Array], Array]) -> "Shot":
-        return Shot(change(self.noisy), change(self.truth))
 
 
 def photograph(rng: Generator, scene: Array, kind: str, stuck: Array | float = 0.0) -> Shot:
@@ -91,13 +81,16 @@ def _white_noise(rng: Generator, scene: Array) -> Shot:
     shared = min(rng.choice([0, rng.uniform(0.3, 1.2)], p=[0.7, 0.3]), 1)  # by all channels
     own, grey = normal(rng, *scene.shape), normal(rng, *scene.shape[:2], 1)
     noise = sigma * (float(1 - shared) ** 0.5 * own + float(shared) ** 0.5 * grey)
-    shot = _uneven(rng, Shot(scene + noise, scene), 0.35)
+    even = Shot(scene + noise, scene)
+    shot = _uneven(rng, even, 0.7)
     if rng.random() < 0.26:
         shot = shot._replace(noisy=np.clip(shot.noisy, 0, 1))
         if rng.random() < 0.4:
             return _resize(shot, rng.uniform(0.9, 4.5))
         return _compress(rng, shot, rng.integers(72, 97))
-    return Shot(np.clip(shot.noisy, 0, 1), shot.truth, shot.noisy) if rng.random() < 0.6 else shot
+    if shot is even and not growth:
+        return additive(rng, scene, noise, sigma)
+    return shot._replace(noisy=np.clip(shot.noisy, 0, 1)) if rng.random() < 0.4 else shot
 
 
 def _uneven(rng: Generator, shot: Shot, chance: float) -> Shot:
@@ -105,7 +98,7 @@ def _uneven(rng: Generator, shot: Shot, chance: float) -> Shot:
     if rng.random() > chance:
         return shot
     side = len(shot.noisy)
-    way = rng.choice(["squares", "blobs", "ramp", "backdrop"], p=[0.2, 0.2, 0.2, 0.4])
+    way = rng.choice(["squares", "blobs", "ramp", "backdrop"], p=[0.35, 0.25, 0.15, 0.25])
     field = cv2.resize(
         normal(rng, *rng.integers(2, 9, 2)), (side, side), interpolation=cv2.INTER_CUBIC
     )
@@ -232,7 +225,7 @@ def _grain(rng: Generator, scene: Array) -> Shot:
         grey *= np.abs(grey) ** np.float32(rng.uniform(0, 0.8))  # specks
     colour = blur(normal(rng, *scene.shape), blotches)
     colour += np.float32(rng.uniform(0, 0.5) ** 2) * colour.std() * normal(rng, *scene.shape)
-    colourfulness = rng.choice([0, rng.uniform(0.15, 1.4)], p=[0.08, 0.92])
+    colourfulness = rng.uniform(0.2, 1.4)
     noise = grey[..., None] / grey.std() + colourfulness * colour / colour.std()
     by_brightness = np.interp(scene.mean(axis=2), [0, 0.3, 0.6, 1], rng.uniform(0.4, 1.3, 4))
     noise *= log_uniform(rng, 1.5, 14) / 255 * by_brightness[..., None]

@@ -5,18 +5,16 @@ import numpy as np
 from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
-from training.camera import Shot
 from training.filters import blur, field, log_uniform, normal
 from training.fluorescence import fibres, membranes
+from training.shots import Shot
 
 
 def section(rng: Generator, side: int) -> Shot:
     """Each structure absorbs a share of the beam. The detector's noise is white, or nearly."""
     walls = cv2.dilate(membranes(rng, side), np.ones((rng.integers(1, 4),) * 2))
     walls = blur(walls, rng.uniform(0.6, 2)) * np.exp(0.25 * field(rng, side, 12))
-    density = (
-        rng.uniform(0.5, 1.8) * walls / (np.quantile(walls, 0.98) + 1e-6) * (rng.random() < 0.9)
-    )
+    density = rng.uniform(0.5, 1.8) * walls / (np.quantile(walls, 0.98) + 1e-6)
     density += rng.uniform(0.15, 0.7) * _organelles(rng, side)
     density += rng.uniform(0, 0.4) * fibres(rng, side) / 255 * (rng.random() < 0.3)
     size, amount = log_uniform(rng, 0.5, 1.8), log_uniform(rng, 0.04, 0.22)

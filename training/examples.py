@@ -6,31 +6,40 @@ import numpy as np
 
 from benchmarks import data
 from qhcli.runtime.pixels import Array
-from training.camera import Shot, photograph
+from training.camera import photograph
 from training.electron import section
-from training.filters import log_uniform
-from training.fluorescence import micrograph
-from training.scenes import drawing, lettering, scene
+from training.filters import blur, log_uniform, normal
+from training.fluorescence import micrograph, stained
+from training.noises import additive, any_noise, counts, gaussian, on_empty_ground, with_blanks
+from training.scenes import drawing, lettering, plain_view, sand, scene, with_grating
+from training.shots import Shot
 from training.sky import exposure, star_width, stars
 
 SEED = 0
 SIDE = 192
 _SETS = ("training/clic", "training/cid22")
 GREY_SHARE = 0.08
-_GREY_WHITE_SHARE = 0.27  # with no colour to go by, texture is hardest to tell from white noise
+_BLANK_SHARE = 0.1
+_GRATING_SHARE = 0.04
+_GREY_WHITE_SHARE = 0.22  # with no colour to go by, texture is hardest to tell from white noise
 KINDS = {  # the share of the examples, and the share of those whose scene is sharp
-    "raw": (0.05, 0.45),
-    "night": (0.13, 0.15),
-    "processed": (0.23, 0.3),
-    "grain": (0.1, 0.35),
-    "white": (0.13, 0.75),
-    "clean": (0.1, 0.75),
-    "scanning": (0.05, 0.5),
+    "raw": (0.03, 0.45),
+    "night": (0.09, 0.15),
+    "processed": (0.14, 0.3),
+    "grain": (0.055, 0.35),
+    "gaussian": (0.1, 0.9),
+    "white": (0.09, 0.75),
+    "any": (0.09, 0.3),
+    "counts": (0.035, 0.4),
+    "clean": (0.055, 0.75),
+    "rough": (0.08, 1),
+    "scanning": (0.035, 0.5),
     "wide-field": (0.1, 0.5),
-    "sky": (0.075, 0),
-    "electron": (0.035, 0),
+    "sky": (0.045, 0),
+    "electron": (0.055, 0),
 }
 MICROSCOPES = ("scanning", "wide-field")
+OF_NO_CAMERA = ("any", "counts", "rough", "gaussian")
 INSTRUMENTS = {"sky": exposure, "electron": section}
 
 
@@ -45,29 +54,74 @@ def example(number: int, kind: str | None = None) -> Shot:
     rng = np.random.default_rng([SEED, number])
     kind = kind or kind_of(rng)
     if kind in INSTRUMENTS:
-        return INSTRUMENTS[kind](rng, SIDE)
-    is_grey = rng.random() < (_GREY_WHITE_SHARE if kind in ("white", "clean") else GREY_SHARE)
-    view = scene(rng, photographs(), SIDE, KINDS[kind][1], textured=0.6 if is_grey else 0.4)
-    if kind in MICROSCOPES:
-        return micrograph(rng, view, kind)
+        shot = INSTRUMENTS[kind](rng, SIDE)
+    elif kind in MICROSCOPES:
+        shot = micrograph(rng, stained(rng, scene(rng, photographs(), SIDE, 0.5)), kind)
+    elif kind in ("any", "counts"):
+        shot = (any_noise if kind == "any" else counts)(rng, _any_scene(rng, KINDS[kind][1]))
+    elif kind == "rough":
+        shot = _rough(rng)
+    else:
+        shot = _photographed(rng, kind)
+    if rng.random() < _BLANK_SHARE:
+        shot = with_blanks(rng, shot)
+    return Shot(*(None if image is None else np.float32(image) for image in shot))
+
+
+def _any_scene(rng: np.random.Generator, sharp: float) -> Array:
+    """A photograph, a specimen or flat shapes; mostly grey, as instruments' pictures are."""
+    view = scene(rng, photographs(), SIDE, sharp)
+    if (choice := rng.random()) < 0.35:
+        view = stained(rng, view)
+        haze = np.atleast_3d(blur(view, rng.uniform(4, 12)))
+        view = np.atleast_3d(blur(view, rng.uniform(0, 2))) + np.float32(rng.random()) * haze
+        view /= view.max() + 1e-6
+    elif choice < 0.5:
+        view = np.float32(blur(drawing(rng, blur(view, 6)), rng.uniform(0.4, 1.2)))
+    if view.shape[2] == 3 and rng.random() < 0.5:
+        view = view.mean(axis=2, keepdims=True)
+    return on_empty_ground(rng, view) if rng.random() < 0.3 else view
+
+
+def _rough(rng: np.random.Generator) -> Shot:
+    """Texture from edge to edge, with little noise or none: the easiest picture to ruin."""
+    kind = rng.choice(["drawn", "photographed", "sand"])
+    if kind == "drawn":
+        view = scene(rng, photographs(), SIDE, sharp=1, textured=1)
+    elif kind == "photographed":
+        view = plain_view(rng, photographs(), SIDE, tries=25)
+    else:
+        view = sand(rng, photographs(), SIDE)
+    if kind != "sand" and rng.random() < 0.5:  # in grey, nothing would tell sand from noise
+        view = view.mean(axis=2, keepdims=True)
+    if rng.random() < 0.25:
+        return Shot(view, view)
+    sigma = log_uniform(rng, 1, 8) / 255
+    return additive(rng, view, sigma * normal(rng, *view.shape), sigma)
+
+
+def _photographed(rng: np.random.Generator, kind: str) -> Shot:
+    is_white = kind in ("gaussian", "white", "clean")
+    is_grey = rng.random() < (_GREY_WHITE_SHARE if is_white else GREY_SHARE)
+    if kind == "gaussian" and rng.random() < 0.8:
+        view = plain_view(rng, photographs(), SIDE, tries=int(rng.integers(1, 4)))
+    else:
+        view = scene(rng, photographs(), SIDE, KINDS[kind][1], textured=0.6 if is_grey else 0.4)
+    if kind == "gaussian" and rng.random() < 0.15:  # with broad shadows and highlights to clip
+        view = np.clip(
+            0.5 + rng.uniform(2, 6) * (blur(view, 2) - view.mean()),
+            *rng.uniform([0, 0.9], [0.1, 1]),
+        )
+    if rng.random() < _GRATING_SHARE:
+        view = with_grating(rng, view)
     if kind == "night" and rng.random() < 0.6:  # dim, but seldom black
         view = (view + rng.uniform(0, 0.15)) * log_uniform(rng, 0.15, 0.85)
     if kind == "clean" and rng.random() < 0.16:
         view = rng.choice([drawing, lettering])(rng, view)
-    shot = photograph(rng, view, kind)
-    if rng.random() < 0.05:
+    shot = gaussian(rng, view) if kind == "gaussian" else photograph(rng, view, kind)
+    if rng.random() < 0.04:
         shot = _with_lamps(rng, shot)
-    if is_grey:
-        shot = as_grey(rng, shot, kind)
-    if rng.random() < 0.07:  # a blank border, or a label
-        top, left = rng.integers(SIDE, size=2)
-        label = np.s_[top : top + rng.integers(10, 60), left : left + rng.integers(10, 120)]
-        border = np.s_[: rng.integers(8, 110)] if rng.random() < 0.55 else label
-        level = rng.choice([0, 1, rng.random()])
-        for image in shot:
-            if image is not None:
-                image[border] = level
-    return shot
+    return as_grey(rng, shot, kind) if is_grey else shot
 
 
 def _with_lamps(rng: np.random.Generator, shot: Shot) -> Shot:
@@ -75,12 +129,12 @@ def _with_lamps(rng: np.random.Generator, shot: Shot) -> Shot:
     light = stars(rng, SIDE, 3, star_width(rng), int(rng.integers(1, 9)))
     for top, left, height, width in rng.integers([0, 0, 2, 2], [SIDE, SIDE, 30, 30], (2, 4)):
         light[top : top + height, left : left + width] += log_uniform(rng, 1, 500)
-    return Shot(*(None if image is None else image + light for image in shot))
+    return Shot(shot.noisy + light, shot.truth + light, shot.added)
 
 
 def as_grey(rng: np.random.Generator, shot: Shot, kind: str) -> Shot:
     mixes = np.array([[[0], [1], [0]], [[0.3], [0.59], [0.11]]], np.float32)
-    mix = mixes[rng.integers(1 if kind == "white" else 2)]
+    mix = mixes[rng.integers(1 if kind in ("gaussian", "white") else 2)]
     return Shot(*(None if image is None else image @ mix for image in shot))
 
 

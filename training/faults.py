@@ -5,11 +5,12 @@ import numpy as np
 from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
-from training.camera import Shot, photograph
+from training.camera import photograph
 from training.examples import (
     GREY_SHARE,
     INSTRUMENTS,
     MICROSCOPES,
+    OF_NO_CAMERA,
     SEED,
     SIDE,
     as_grey,
@@ -19,6 +20,7 @@ from training.examples import (
 )
 from training.filters import log_uniform
 from training.scenes import scene
+from training.shots import Shot
 from training.sky import exposure
 
 _STAMPS = 6
@@ -31,7 +33,7 @@ def faulty_example(number: int) -> Shot:
     share = log_uniform(rng, 3e-5, 4e-3) * (rng.random() < 0.85)  # of the pixels that are faulty
     if kind == "sky":
         return _with_lone_faults(rng, exposure(rng, SIDE, is_sound=True), share)
-    if kind in MICROSCOPES or kind in INSTRUMENTS:  # whose lone photons are no faults
+    if kind in (*MICROSCOPES, *INSTRUMENTS, *OF_NO_CAMERA):  # whose lone photons are no faults
         return _with_lone_faults(rng, example(number, kind), share)
     view, seed = scene(rng, photographs(), SIDE, sharp=0.45, starry=0.3), rng.integers(2**32)
     is_starry = rng.random() < 0.45

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from tqdm import trange
 
-from qhcli.noise.estimator import LEVEL, OCTAVES, ODDS
+from qhcli.noise.estimator import ADDITIVE, ERROR, LEVEL, ODDS, SPECTRUM
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
@@ -18,13 +18,14 @@ from training.models import Corrector, Estimator, Perceptron, export, load
 from training.optimiser import Optimiser
 from training.quantising import quantise
 
-_BATCH, _CROP = 16, 64
+_BATCH = 16
+_CROPS = 11  # in a batch of the corrector
+_CROP = 80
 _HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 _SAVE_EVERY = 250
 _UNSEEN = 1.0  # a squared error, in 8-bit levels, that is too small to be worth lowering
-_CONTINUED_PACE, _EARLIER_SHARE = 0.3, 0.3
+_CONTINUED_PACE = 0.6
 _CALIBRATION = 96  # lessons that show the range of each layer's values
-_FAST_SHARE = 0.3  # of the corrector's steps
 
 
 def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
@@ -51,7 +52,7 @@ def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) ->
 def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
-    model = Estimator([records[0][name].shape[-1] for name in names], OCTAVES.stop)
+    model = Estimator([records[0][name].shape[-1] for name in names])
     pace = _start(model, work / "estimator-start.onnx")
 
     def loss(rng: Generator) -> Tensor:
@@ -61,16 +62,24 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
         *inputs, answers = (
             _stacked([x[name] for x in chosen]).flip(axes) for name in [*names, "answers"]
         )
-        # An offset for each picture's inputs keeps it from being known by heart.
-        offsets = _stacked(list(rng.normal(0, 0.03, (len(chosen), 1, 1, inputs[0].shape[3]))))
-        outputs, is_noisy = model(*(each + offsets for each in inputs)), answers[..., ODDS]
-        errors = functional.smooth_l1_loss(outputs, answers, reduction="none", beta=0.15)
+        outputs = model(*inputs)
+        is_noisy = answers[..., ODDS]
+        misses = outputs[..., :ADDITIVE] - answers[..., :ADDITIVE]
+        errors = functional.smooth_l1_loss(misses, 0 * misses, reduction="none", beta=0.1)
         # To take picture for noise erases it. So a gross overestimate costs more than its opposite.
-        errors = errors + (outputs - answers - 0.25).relu()
+        errors = errors + (misses - 0.25).relu()
         parts = torch.tensor([[part < x["channels"] for part in range(3)] * 5 for x in chosen])
-        shape = (errors[..., OCTAVES] * parts[:, None, None]).mean(3)
-        odds = functional.binary_cross_entropy_with_logits(outputs[..., ODDS], is_noisy)
-        return ((errors[..., LEVEL] + 1.5 * shape) * is_noisy).mean() + 0.5 * odds
+        shape = (errors[..., SPECTRUM] * parts[:, None, None]).mean(3)
+        odds, additive = (
+            functional.binary_cross_entropy_with_logits(
+                outputs[..., x], answers[..., x], reduction="none"
+            )
+            for x in (ODDS, ADDITIVE)
+        )
+        # Its own error is learnt by the likelihood of a Laplace distribution.
+        doubt = outputs[..., ERROR] + misses[..., LEVEL].detach().abs() / outputs[..., ERROR].exp()
+        each_cell = errors[..., LEVEL] + 1.5 * shape + 0.1 * (additive + doubt)
+        return (each_cell * is_noisy + 0.5 * odds).mean()
 
     _fit(
         model,
@@ -87,20 +96,18 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
     torch.manual_seed(SEED)
     model = Corrector([records[0][name].shape[-1] for name in names])
     pace = _start(model, work / "corrector-start.onnx")
-    earlier = [each.detach().clone() for each in model.parameters()]
 
     def loss(rng: Generator) -> Tensor:
         """The log of each crop's squared error, which follows PSNR, less the estimate's."""
-        chosen = [records[i] for i in rng.integers(len(records), size=_BATCH)]
+        chosen = [records[i] for i in rng.integers(len(records), size=_CROPS)]
         crops = [_crop(rng, [x[name] for name in [*names, "answers"]]) for x in chosen]
         *inputs, answers = _turned(rng, crops)
         channels, error = (_stacked([x[name] for x in chosen]) for name in ("channels", "error"))
-        model.is_fast = rng.random() < _FAST_SHARE
         target, unit = answers[..., :3], answers[..., 3:] * channels[:, None, None]
         after, before = (
             3 * (each * unit).square().mean((1, 2, 3)) for each in (model(*inputs) - target, target)
         )
-        floor = _UNSEEN + 0.3 * error
+        floor = _UNSEEN + 0.5 * error
         return ((after + floor) / (before + floor)).log().mean()
 
     _fit(
@@ -109,13 +116,11 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         Optimiser(model, steps, rate=0.008, decay=0.02, pace=pace),
         work / "corrector.pt",
     )
-    if pace < 1:  # a share of the earlier weights keeps it from overfitting our made-up cameras
-        for weight, before in zip(model.parameters(), earlier, strict=True):
-            weight.data.lerp_(before, _EARLIER_SHARE)
-    for model.is_fast, name in (True, "corrector-fast"), (False, "corrector"):
-        export(model, work / f"{name}-float.onnx", *(_stacked([records[0][x]]) for x in names))
-        examples = ([record[x] for x in names] for record in records[:_CALIBRATION])
-        quantise(work / f"{name}-float.onnx", weights / f"{name}.onnx", examples)
+    export(model, work / "corrector-float.onnx", *(_stacked([records[0][x]]) for x in names))
+    examples = (
+        [record[x] for x in names] for record in records[:: len(records) // _CALIBRATION + 1]
+    )
+    quantise(work / "corrector-float.onnx", weights / "corrector.onnx", examples)
     return model
 
 

@@ -7,27 +7,31 @@ import numpy as np
 from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
-from training.camera import Shot
 from training.filters import blur, field, log_uniform, normal
+from training.shots import Shot
 
 
-def micrograph(rng: Generator, photograph: Array, kind: str) -> Shot:
-    """Of one stain, or of three. Some show `photograph` instead, since specimens vary."""
-    channels, side, softness = (
-        rng.choice([1, 3], p=[0.85, 0.15]),
-        len(photograph),
-        log_uniform(rng, 0.6, 2),
-    )
-    if rng.random() < (0.2 if kind == "scanning" else 0.08):
+def stained(rng: Generator, photograph: Array) -> Array:
+    """The light of one stain, or of three. Some show `photograph` instead, as specimens vary."""
+    channels = rng.choice([1, 3], p=[0.85, 0.15])
+    side = len(photograph)
+    softness = log_uniform(rng, 0.6, 2)
+    if rng.random() < 0.15:
         light = blur(photograph[..., :channels].copy() ** 2, softness / 2)
     else:
         light = np.dstack([blur(_specimen(rng, side), softness) for _ in range(channels)])
-    light = np.atleast_3d(light / (np.quantile(light, 0.998) + 1e-3))
+    return np.float32(np.atleast_3d(light / (np.quantile(light, 0.998) + 1e-3)))
+
+
+def micrograph(rng: Generator, light: Array, kind: str) -> Shot:
     signal, noise = (_scanned if kind == "scanning" else _wide_field)(rng, light)
     gain, offset = log_uniform(rng, 0.2, 1.1), rng.choice([0, rng.uniform(0, 0.04)], p=[0.3, 0.7])
     noisy, truth = (np.float32(gain * x + offset) for x in (signal + noise, signal))
     if rng.random() < 0.3:
         return Shot(noisy.clip(max=1.9), truth)
+    if rng.random() < 0.3:  # with its contrast stretched
+        low, high = np.quantile(noisy, [0.001, 0.999])
+        noisy, truth = (np.float32((image - low) / (high - low + 1e-6)) for image in (noisy, truth))
     return Shot(np.rint(255 * noisy.clip(0, 1)) / 255, truth.clip(0, 1))
 
 
@@ -49,7 +53,11 @@ def _wide_field(rng: Generator, light: Array) -> tuple[Array, Array]:
     light = light + rng.uniform(0, 1) * np.atleast_3d(blur(light, rng.uniform(4, 12)))
     # Its lens is finely sampled, so a speck as sharp as the noise is noise.
     light = (np.atleast_3d(blur(light, rng.uniform(0.5, 1.5))) + 0.9 * rng.random() ** 2) / 1.9
-    photons, read = log_uniform(rng, 10, 2000), log_uniform(rng, 0.015, 0.25)
+    photons = log_uniform(rng, 10, 2000)
+    if rng.random() < 0.4:  # deep inside a specimen, where there is no dark ground
+        light = 0.4 + log_uniform(rng, 0.2, 1) * light
+        photons = log_uniform(rng, 15, 200)
+    read = log_uniform(rng, 0.015, 0.25)
     # Each pixel of a CMOS sensor has an amplifier of its own, and some are much noisier.
     read *= np.exp(rng.uniform(0, 0.6) * normal(rng, *light.shape))
     grain, skew = normal(rng, *light.shape), rng.choice([0, rng.uniform(-0.15, 0.4)], p=[0.3, 0.7])
@@ -61,7 +69,7 @@ def _wide_field(rng: Generator, light: Array) -> tuple[Array, Array]:
         noise = cv2.GaussianBlur(sparse, (3, 3), 0)
     elif rng.random() < 0.6:
         noise = blur(noise, rng.uniform(0.4, 1))
-    if rng.random() < 0.7:  # its colour is smoothed more widely than its brightness
+    if rng.random() < 0.4:  # its colour is smoothed more widely than its brightness
         broad = np.atleast_3d(blur(noise, log_uniform(rng, 1.2, 4.5)))
         noise = np.atleast_3d(noise) + log_uniform(rng, 0.25, 2) * broad
     return light, np.atleast_3d(noise * (sigma / noise.std()))

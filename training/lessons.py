@@ -6,57 +6,64 @@ import cv2
 import numpy as np
 
 from qhcli.colour import opponent
+from qhcli.colour.encoding import Encoding
 from qhcli.colour.units import Units, ordinary_range
 from qhcli.denoising import corrector
-from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import passes_before_corrector
+from qhcli.denoising.passes.multiscale import first_estimate
+from qhcli.denoising.passes.settings import passes_of
 from qhcli.noise import estimator
+from qhcli.noise.blanks import blank_pixels
 from qhcli.noise.blocks import SCALES
-from qhcli.noise.model import at_pixels
+from qhcli.noise.clipping import Limits, as_clipped
+from qhcli.noise.model import Noise, at_pixels
 from qhcli.noise.stuck.detector import INNER, classes_of, describe_spots
 from qhcli.noise.stuck.spots import REACH, find_spots, in_units
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
-from qhcli.runtime.networks import infer
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.scales import halve
-from training.camera import Shot
 from training.examples import example
 from training.faults import faulty_example, stamped
+from training.shots import Shot
 
 Lesson = dict[str, Array]
 _SPOTS = 200
+_GIVEN_SHARE = 0.7  # of the lessons on Gaussian noise: the others measure its σ
+_FILE = Encoding(np.dtype(np.uint8), white=1, ceiling=1)
 _LEAST_NOISE = 0.45 / 255  # a little more than rounding to 8 bits leaves
 
 
-def _seen(number: int) -> tuple[Shot, Units, list[Array]]:
-    """An example, its range, and the estimator's inputs."""
-    shot, rng = example(number), np.random.default_rng(number)
-    if shot.noisy.shape[2] == 3 and rng.random() < 0.05:  # hot pixels are the detector's to remove
+def _seen(number: int, kind: str | None = None) -> tuple[Shot, Units]:
+    """An example, and its range."""
+    shot = example(number, kind)
+    rng = np.random.default_rng(number)
+    if shot.noisy.shape[2] == 3 and rng.random() < 0.03:  # hot pixels are the detector's to remove
         marks = stamped(rng, shot.noisy, 0.002) - shot.noisy
-        shot = Shot(*(None if image is None else image + marks for image in shot))
-    units = ordinary_range(shot.noisy)
+        shot = Shot(shot.noisy + marks, shot.truth + marks, shot.added)
+    units = ordinary_range(shot.noisy, blank_pixels(shot.noisy))
     if rng.random() < 0.5:  # the rest of a large picture has blacks and whites of its own
         low = min(units.low, 0.0) if rng.random() < 0.7 else units.low
         high = max(units.low + units.span, 1.0) * (1 if rng.random() < 0.85 else rng.uniform(1, 12))
         units = Units(low, high - low)
-    return shot, units, estimator.describe(opponent.to_opponent(shot.noisy, units.low, units.span))
+    return shot, units
 
 
-def for_estimator(number: int) -> Lesson:
-    shot, units, inputs = _seen(number)
-    noisy = shot.noisy if shot.unclipped is None else shot.unclipped
-    levels, octaves = true_noise(opponent.to_opponent(noisy - shot.truth, 0, 1))
+def for_estimator(number: int, kind: str | None = None) -> Lesson:
+    shot, units = _seen(number, kind)
+    inputs = estimator.describe(opponent.to_opponent(shot.noisy, units.low, units.span))
+    noise = shot.noisy - shot.truth if shot.added is None else shot.added
+    levels, octaves = true_noise(opponent.to_opponent(noise, 0, 1))
     answers = [
         levels > _LEAST_NOISE,
         np.log(levels / units.span + estimator.FAINTEST),
-        np.log(octaves + 0.02),
+        np.log(octaves + estimator.LEAST_OCTAVE),
+        np.full_like(levels, shot.added is not None),
     ]
     return {
         **{f"input{scale}": np.float16(cells) for scale, cells in enumerate(inputs)},
         "answers": np.float16(np.dstack(answers)),
-        "channels": np.array(noisy.shape[2]),
+        "channels": np.array(noise.shape[2]),
     }
 
 
@@ -80,22 +87,36 @@ def true_noise(noise: Array) -> tuple[Array, Array]:
     return levels, octaves.reshape(*levels.shape, -1)
 
 
-def for_corrector(number: int) -> Lesson | None:
+def for_white_noise(number: int) -> Lesson | None:
+    """A lesson for the corrector on Gaussian noise, which needs far more of them than others do."""
+    return for_corrector(number, "gaussian")
+
+
+def for_cameras(number: int) -> Lesson | None:
+    """A lesson for the corrector on a camera's noise, which most users have."""
+    return for_corrector(number, "night" if number % 5 < 3 else "processed")
+
+
+def for_corrector(number: int, kind: str | None = None) -> Lesson | None:
     """None for a picture that would not reach the corrector."""
-    (shot, units, inputs), rng = _seen(number), np.random.default_rng([number, 1])
-    outputs, channels = infer("estimator", *inputs), shot.noisy.shape[2]
-    noise = estimator.interpret(outputs, channels, 1.0, ())
+    shot, units = _seen(number, kind)
+    rng = np.random.default_rng([number, 1])
+    channels = shot.noisy.shape[2]
+    if kind == "gaussian" and np.any(shot.added) and rng.random() < _GIVEN_SHARE:
+        noise = Noise.white(float(shot.added[shot.added != 0].std()), shot.noisy.shape)
+    else:
+        noise = estimator.estimate_noise_map(shot.noisy, units, blank_pixels(shot.noisy))
     if not noise.sigma or noise.chance.mean() < 0.02:
         return None
     # The estimator errs more on real pictures than on these. With no colour to go by, it takes
-    # some coarse noise for granules.
-    bias = -0.15 * (channels == 1 and not noise.is_white)
-    error = np.exp(rng.normal(bias, 0.04 if noise.is_white else 0.1))
-    noise = replace(noise, sigma=noise.sigma * units.span * error)
+    # some of their coarse noise for granules.
+    bias = -min(noise.doubt, 0.2) if channels == 1 and not noise.is_white else 0
+    noise = replace(noise, sigma=noise.sigma * np.exp(rng.normal(bias, 0.02 + noise.doubt / 2)))
+    noise = as_clipped(noise, shot.noisy, Limits.of(shot.noisy, _FILE))
     noisy, truth = (opponent.to_opponent(each, units.low, noise.sigma) for each in shot[:2])
-    method = rng.choice(["fast", "standard"], p=[0.3, 0.7])
-    passes = passes_before_corrector(method, channels, noise.is_white)
-    estimate = denoise_constrained(noisy.copy(), noise, passes, lambda _: None)
+    method = rng.choice(["fast", "standard", "best"], p=[0.2, 0.72, 0.08])
+    passes = passes_of(method, channels, noise.is_white)
+    estimate = first_estimate(noisy.copy(), noise, passes, lambda _: None)
     inputs, sigmas = corrector.describe(noisy, estimate, noise, units.span / noise.sigma)
     answers = np.zeros((*noisy.shape[:2], 4), np.float32)
     answers[..., :channels] = np.clip((truth - estimate) / sigmas, -100, 100)

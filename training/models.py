@@ -9,6 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from qhcli.noise.estimator import OUTPUTS
+
 # A pixel shuffle, in the order in which onnxruntime does it many times as fast.
 _SHUFFLE = torch.arange(36).view(9, 4).T.flatten()
 
@@ -71,14 +73,14 @@ class _UNet(nn.Module):
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
-    def encode(self, inputs: Sequence[Tensor], x: Tensor | None, skip: int = 0) -> list[Tensor]:
-        """The features at each level. The first `skip` levels go without their block."""
+    def encode(self, inputs: Sequence[Tensor], x: Tensor | None) -> list[Tensor]:
+        """The features at each level."""
         levels = []
         for level, each in enumerate(inputs):
             own = self.stems[level](each.permute(0, 3, 1, 2))
             x = self.downs[level - 1](levels[-1]) if level else x
             x = own if x is None else own.add_(x)
-            levels.append(x if level < skip else self.encoders[level](x))
+            levels.append(self.encoders[level](x))
         return levels
 
     def decode(self, levels: list[Tensor]) -> Tensor:
@@ -92,10 +94,10 @@ class _UNet(nn.Module):
 class Estimator(_UNet):
     """On cells. Each also hears from those far around that the network finds most telling."""
 
-    def __init__(self, inputs: Sequence[int], outputs: int) -> None:
+    def __init__(self, inputs: Sequence[int]) -> None:
         # Zeros would tell it where the edges are, and in an example most cells are near one.
         # Without a leak, nearly all the units of its coarser levels fall silent for good.
-        super().__init__(inputs, (32, 48, 64), outputs, "replicate", leak=0.1)
+        super().__init__(inputs, (32, 48, 64), OUTPUTS, "replicate", leak=0.1)
         self.votes, self.verdict = nn.Conv2d(32, 2 * 24, 1), nn.Conv2d(2 * 24, 64, 1)
 
     def forward(self, *inputs: Tensor) -> Tensor:
@@ -106,18 +108,19 @@ class Estimator(_UNet):
         mass, total = functional.avg_pool2d(sums, 11, 1, 5, count_include_pad=False).chunk(2, 1)
         levels[2] = levels[2] + self.verdict(torch.cat([total / mass, mass.log() / 2], 1))
         outputs = self.head(self.decode(levels)).permute(0, 2, 3, 1)
-        return torch.cat([3 * outputs[..., :1], 2 * outputs[..., 1:2] - 4, outputs[..., 2:]], 3)
+        odds, level, others, error = outputs.float().split([1, 1, OUTPUTS - 3, 1], 3)
+        return torch.cat([3 * odds, 2 * level - 4, others, (error - 2).clamp(min=-3.5)], 3)
 
 
 class Corrector(_UNet):
-    """At a half, a quarter and an eighth of the size. If `is_fast`, it leaves out two blocks."""
+    """At a half, a quarter and an eighth of the size."""
 
     def __init__(self, inputs: Sequence[int]) -> None:
-        super().__init__(inputs[1:], (32, 64, 96), 4 * 9, "zeros")
-        self.fine, self.is_fast = nn.Conv2d(inputs[0], 32, 2, stride=2), False
+        super().__init__(inputs[1:], (48, 96, 128), 4 * 9, "zeros")
+        self.fine = nn.Conv2d(inputs[0], 48, 2, stride=2)
 
     def forward(self, pixels: Tensor, *inputs: Tensor) -> Tensor:
-        levels = self.encode(inputs, self.fine(pixels.permute(0, 3, 1, 2)), skip=2 * self.is_fast)
+        levels = self.encode(inputs, self.fine(pixels.permute(0, 3, 1, 2)))
         features = self.decode(levels).permute(0, 2, 3, 1)
         squares = functional.linear(
             features, self.head.weight[_SHUFFLE, :, 0, 0], self.head.bias[_SHUFFLE]
@@ -131,10 +134,13 @@ class Corrector(_UNet):
 
 
 def load(model: nn.Module, path: Path) -> None:
-    """Take the weights of an exported network. Inputs that it did not have start with none."""
+    """Take the weights of an exported network, which may be narrower.
+
+    Its channels ignore the new ones at first, so the model starts by computing what it did.
+    """
     stored = _stored(path)
     for name, weight in model.state_dict().items():
-        weight.zero_()
+        weight[: len(stored[name])] = 0
         weight[*map(slice, stored[name].shape)] = stored[name]
 
 

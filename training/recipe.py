@@ -11,21 +11,37 @@ from training import fitting, lessons
 from training.store import Teacher
 
 
-class Network(NamedTuple):
-    name: str
+class Course(NamedTuple):
     teacher: Teacher
-    fit: Callable[[list[Array], int, Path, Path], nn.Module]
     numbers: range
     """Of its examples. The corrector meets the estimator's mistakes only on unlearnt pictures."""
+
+
+class Network(NamedTuple):
+    name: str
+    courses: list[Course]
+    fit: Callable[[list[Array], int, Path, Path], nn.Module]
     steps: int
 
 
 RECIPE = (
-    Network("estimator", lessons.for_estimator, fitting.fit_estimator, range(52_000), 20_000),
     Network(
-        "corrector", lessons.for_corrector, fitting.fit_corrector, range(100_000, 108_000), 18_000
+        "estimator", [Course(lessons.for_estimator, range(40_000))], fitting.fit_estimator, 15_000
     ),
     Network(
-        "detector", lessons.for_detector, fitting.fit_detector, range(200_000, 224_000), 40_000
+        "corrector",
+        [
+            Course(lessons.for_corrector, range(100_000, 109_000)),
+            Course(lessons.for_cameras, range(160_000, 163_000)),
+            Course(lessons.for_white_noise, range(300_000, 305_000)),
+        ],
+        fitting.fit_corrector,
+        54_000,
+    ),
+    Network(
+        "detector",
+        [Course(lessons.for_detector, range(200_000, 224_000))],
+        fitting.fit_detector,
+        40_000,
     ),
 )

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 
 from qhcli.runtime.pixels import Array
-from training.filters import blur, log_uniform, normal, shrink_details
+from training.filters import as_jpeg, blur, field, log_uniform, normal, shrink_details
 
 
 def scene(
@@ -44,10 +44,10 @@ def scene(
         texture *= log_uniform(rng, 0.04, 0.6)
         picture = blur(picture, rng.choice([0, 4])) * np.exp(texture.clip(-1.5, 0.8))
     for _ in range(rng.choice(3, p=[0.7, 0.22, 0.08])):
-        field = cv2.resize(rng.normal(size=(3, 3)), (side, side), interpolation=cv2.INTER_CUBIC)
+        hills = cv2.resize(rng.normal(size=(3, 3)), (side, side), interpolation=cv2.INTER_CUBIC)
         other = _view(rng, _crop(rng, photographs, side / zoom), side)
         other = blur(other, rng.choice([0, 0, rng.uniform(1, 6)]))
-        picture = np.where(field[..., None] > 0.3, other, picture)
+        picture = np.where(hills[..., None] > 0.3, other, picture)
     if rng.random() < 0.08:
         picture = drawing(rng, picture)
     elif rng.random() < 0.11:
@@ -56,6 +56,37 @@ def scene(
     if rng.random() < starry:
         picture = picture * rng.uniform(0.05, 1) + _points(rng, side)
     return np.clip(picture, 0, 1, dtype=np.float32)
+
+
+def plain_view(rng: Generator, photographs: Sequence[Array], side: int, tries: int) -> Array:
+    """The most detailed of some sharp crops, at the photograph's own size or reduced."""
+    span = side * rng.choice([1, rng.uniform(1.2, 2.2)], p=[0.4, 0.6])
+    crops = (_crop(rng, photographs, span) for _ in range(tries))
+    return _view(rng, max(crops, key=_least_detail), side)
+
+
+def with_grating(rng: Generator, view: Array) -> Array:
+    """With regular stripes, as on cloth or a screen. Unlike streaks of noise, they keep in step."""
+    side = len(view)
+    turn = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])
+    y, x = np.indices((side, side))
+    phases = (x * np.cos(turn) + y * np.sin(turn)) / rng.choice([2, 3, log_uniform(rng, 2, 16)])
+    stripes = np.cos(2 * np.pi * phases + rng.uniform(-1, 1)) * log_uniform(rng, 0.008, 0.15)
+    stripes *= field(rng, side, side / 2) > rng.uniform(-2, 0.5)
+    return np.float32(blur(view, rng.choice([0, 8])) + stripes[..., None]).clip(0, 1)
+
+
+def sand(rng: Generator, photographs: Sequence[Array], side: int) -> Array:
+    """Ground with a fine, even, colourless grain, and things that lie on it."""
+    grain = blur(normal(rng, side, side), rng.uniform(0.35, 0.9))
+    grain -= rng.uniform(0, 0.5) * blur(grain, 2)
+    grain *= log_uniform(rng, 0.03, 0.2) / grain.std()
+    ground = blur(plain_view(rng, photographs, side, 1), log_uniform(rng, 4, 30))
+    ground = (0.15 + 0.7 * ground) * np.exp(grain[..., None])
+    is_thing = field(rng, side, log_uniform(rng, 15, 90)) > rng.uniform(0.3, 2)
+    thing = blur(np.float32(is_thing), 0.6)[..., None]
+    view = np.float32(ground + thing * (plain_view(rng, photographs, side, 1) - ground)).clip(0, 1)
+    return as_jpeg(view, int(rng.integers(80, 98)), 0x221111) if rng.random() < 0.5 else view
 
 
 def drawing(rng: Generator, ground: Array) -> Array:
@@ -150,9 +181,9 @@ def _fractal(rng: Generator, _: Sequence[Array], side: int) -> Array:
     along, across = x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)
     radius = np.hypot(along * stretch, across) + log_uniform(rng, 0.005, 0.08)
     spectrum = np.fft.rfft2(rng.normal(size=(side, side))) * radius ** -rng.uniform(0.75, 1.7)
-    field = np.fft.irfft2(spectrum).astype(np.float32)
-    field = np.abs(field) if rng.random() < 0.3 else field  # creases
-    return (field - field.mean())[..., None] * rng.uniform(0.8, 1.2, 3).astype(np.float32)
+    surface = np.fft.irfft2(spectrum).astype(np.float32)
+    surface = np.abs(surface) if rng.random() < 0.3 else surface  # creases
+    return (surface - surface.mean())[..., None] * rng.uniform(0.8, 1.2, 3).astype(np.float32)
 
 
 def _strands(rng: Generator, _: Sequence[Array], side: int) -> Array:

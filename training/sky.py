@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from qhcli.runtime.pixels import Array
-from training.camera import Shot
 from training.filters import blur, field, log_uniform, normal
+from training.shots import Shot
 
 _FINER = 3  # stars are drawn on a grid so many times as fine, to lie anywhere within a pixel
 

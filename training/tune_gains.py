@@ -13,8 +13,8 @@ from skimage import data as bundled
 
 from benchmarks import data
 from qhcli.colour import opponent
-from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import passes_of
+from qhcli.denoising.passes.multiscale import first_estimate, refine
+from qhcli.denoising.passes.settings import passes_of, refinements_of
 from qhcli.denoising.passes.threshold import EnergyWeights, Threshold
 from qhcli.denoising.passes.wiener import Wiener
 from qhcli.noise.model import Noise
@@ -37,8 +37,8 @@ def main(rule: str, grey: bool) -> None:
     images += [getattr(bundled, name)() for name in data.PHOTOGRAPHS]
     crops = [data.centre(image, 128, 160).astype(float) for image in images]
     crops = [crop.mean(axis=2, keepdims=True) for crop in crops] if grey else crops
-    table = passes_of("fast" if rule == "threshold" else "standard", crops[0].shape[2])
-    *earlier, last = table.full
+    table = passes_of("standard", crops[0].shape[2], is_white=True)
+    last = table.full if rule == "threshold" else refinements_of("standard", crops[0].shape[2])[0]
     start = np.ravel(last.rule)
     free = start > 0  # terms that the table leaves out stay out
     if grey and rule == "threshold":
@@ -50,15 +50,18 @@ def main(rule: str, grey: bool) -> None:
         return with_values(last.rule, values)
 
     def errors(logarithms: Array) -> list[Array]:
-        passes = table._replace(full=(*earlier, replace(last, rule=rule_at(logarithms))))
+        tried = replace(last, rule=rule_at(logarithms), share=1)
+        passes = table._replace(full=tried) if rule == "threshold" else table
         found = []
         for index, clean in enumerate(crops):
             sigma = SIGMAS[index % len(SIGMAS)]
             noisy = data.with_noise(clean, sigma, str(index))
-            noise, parts = Noise.white(sigma, noisy.shape), opponent.to_opponent(noisy, 0, sigma)
-            result = sigma * opponent.from_opponent(
-                denoise_constrained(parts, noise, passes, lambda _: None)
-            )
+            noise = Noise.white(sigma, noisy.shape)
+            parts = opponent.to_opponent(noisy, 0, sigma)
+            estimate = first_estimate(parts.copy(), noise, passes, lambda _: None)
+            if rule == "wiener":
+                refine(estimate, parts, noise, [tried], lambda _: None)
+            result = sigma * opponent.from_opponent(estimate)
             found.append((result - clean).ravel())
         return found
 

@@ -51,7 +51,7 @@ FEATURES = [
     _denoising("--region 0,0,256,192", "region=(0, 0, 256, 192)", workloads.photograph, 2.4),
     _denoising("", "", workloads.raw, 1)._replace(note="a RAW file"),
     Feature("denoise FILES --report PAGE", None, workloads.photograph, 1),
-    Feature("denoise FILES", None, workloads.volume, 1, "a volume of 24 planes"),
+    Feature("denoise FILES", "denoise(pictures[0])", workloads.volume, 1, "a volume of 24 planes"),
     Feature("denoise --burst FILES", "denoise_burst(pictures)", workloads.burst, 4, "8 frames"),
     Feature(
         "denoise --burst FILES --scale 2",

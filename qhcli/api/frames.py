@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -18,7 +18,7 @@ from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.microscopy.stacks import Axis, flattened
-from qhcli.files.picture import Page, Picture
+from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.series import Series
 from qhcli.runtime.pixels import has_infinity, unmasked
 
@@ -42,6 +42,22 @@ class Frames(Sequence[Frame]):
 
     def __getitem__(self, index: int) -> Frame:  # type: ignore[override]
         return self.read(index)
+
+    def part(self, indices: range) -> "Frames":
+        names = [self.names[index] for index in indices]
+        return Frames(names, lambda n: self.read(indices[n]), lambda n: self.metadata(indices[n]))
+
+    @classmethod
+    def of_planes(cls, pages: Sequence[Page], warn: Warn) -> Self:
+        """Pages that each keep their own metadata, and may have blank pixels."""
+
+        @lru_cache(1)
+        def alone(index: int) -> "Frames":
+            return cls.of_series(Series([pages[index]], warn))
+
+        return cls(
+            Series(pages, warn).names(), lambda n: alone(n)[0], lambda n: alone(n).metadata(0)
+        )
 
     @classmethod
     def of_series(cls, series: Series, axis: Axis | None = None) -> Self:

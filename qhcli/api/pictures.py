@@ -68,6 +68,8 @@ def developed(picture: Picture) -> Picture:
 
 def from_caller(image: Picture | ArrayLike, name: str = "image", *, finite: bool = True) -> Picture:
     """Check a caller's picture, which may have been edited; or guess a bare array's white."""
+    if isinstance(image, Picture) and image.axes:
+        raise ValueError(f"{name} is a whole stack, {image.axes}, where one picture is needed")
     given: Any = image.pixels if isinstance(image, Picture) else image
     pixels = as_image(given, name, finite=finite)
     dtype = given.dtype if is_masked_array(given) else pixels.dtype

@@ -17,6 +17,8 @@ from qhcli.runtime.pixels import Array
 STEP = 1.15
 """A frame that is this many times as bright or as dark as the reference is part of a bracket."""
 _NEARLY = 0.98  # of the highest value
+_CROWD = 8  # samples
+_CROWD_WIDTH = 0.001  # of the highest value
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,14 @@ def in_linear_light(
         return exposure
     gain = np.full(fixed.shape[2], totals[0] / totals[1])
     return LinearGain(gain, brightening=exposure.brightening, contrast=exposure.contrast)
+
+
+def has_blown_out(frame: Frame) -> bool:
+    """Whether many samples crowd at a frame's highest value, which is then where it clips."""
+    if frame.encoding.sensor:  # which knows where it saturates
+        return True
+    top = float(frame.pixels.max())
+    return bool(np.count_nonzero(frame.pixels >= top - _CROWD_WIDTH * abs(top)) >= _CROWD)
 
 
 def clipped(frame: Frame, placement: Placement) -> Array:

@@ -1,43 +1,65 @@
-"""Measuring a burst's noise in the difference of two frames, which holds none of their texture."""
+"""A burst's noise: that of one frame, and what merging leaves of it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from qhcli.bursts.merging import Difference
 from qhcli.bursts.settings import BURSTS
 from qhcli.colour.frame import Frame
-from qhcli.colour.opponent import keep_grey
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import find_noise
 from qhcli.frames.view import View
+from qhcli.noise.differences import noise_between
 from qhcli.noise.model import Noise
 from qhcli.runtime.areas import whole
-from qhcli.runtime.grids import enlarged, smoothed
+from qhcli.runtime.grids import enlarged
+from qhcli.runtime.pixels import Array
 
 
-def noise_between(
-    anchor: View, difference: Difference, span: float, alone: Noise, options: DenoiseOptions
+def anchor_noise(
+    anchor: View, difference: Difference, span: float, alone: Noise, trained: bool
 ) -> Noise:
-    """The anchor's noise, which it `alone` shows only as an upper bound.
-
-    It is measured in a smooth copy of the anchor, to which its share of the difference is added.
-    """
-    source = anchor.source.astype(np.result_type(anchor.source, np.float32))
-    area = whole(source.shape)
+    """The anchor's noise, from its share of a difference. `alone` is what it shows by itself."""
+    area = whole(anchor.source.shape)
     shares = enlarged(span / np.sqrt(1 + difference.noisiness), 2, area)
-    probe = np.atleast_3d(smoothed(source, 3))
-    probe += difference.pixels * shares[..., None]
-    keep_grey(probe, anchor.source)
     visible = enlarged(difference.known.min(axis=2).astype(np.float32), 2, area) > 0.5
     if anchor.visible is not None:
         visible &= anchor.visible
-    frame = Frame(probe if probe.shape[2] > 1 else probe[..., 0], visible)
-    noise = find_noise(frame, options)
+    measure = partial(noise_between, anchor.source, difference.pixels * shares[..., None], visible)
+    noise = measure(trained)
     if not noise.sigma:  # the estimator may doubt that there is any, but here we know
-        noise = find_noise(frame, replace(options, classical=True))
-    # A difference is symmetric, so it hides a long tail, and lacks what is fixed on the sensor.
-    if not noise.sigma or (noise.is_plain and alone.has_dark_tail):
+        noise = measure(trained=False)
+    # A difference is symmetric, so it hides a long tail.
+    if not noise.sigma or (noise.is_additive and alone.has_dark_tail):
         return alone
-    most = BURSTS.most_noise * alone.sigma / noise.sigma * alone.levels if alone.sigma else np.inf
-    return replace(noise.certain(), levels=np.minimum(noise.levels, most), banding=alone.banding)
+    return replace(noise.certain(), banding=alone.banding)
+
+
+def noise_left(mean: Frame, noise: Noise, counts: Array, options: DenoiseOptions) -> Noise:
+    """The noise in a mean of frames, each cell of which is worth `counts` frames with this noise.
+
+    Compression makes frames share their noise, which then does not average out. So if the noise is
+    not white and the mean shows clearly more, that is believed. More than one frame's is texture.
+    """
+    shares = counts**-0.5
+    typical = float(np.sqrt(np.mean(shares**2)))
+    left = replace(
+        noise,
+        sigma=noise.sigma * typical,
+        levels=noise.levels * shares / typical,
+        banding=tuple(offsets / counts.mean() for offsets in noise.banding),
+    )
+    if options.sigma is not None or noise.is_white or not left.sigma:
+        return left
+    shown = find_noise(mean, options)
+    if not BURSTS.shared * _middling(left) < _middling(shown) < _middling(noise):
+        return left
+    levels = np.maximum(shown.levels, left.levels * left.sigma / shown.sigma)
+    return replace(shown.certain(), levels=levels)
+
+
+def _middling(noise: Noise) -> float:
+    """The σ in the middle octaves, where a camera's noise is strongest."""
+    return noise.sigma * float(noise.spectrum[1:4].mean())

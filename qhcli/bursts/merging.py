@@ -5,10 +5,12 @@ local mean, the variance v that g should have is that of the noise of both, plus
 anchor's fine detail, which a frame that samples the scene at other places shows differently. Then
 
     excess = max(⟨g²⟩/v − 1 − slack, 0) + weight·max(⟨⟨g⟩²⟩/v − what noise gives that, 0)
-    agreement = 1 / (1 + N·excess)²,   w = agreement / r,   mean = anchor + Σ w·g / (1 + Σ w)
+    agreement = 1 / (1 + N·excess²/(excess + c))²
+    w = agreement / r,   mean = anchor + Σ w·g / (1 + Σ w)
 
-where r is the frame's noise variance over the anchor's. A frame needs only the anchor, so the sums
-stream. Weights are kept for squares of 2 × 2 pixels.
+where c is the excess that noise with long tails often reaches, and r is the frame's noise variance
+over the anchor's. A frame needs only the anchor, so the sums stream.
+ Weights are kept for squares of 2 × 2 pixels.
 """
 
 from collections.abc import Callable
@@ -110,7 +112,7 @@ class RobustMean:
         detail = np.maximum(self._detail - 0.5 * expected / (1 + noisiness), 0)
         allowed = detail if lenient else detail * (detail / (detail + BURSTS.bold * expected))
         # Correlated noise keeps more under a blur, and has fewer values to steady its mean.
-        coarse = float(np.mean(noise.typical[min(2, len(noise.typical) - 1)] ** 2))
+        coarse = float(np.mean(noise.spectrum[2] ** 2))
         unsteady = np.sqrt(3 / pixels.shape[2]) * (1 if noise.is_white else BURSTS.camera_slack)
 
         def excess_of(energy: Array, kept: float, slack: float, most: float) -> Array:
@@ -123,7 +125,9 @@ class RobustMean:
         excess = excess_of(fine, 1, BURSTS.slack * np.sqrt(coarse), BURSTS.aliasing[0])
         broad = excess_of(broad, _KEPT_BY_BLUR * coarse, BURSTS.broad_slack, BURSTS.aliasing[1])
         excess += BURSTS.broad_weight / coarse * broad
-        return np.asarray(1 / (1 + self._count * np.minimum(excess, 1e6)) ** 2, np.float32)
+        excess = np.minimum(excess, 1e6)
+        proof = excess**2 / (excess + BURSTS.chance_excess * (1 - noise.additive) + 1e-9)
+        return np.asarray(1 / (1 + self._count * proof) ** 2, np.float32)
 
     def add(self, difference: Difference, agreement: Array) -> Array:
         """Add a frame. Returns its weights (h, w, 1 or C), on which the anchor has 1."""

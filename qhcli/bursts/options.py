@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qhcli.enlarging.options import PictureOptions
 
 MOVING = ("keep", "remove")
+MOST_NEIGHBOURS = 100
 
 
 @dataclass(frozen=True, kw_only=True)

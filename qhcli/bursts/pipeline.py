@@ -10,7 +10,7 @@ import numpy as np
 
 from qhcli.bursts.brackets import STEP, clipped
 from qhcli.bursts.darkening import undo_darkening
-from qhcli.bursts.differences import noise_between
+from qhcli.bursts.differences import anchor_noise, noise_left
 from qhcli.bursts.merging import Difference, RobustMean
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import Placed
@@ -51,6 +51,8 @@ class Merged:
     """The part that is wanted."""
     counts: Array | None = None
     """How many frames each noise cell is worth; None if nothing was merged."""
+    left: Noise | None = None
+    """The noise that merging has left, if anything was merged."""
     left_out: dict[int, str] = field(default_factory=dict)
     """The reason for each frame that was not used."""
     hot_pixels: int = 0
@@ -62,20 +64,12 @@ class Merged:
 
     def denoised(self, options: DenoiseOptions, area: Area, progress: Progress) -> Clean:
         """An area of the mean, without the noise that merging has left in it."""
-        if self.counts is None:
+        if self.left is None:
             return remove_noise(self.frame, self.noise, options, area, progress)
-        shares = self.counts**-0.5
-        typical = float(np.sqrt(np.mean(shares**2)))
-        left = replace(
-            self.noise,
-            sigma=self.noise.sigma * typical,
-            levels=self.noise.levels * shares / typical,
-            banding=tuple(offsets / self.counts.mean() for offsets in self.noise.banding),
-        )
         if self.keeps_points:
             options = replace(options, keep_hot_pixels=True)
         mean = Frame(self.pixels, self.frame.alpha, self.frame.encoding.unclipped())
-        clean = remove_noise(mean, left, options, area, progress)
+        clean = remove_noise(mean, self.left, options, area, progress)
         if self.unclipped.sigma and self.unclipped.is_white and options.method != "paper":
             # Averaging keeps the bias of clipping, but hides it from the denoiser.
             before = np.atleast_3d(self.frame.pixels[area])
@@ -166,13 +160,17 @@ class _Merger:
             shown = without_gaps(pixels, anchor.visible)
             enlarger = Enlarger.of(shown, self._noise.sigma, options.scale)
             enlarger = enlarger.with_frames(shown, lambda: self._looks(stack))
+        mean = Frame(
+            pixels.reshape(alone.pixels.shape), alone.frame.alpha, self._encoding.unclipped()
+        )
         return replace(
             alone,
             frame=replace(alone.frame, known_encoding=self._encoding),
-            pixels=pixels.reshape(alone.pixels.shape),
+            pixels=mean.pixels,
             noise=self._noise,
             area=common_rectangle(self._common) if options.crop else alone.area,
             counts=counts,
+            left=noise_left(mean, self._noise, counts, options),
             hot_pixels=len(survey.flashes.hot_pixels),
             keeps_points=survey.scene_moves,
             enlarger=enlarger,
@@ -193,10 +191,12 @@ class _Merger:
             return UNLIKE
         # Until a steady frame has been taken, each is tried as the one that shows the noise.
         if measures := not self._is_measured and placed.steadiness > 0.5:
-            found = noise_between(self._anchor, difference, self._span, noise, self._options)
+            found = anchor_noise(
+                self._anchor, difference, self._span, noise, self._options.is_trained
+            )
             # Resampling weakens plain noise, which one frame shows well unless texture adds to it.
-            most = found.sigma * (BURSTS.weakening if placed.placement.motion else 1.1)
-            if not (noise.is_plain and 0 < noise.sigma * np.median(noise.levels) < most):
+            most = BURSTS.weakening if placed.placement.motion else 1
+            if not (noise.is_additive and found.sigma < noise.sigma < most * found.sigma):
                 noise = found
         # Enlarging draws on aliasing, and no frame is left out for it.
         agreement = self._mean.agreement(difference, noise, lenient=self._options.scale > 1)

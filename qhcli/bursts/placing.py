@@ -26,6 +26,8 @@ from qhcli.frames.view import Placement, View
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 
+_PLACES = 24  # along each side of a frame, at which its detail is weighed
+
 
 class Placed(NamedTuple):
     placement: Placement = Placement()
@@ -60,6 +62,8 @@ class BurstPlacer:
         self.placed: dict[int, Placed] = {}
         """The frames of the sample, with the reference first."""
         self._sketches: dict[int, Array] = {}
+        self._details: dict[int, tuple[Array, Array]] = {}
+        self._shape = stack.shape[:2]
 
     def summary(self, view: View) -> Summary:
         return Summary.of(view, despeckle=True)
@@ -76,6 +80,7 @@ class BurstPlacer:
         if not placed.is_matched:
             return None
         self._sketches[index] = consensus.sketch(view.source, placed.placement, self._units)
+        self._details[index] = _detail_by_place(summary.grey, self._shape)
         return placed.placement
 
     @cached_property
@@ -85,10 +90,9 @@ class BurstPlacer:
         return dict(zip(self._sketches, maps, strict=True))
 
     def best_reference(self) -> int:
-        """The present one, unless a frame near it is clearly sharper or more like the rest."""
-        present = self.route[0]
-        indices = [x for x in self.departures if abs(x - present) <= BURSTS.reference_reach]
-        scores = np.array([self.placed[x].sharpness for x in indices])
+        """The frame with the best score for sharpness, exposure and what it shares with others."""
+        indices = list(self.departures)
+        scores = np.array([self.placed[x].sharpness * self._shared(x) ** 2 for x in indices])
         # The result has the reference's exposure, which should be the usual one.
         levels = np.log([self.placed[x].brightening for x in indices])
         usual = np.abs(levels - np.sort(levels)[len(levels) // 2]) <= np.log(2)
@@ -100,18 +104,33 @@ class BurstPlacer:
         # Of those that are nearly as good as the best, the nearest to the middle.
         return indices[int(np.argmax(scores * BURSTS.sharper >= scores.max()))]
 
+    def _shared(self, index: int) -> float:
+        """The share of the frames' detail that lies within this frame's edges."""
+        shares = []
+        for other, (places, energies) in self._details.items():
+            motion = self._motion(other).inverse().then(self._motion(index))
+            moved = motion.factor * places + motion.shift
+            height, width = self._shape
+            is_inside = (abs(moved.imag - height / 2) < height / 2) & (
+                abs(moved.real - width / 2) < width / 2
+            )
+            shares.append(np.average(is_inside, weights=energies))
+        return float(np.mean(shares))
+
+    def _motion(self, index: int) -> Motion:
+        return self.placed[index].placement.motion or Motion()
+
     def __call__(self, frame: Frame) -> Placed:
         """Place a frame that was not in the sample."""
-        if not self._aligns:
-            return Placed()
         return self._beside_reference(self.summary(View(frame, Placement())), frame.pixels.shape)
 
     def _beside_reference(self, own: Summary, shape: tuple[int, ...]) -> Placed:
-        if not self._aligns:
-            return Placed()
         reference = self._summary
         fixed = reference.pyramid
         moving = own.pyramid
+        grey = fixed.units.converted(own.grey, moving.units)
+        if not self._aligns:
+            return Placed(sharpness=_sharpness(_detail(grey), self._detail))
         level = fixed.levels[-1]
         moved = fixed.units.converted(moving.levels[-1], moving.units)
         fit = register(fixed, moving, blurs=())
@@ -128,7 +147,6 @@ class BurstPlacer:
             exposure = match_exposure(*thumbnails, motion, same_focus=True)
             if exposure and self._is_raw:
                 exposure = in_linear_light(exposure, *thumbnails, motion)
-        grey = fixed.units.converted(own.grey, moving.units)
         if exposure:
             exposure = replace(exposure, ceiling=None)  # clipped samples get no weight instead
             moved, grey = (_exposed(x, exposure, fixed.units) for x in (moved, grey))
@@ -185,6 +203,14 @@ def _detail(grey: Array) -> Array:
     return np.array(
         [cv2.resize(x * x, (6, 6), interpolation=cv2.INTER_AREA).ravel() for x in slopes]
     )
+
+
+def _detail_by_place(grey: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Places x + iy all over a frame of this shape, and the energy of detail there, less noise."""
+    detail = smoothed(grey, 1) - smoothed(grey, 3)
+    energies = cv2.resize(detail * detail, (_PLACES, _PLACES), interpolation=cv2.INTER_AREA)
+    y, x = (np.indices(energies.shape) + 0.5) / _PLACES
+    return x * shape[1] + 1j * y * shape[0], (energies - np.median(energies)).clip(0) ** 0.5 + 1e-12
 
 
 def _sharpness(detail: Array, usual: Array) -> float:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 class Bursts:
     surveyed: int = 9
     """How many frames, spread over the burst, are looked at first."""
-    reference_reach: int = 4
-    """The default reference is at most this many frames from the middle one."""
     sharper: float = 1.12
     """A frame is clearly sharper than another if its detail has this many times the energy."""
     flicker_cost: float = 10.0
@@ -32,6 +30,8 @@ class Bursts:
     """The same for the energy that smoothing leaves, which shows faint and broad differences."""
     broad_weight: float = 4.0
     """How much more an excess of that energy counts."""
+    chance_excess: float = 1.5
+    """If noise may have long tails, an excess under this many variances is weak evidence."""
     camera_slack: float = 1.8
     """Multiplies both slacks for a camera's noise, which has outliers and gathers at edges."""
     misreading: tuple[float, float] = (0.87, 2.0)
@@ -58,8 +58,8 @@ class Bursts:
     """So is one whose difference has less than this share of the noise that one frame shows."""
     weakening: float = 1.8
     """The most by which resampling lowers the σ that a difference shows."""
-    most_noise: float = 1.05
-    """A difference that shows over this many times one frame's noise holds motion too."""
+    shared: float = 1.15
+    """The frames share noise if their mean shows this many times what averaging should leave."""
     skew_loss: float = 6.0
     """The most by which demosaicing and JPEG, which average noise, are taken to lessen its skew."""
 

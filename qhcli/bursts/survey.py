@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from qhcli.bursts import consensus
-from qhcli.bursts.brackets import STEP, LinearGain, clipped
+from qhcli.bursts.brackets import STEP, LinearGain, clipped, has_blown_out
 from qhcli.bursts.options import BurstOptions
 from qhcli.bursts.placing import BurstPlacer, Placed
 from qhcli.bursts.settings import BURSTS
@@ -22,6 +22,7 @@ from qhcli.runtime.areas import Area, in_tiles
 from qhcli.runtime.pixels import Array
 
 _CLEAR_MOTION = 2  # pixels
+_BRACKET = 1.5  # a frame that is so many times darker is meant for the highlights
 
 
 @dataclass(frozen=True)
@@ -90,16 +91,24 @@ class Survey:
         return anchor if anchor.encoding.is_clipped else self._with_highlights(anchor)
 
     def _with_highlights(self, anchor: Frame) -> Frame:
+        # A frame of a bracket is darker all over, and not only in its contrast.
+        exposures = {index: x.placement.exposure for index, x in self.placed.items()}
         darker = [
-            (x.brightening, index) for index, x in self.placed.items() if x.brightening > STEP
+            (exposure.contrast, index)
+            for index, exposure in exposures.items()
+            if exposure and min(exposure.contrast, exposure.gain.mean()) > _BRACKET
         ]
-        if not darker:
+        reference = self.read(self.stack.reference)
+        if not (darker and has_blown_out(reference)):
             return anchor
-        lost = clipped(self.read(self.stack.reference), Placement())
+        lost = clipped(reference, Placement())
         for _, index in sorted(darker):
             if not lost.any():
                 break
-            frame, placement = self.read(index), self.placed[index].placement
+            frame = self.read(index)
+            placement = self.placed[index].placement
+            exposure = placement.exposure and replace(placement.exposure, light=None)
+            placement = replace(placement, exposure=exposure)
             anchor = _patched(anchor, View(frame, placement), lost)
             lost = lost & clipped(frame, placement)
             if isinstance(placement.exposure, LinearGain):  # the sensor now saturates later

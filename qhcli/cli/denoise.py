@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from qhcli.bursts.options import MOVING, BurstOptions
+from qhcli.bursts.options import MOST_NEIGHBOURS, MOVING, BurstOptions
 from qhcli.cli.console import Console
 from qhcli.cli.options import (
     JobCommand,
@@ -45,6 +45,7 @@ Examples:
   qhosvd denoise shoot/ -o clean/ --skip-existing
   qhosvd denoise --burst night/ -o clean.tif
   qhosvd denoise --burst night/ -o large.png --scale 2 --moving remove
+  qhosvd denoise cells.ome.tif -o clean.ome.tif
   qhosvd denoise lapse.tif -o calm.tif --neighbours 2
   qhosvd denoise noisy.png --sigma 20 --method paper""",
 )
@@ -113,9 +114,10 @@ Examples:
 )
 @click.option(
     "--neighbours",
-    type=click.IntRange(1, 100),
+    type=click.IntRange(0, MOST_NEIGHBOURS),
     metavar="N",
-    help="For a time-lapse: clean each frame with the help of N on each side.",
+    help="Clean each plane with the help of N on each side: in time, or else in depth. By default "
+    "depth is used and time is not; 0 takes each plane alone.",
 )
 @click.option(
     "--align/--no-align",
@@ -187,7 +189,7 @@ def denoise(
     only_with(
         not burst,
         "without --burst",
-        neighbours=neighbours,
+        neighbours=neighbours is not None,
         region=given["region"],
         recursive=recursive,
     )

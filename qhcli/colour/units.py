@@ -68,8 +68,10 @@ class Units:
         _to_planes(source, real(self.low), real(self.span), planes, top, left)
 
 
-def ordinary_range(pixels: Array) -> Units:
+def ordinary_range(pixels: Array, blank: Array | None = None) -> Units:
     """The range of all but the extremes, such as stars or a lamp, which may be far beyond the rest.
+
+    Pixels that are `blank` (H, W) do not count.
 
     >>> ramp = np.linspace(0, 1, 10_000).reshape(100, 100)
     >>> ramp[:20, :20] = 300
@@ -78,18 +80,20 @@ def ordinary_range(pixels: Array) -> Units:
     """
     step = 1 + int(np.sqrt(pixels.size / _SAMPLES))
     sample = pixels[::step, ::step]
-    # Blank areas, such as a black backdrop, would crowd everything else out of the bulk.
-    varied = np.sort(sample[1:][sample[1:] != sample[:-1]])
+    counts = np.ones(sample.shape, bool)
+    if blank is not None:
+        counts[blank[::step, ::step]] = False
+    # A run of equal values counts once, or an empty ground would crowd all else out of the bulk.
+    varied = np.sort(sample[1:][counts[1:] & (sample[1:] != sample[:-1])])
     if varied.size < 100:
         return Units.of(pixels)
     low, high = (float(varied[int(share * varied.size)]) for share in (0.02, 0.9))
     reach = _FENCE * (high - low)
-    sample = np.sort(
-        sample[(sample >= np.float64(high - reach)) & (sample <= np.float64(low + reach))]
-    )
-    low, high = (
-        float(sample[n]) for n in (int(_OUTLIERS * sample.size), -1 - int(_OUTLIERS * sample.size))
-    )
+    counts &= (sample >= np.float64(high - reach)) & (sample <= np.float64(low + reach))
+    usual = np.sort(sample[counts])
+    tail = int(_OUTLIERS * usual.size)
+    low = float(usual[tail])
+    high = float(usual[-1 - tail])
     return Units(low, high - low) if high > low else Units.of(pixels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qhcli.colour import opponent
 from qhcli.denoising.noisy import Noisy
-from qhcli.noise.model import Noise, at_pixels
+from qhcli.noise.model import OCTAVES, Noise, at_pixels
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Tile, tiles, whole
 from qhcli.runtime.grids import reduced, smoothed
@@ -18,36 +18,33 @@ from qhcli.runtime.progress import Advance
 from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
-_TILE, _MARGIN = 416, 32  # larger tiles are hardly faster, and each thread needs memory for one
+_TILE = 416, 416  # larger tiles are hardly faster, and each thread needs memory for one
+_MARGIN = 32
 _BIASING = 0.03, 0.06  # of white: from noise that leaves the mean alone, to noise that shifts it
 _MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
-_NETWORKS = {"fast": ("corrector-fast", 1), "standard": ("corrector", 1), "best": ("corrector", 4)}
-"""For each method: the weights, and the mirrored views whose mean is taken."""
+_VIEWS = {"fast": 1, "standard": 1, "best": 4}
+"""For each method: the mirrored views whose mean is taken."""
 
 
-def correct(estimate: Array, noisy: Noisy, method: str, advance: Advance) -> None:
+def correct(estimate: Array, noisy: Noisy, method: str, shares: Array, advance: Advance) -> None:
     """Mend `estimate` in place. It is opponent channels (H, W, C) in units of σ, with black at 0.
 
-    The network would undo a mere change of σ, so a strength s over 1 keeps 1/s² of its change.
+    Each channel gets its share of the network's change.
     """
-    (name, views), channels, noise = _NETWORKS[method], estimate.shape[2], noisy.noise
-    white, damping = (
-        noisy.units.span / noise.sigma,
-        views * np.square(noise.strengths, dtype=np.float32)[np.minimum(range(channels), 1)],
-    )
-    pieces = tiles(estimate.shape, (_TILE, _TILE), _MARGIN, NOISE_CELL)
+    mirrors = _MIRRORS[: _VIEWS[method]]
+    white = noisy.units.span / noisy.noise.sigma
+    pieces = tiles(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
     across = sum(not tile.area[0].start for tile in pieces)
 
     def change_in(tile: Tile) -> Array | float:
-        if not (local := noise.over(tile.seen)).chance.any():
+        noise = noisy.noise.over(tile.seen)
+        if not noise.chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], local, white)
-        changes = (
-            infer(name, *(each[mirror] for each in inputs))[mirror] for mirror in _MIRRORS[:views]
-        )
-        change = sum(changes, next(changes))[..., :channels] * sigmas
-        change -= _needless_shift(change, local.levels / white)
-        return np.asarray(change[tile.inner] / damping)
+        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], noise, white)
+        changes = (infer("corrector", *(x[mirror] for x in inputs))[mirror] for mirror in mirrors)
+        change = sum(changes, next(changes))[..., : len(shares)] * sigmas
+        change -= _needless_shift(change, noise.levels / white)
+        return np.asarray(change[tile.inner] * (shares / len(mirrors)))
 
     waiting: deque[tuple[Tile, Array | float]] = deque()
     for done, finished in enumerate(zip(pieces, parallel_map(change_in, pieces), strict=True), 1):
@@ -84,7 +81,7 @@ def describe(
     if height % NOISE_CELL or width % NOISE_CELL:
         padding = [(0, -height % NOISE_CELL), (0, -width % NOISE_CELL), (0, 0)]
         noisy, estimate = (np.pad(each, padding, "symmetric") for each in (noisy, estimate))
-    pyramid, sigmas = [estimate], [at_pixels(noise.levels, whole(noisy.shape))]
+    pyramid, sigmas = [estimate], [at_pixels(np.maximum(noise.levels, 1e-3), whole(noisy.shape))]
     for _ in range(3):
         pyramid.append(halve(pyramid[-1]))
         sigmas.append(halve(sigmas[-1]))
@@ -101,15 +98,18 @@ def describe(
         colour = np.broadcast_to(opponent.from_opponent(pyramid[scale]), inputs[scale].shape)
         return np.asarray(2 / (2 + np.abs(colour - np.float32(limit)) / sigmas[scale]))
 
-    octaves = np.zeros((*noise.octaves.shape[:3], 3), np.float32)
-    octaves[..., :channels] = np.log(noise.octaves)
+    spectrum = np.zeros((OCTAVES, 3), np.float32)
+    spectrum[:, :channels] = np.log(noise.spectrum + 0.02)
+    cells = noise.chance.shape
     found = [
         nearness(3, white),
         np.broadcast_to(opponent.from_opponent(pyramid[3]) / white, inputs[3].shape).clip(-1, 2),
-        octaves.reshape(*octaves.shape[:2], -1),
+        np.broadcast_to(spectrum.ravel(), (*cells, spectrum.size)),
         np.log(np.clip(sigmas[3] / white, 1e-3, 0.3)) / 2 + 2,
         2 * (1 - noise.chance),
-        np.full(noise.chance.shape, channels == 1),
+        np.full(cells, channels == 1),
+        np.full(cells, min(5 * noise.doubt, 3)),
+        np.full(cells, noise.additive),
     ]
     inputs[2] = np.dstack([inputs[2], 2 * nearness(2, 0)])
     inputs[3] = np.dstack([inputs[3], *found])

@@ -22,7 +22,7 @@ class DenoiseOptions:
         `strength=0, colour_strength=1`, colour noise goes and the grain stays. Not for "paper".
     region: Denoise and return only this part: its left, top, width and height in pixels. The
         noise is measured on the whole, so the part looks as it does in the full result.
-    classical: Use no trained network. Nor is one used with a `sigma`, or by "paper".
+    classical: Use no trained network. Nor does "paper".
     keep_hot_pixels: Leave them in. Otherwise they go, if the noise is measured.
     patch_size, group_size, window, iterations, eta: For "paper": replace its table's settings.
     solver: For "paper": "native", or "adjoint" for LAPACK on the complex adjoint.
@@ -86,7 +86,7 @@ class DenoiseOptions:
 
     @property
     def is_trained(self) -> bool:
-        return self.sigma is None and not self.classical and self.method != "paper"
+        return not self.classical and self.method != "paper"
 
     @property
     def mends_hot_pixels(self) -> bool:

@@ -3,9 +3,9 @@
 1. Find the noise: measure it, or take the σ that was given.
 2. Take out stuck pixels and banding.
 3. Shrink the QHOSVD of groups of similar patches (`passes`).
-4. Let the corrector mend that estimate.
+4. Let the corrector mend that estimate, and refine it if the noise is white.
 5. Give faint points their light back (`points`), and a grey picture its broad mean.
-6. Apply the strength, return to the picture's own channels, and undo the bias of clipping.
+6. Apply the strength, leave a trace of grain in 8 bits, and undo the bias of clipping.
 """
 
 from dataclasses import replace
@@ -20,9 +20,10 @@ from qhcli.denoising.corrector import correct
 from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
-from qhcli.denoising.passes.multiscale import denoise_constrained
-from qhcli.denoising.passes.settings import passes_before_corrector, passes_of
+from qhcli.denoising.passes.multiscale import first_estimate, refine
+from qhcli.denoising.passes.settings import passes_of, refinements_of
 from qhcli.denoising.points import restore_points
+from qhcli.denoising.strength import Strength
 from qhcli.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.noise.measuring import measure_noise
 from qhcli.noise.model import Noise, at_pixels
@@ -33,13 +34,17 @@ from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Area, in_bands, in_tiles, relative_to, whole, widened
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import Advance, Progress, advancing, no_progress
+from qhcli.runtime.progress import Advance, Progress, advancing, no_progress, share_of
 from qhcli.runtime.threads import release_memory
 
 _CONTEXT = 96  # pixels around a region that bear on it
 _BROAD = 20  # pixels: the σ of a mean that holds next to no noise
 _PERIOD = 96  # pixels after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
+_TAUGHT = (
+    0.007,
+    0.02,
+)  # of white: the corrector's lessons had fainter noise than this in their truth
 _NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a glint than a fault
 
 
@@ -64,32 +69,45 @@ def remove_noise(
     options: DenoiseOptions,
     region: Area | None = None,
     progress: Progress = no_progress,
+    iso: float | None = None,
 ) -> Clean:
     """The other stages. What is transparent or NaN has no effect, and stays as it is.
 
-    Only the `region` is denoised and returned, and it looks as it would in the whole.
+    Only the `region` is denoised and returned, and it looks as it would in the whole. `iso` is
+    the speed at which a photograph was taken.
     """
     subject = Subject.of(frame)
     image = subject.image
     region = region or whole(image.shape)
-    noise = noise.scaled(options.strength, options.colour_strength)
+    strength = Strength.of(options, image.shape[2])
+    noise = noise.scaled(strength.gains)
     is_paper = options.method == "paper"
     # The default methods take black out first; the paper's works on the values as they are.
     ends = float(image.min()), float(image.max())
     extent = max(map(abs, ends)) if is_paper else ends[1] - ends[0]
-    if not extent or noise.sigma <= (extent if is_paper else subject.units.span) / _RESOLUTION:
+    faintest = (extent if is_paper else subject.units.span) / _RESOLUTION
+    if not (extent and strength.shares.any() and noise.sigma > faintest):
         return Clean(frame.pixels[region].copy())
-    context = _context_of(region, image.shape)
+    context = context_of(region, image.shape)
     inside = relative_to(region, context)
-    noise = replace(noise.over(context), sigma=min(noise.sigma, extent * _RESOLUTION))
+    noise = replace(
+        noise.over(context), sigma=min(noise.sigma, extent * (_RESOLUTION if is_paper else 2))
+    )
     advance = advancing(progress, "denoising")
     if is_paper:
         result = _as_published(image[context], noise.sigma, frame.encoding, options, advance)
         return Clean(subject.restored(result[inside], region))
 
-    faults = _stuck_pixels(subject, context, noise, frame.encoding, options)
-    noisy = Noisy(image[context], subject.units, noise, faults)
-    result = _denoise(noisy, options, Limits.of(image, frame.encoding), advance)
+    faults = stuck_pixels(subject, context, noise, frame.encoding, options)
+    limits = Limits.of(image, frame.encoding)
+    noisy = Noisy(image[context], subject.units, as_clipped(noise, image[context], limits), faults)
+    is_whole = strength.shares.min() == 1
+    if frame.encoding.dtype == np.uint8:
+        strength = strength.leaving_grain(noise, iso)
+    result = _as_pixels(_estimate(noisy, options, strength, advance), noisy)
+    if is_whole:
+        result.clip(*ends, out=result)  # so that ringing makes no negative light
+        undo_bias(result, noisy.image, noise, limits, whole(result.shape))
     stuck = int(faults.inside(inside).is_centre.sum())
     return Clean(subject.restored(result[inside], region), stuck)
 
@@ -104,12 +122,13 @@ def _as_published(
     return result
 
 
-def _stuck_pixels(
+def stuck_pixels(
     subject: Subject, area: Area, noise: Noise, encoding: Encoding, options: DenoiseOptions
 ) -> Faults:
     """Stage 2. They are only dimmed in a nearly clean picture, or at a very low strength."""
     image = subject.image
-    share = min(float(noise.trust.mean()) / _NOISY_SHARE, 4 * noise.strength, 1)
+    strength = max(options.strength, options.colour_strength or 0)
+    share = min(float(noise.trust.mean()) / _NOISY_SHARE, 4 * strength, 1)
     if not (options.mends_hot_pixels and share):
         return Faults.none(image.shape[2])
     is_raw = bool(encoding.sensor)
@@ -118,32 +137,36 @@ def _stuck_pixels(
     return faults.scaled(share)._replace(is_centre=faults.is_centre & (share > 0.5))
 
 
-def _denoise(noisy: Noisy, options: DenoiseOptions, limits: Limits, advance: Advance) -> Array:
-    """Stages 3 to 6, on opponent channels in units of σ."""
-    image = noisy.image
-    channels = image.shape[2]
-    is_corrected = options.is_trained and not noisy.noise.is_plain
-    # The corrector would undo a lower σ. So under a strength of 1, it makes a share of its change.
-    noise, shares = noisy.noise.by_channel(channels, least=1 if is_corrected else 0)
-    noisy = replace(noisy, noise=noise)
-    estimate = noisy.opponent(whole(image.shape))
-    if is_corrected:
-        passes = passes_before_corrector(options.method, channels, noise.is_white)
-        estimate = denoise_constrained(estimate, noise, passes, lambda x: advance(x / 2))
-        release_memory()
-        correct(estimate, noisy, options.method, lambda x: advance(x / 2))
-    else:
-        passes = passes_of(options.method, channels)
-        estimate = denoise_constrained(estimate, as_clipped(noise, image, limits), passes, advance)
+def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance: Advance) -> Array:
+    """Stages 3 to 5, on opponent channels in units of σ."""
+    noise = noisy.noise
+    area = whole(noisy.image.shape)
+    channels = noisy.image.shape[2]
+    trust = float(options.is_trained)  # in the corrector
+    if options.sigma is not None:
+        trust *= float(np.interp(noise.sigma / noisy.units.span, _TAUGHT, (0, 1)))
+    # After the corrector, refinement gains nothing on correlated noise.
+    is_refined = noise.is_white or not trust
+    refinements = refinements_of(options.method, channels) if is_refined else []
+    step = share_of(advance, 1 / (1 + bool(trust) + bool(refinements)))
+    # The groups of `fast` are too small to do without the corrector.
+    method = "standard" if options.method == "fast" and trust < 1 else options.method
+    passes = passes_of(method, channels, noise.is_white)
+    estimate = first_estimate(noisy.opponent(area), noise, passes, step)
+    release_memory()
+    if trust:
+        correct(estimate, noisy, options.method, trust * strength.correction, step)
+    if refinements:
+        # The first estimate is worth keeping a share of only as far as it was corrected.
+        first = refinements[0]
+        refinements[0] = replace(first, share=1 - trust * (1 - first.share))
+        refine(estimate, noisy.opponent(area), noise, refinements, step)
     restore_points(estimate, noisy)
     if channels == 1:
         _restore_mean(estimate, noisy)
-    if shares.min() < 1:
-        _weaken(estimate, noisy, shares)
-    result = _as_pixels(estimate, noisy)
-    if not is_corrected and shares.min() == 1:
-        undo_bias(result, image, noise, limits, whole(image.shape))
-    return result
+    if strength.shares.min() < 1:
+        _weaken(estimate, noisy, strength.shares)
+    return estimate
 
 
 def _weaken(estimate: Array, noisy: Noisy, shares: Array) -> None:
@@ -166,12 +189,14 @@ def _restore_mean(estimate: Array, noisy: Noisy) -> None:
 
 
 def _as_pixels(estimate: Array, noisy: Noisy) -> Array:
-    """Back to the image's channels and units. Where noise is unlikely, only hot pixels go."""
+    """Back to the image's channels and units. Where noise is unlikely, only stuck pixels go."""
     result = estimate.astype(np.result_type(noisy.image.dtype, np.float32), copy=False)
-    sigma, trust = noisy.noise.sigma, noisy.noise.trust
+    sigma = noisy.noise.sigma
+    trust = noisy.noise.trust
 
     def convert(rows: slice) -> None:
-        band, area = result[rows], (rows, slice(0, estimate.shape[1]))
+        band = result[rows]
+        area = rows, slice(0, estimate.shape[1])
         np.multiply(opponent.from_opponent(estimate[rows]), sigma, out=band, dtype=band.dtype)
         band += noisy.units.low
         if (share := at_pixels(trust, area)).min() < 1:
@@ -182,7 +207,7 @@ def _as_pixels(estimate: Array, noisy: Noisy) -> Array:
     return result
 
 
-def _context_of(region: Area, shape: tuple[int, ...]) -> Area:
+def context_of(region: Area, shape: tuple[int, ...]) -> Area:
     """The pixels that bear on a region, from where the whole picture's grid of patches starts."""
     rows, columns = (
         slice(side.start // _PERIOD * _PERIOD, side.stop)

@@ -10,6 +10,7 @@ That noise is measured in what was removed. Where z has a round peak that noise 
 point's profile is fitted to what was removed, and that much is given back.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import cv2
@@ -26,7 +27,9 @@ _WIDTHS = 0.8, 1.35, 2.3  # the σs of the profiles, in pixels
 _SIGNIFICANCE = 4.2, 5.0  # the z at which a point begins to get its light back, and gets all
 _ISOLATION = 0.4, 0.2  # likewise, the estimate's detail on a ring around it, over its own height
 _PLAIN = 0.5  # a z too small to matter, in the estimate or in what was removed
-_TILE, _MARGIN = 768, 40
+_FAR = 3.7  # a z that only outliers reach
+_TILE = 768
+_MARGIN = 40
 _STEPS = np.arange(-7, 8)  # from a point's centre to the rim of its profile
 _RING = 4 * np.exp(2j * np.pi * np.arange(16) / 16)  # in widths
 
@@ -66,7 +69,8 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     """
     step = 1 if width < 1 else 2  # a wider point shows as well at half the size
     kept, removed = (_band_passed(each, width, step) for each in (kept, removed))
-    cell, (height, breadth, channels) = NOISE_CELL // step, kept.shape
+    cell = NOISE_CELL // step
+    height, breadth, channels = kept.shape
     # By the mean size, of which points that were removed are a smaller part than of the squares.
     sizes = np.atleast_3d(reduced(np.abs(removed), cell)) / levels[..., None]
     noise = np.atleast_3d(smoothed(sizes, 3)) * levels[..., None] * np.float32(np.sqrt(np.pi / 2))
@@ -74,7 +78,11 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     kept *= unit
     removed *= unit
     own = _squares(kept[::4, ::4])
-    tails = _tail_growth(removed[::4, ::4][own <= max(_PLAIN**2, np.median(own))])
+    tails = _tail_growth(removed[::4, ::4][own <= max(_PLAIN**2, np.median(own))], 2)
+    if not is_white:
+        # A camera's smoothing spares the noise's outliers. The dark ones show how far those reach.
+        far = _tail_growth(removed[::2, ::2].reshape(-1, channels), _FAR)
+        tails = np.maximum(tails, far[1])
 
     scores = kept + removed
     if width < 1 or not is_white:  # where a dark point is far more likely a fault or noise
@@ -83,13 +91,15 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     is_peak = (squares > _SIGNIFICANCE[0] ** 2) & (squares == cv2.dilate(squares, np.ones((3, 3))))
     y, x = np.divmod(np.flatnonzero(is_peak), breadth)
     was_removed = np.square(removed[y, x]).sum(axis=1) > _PLAIN * channels
-    y, x = y[was_removed], x[was_removed]
+    y = y[was_removed]
+    x = x[was_removed]
     peaks = scores[y, x]
     peaks = 2 * peaks / (1 + np.sqrt(1 + 4 * np.where(peaks > 0, *tails) * np.abs(peaks)))
     variance = np.ones(len(y))
     for place, length in (y, height), (x, breadth):  # an edge mirrors the noise, which doubles it
         variance *= 1 + np.exp(-((np.minimum(place, length - 1 - place) * step / width) ** 2))
-    # Each further channel gives noise another chance. Less 4, the sum is as rare as one score.
+    # z² = Σ score² − 4·(channels − 1): this far out, χ² with one more degree of freedom is as
+    # likely to exceed a value that is about 4 higher.
     z = np.sqrt(np.maximum((peaks * peaks).sum(axis=1) / variance - 4 * (channels - 1), 0))
 
     def at(values: Array, places: Array) -> Array:
@@ -111,7 +121,8 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
 def _band_passed(planes: Array, width: float, step: int) -> Array:
     """Smoothed to this width, less the ground around, at every `step`th pixel."""
     if step > 1:
-        planes, width = cv2.pyrDown(planes), np.sqrt(width**2 - 1) / 2  # which smooths by 1 itself
+        planes = cv2.pyrDown(planes)
+        width = np.sqrt(width**2 - 1) / 2  # since halving has smoothed by 1 already
     ground = enlarged(smoothed(reduced(planes, 2), max(2 * width, 1.4)), 2, whole(planes.shape))
     return np.atleast_3d(smoothed(planes, width) - ground)
 
@@ -120,20 +131,22 @@ def _squares(planes: Array) -> Array:
     return cv2.transform(planes * planes, np.ones((1, planes.shape[2])))
 
 
-def _tail_growth(noise: Array) -> Array:
+def _tail_growth(noise: Array, z: float) -> Array:
     """By how much the tails of noise (N, C) are longer than a Gaussian's: upwards, and downwards.
 
     Few photons, or a tone curve, make high peaks far more common. A score is taken to be z + a·z²,
-    and the noise's quantiles at two σs give a.
+    and the noise's quantiles at this z give a.
     """
-    low, middle, high = np.quantile(noise, [0.0228, 0.5, 0.9772], axis=0)
-    return np.asarray((np.array([high - middle, middle - low]) - 2) / 4).clip(0)
+    tail = NormalDist().cdf(-z)
+    low, middle, high = np.quantile(noise, [tail, 0.5, 1 - tail], axis=0)
+    return np.asarray((np.array([high - middle, middle - low]) - z) / z**2).clip(0)
 
 
 def _strongest(peaks: Array, shape: tuple[int, ...], inner: Area) -> Array:
     """The `peaks` in this area, and of those that lie together, only the most significant."""
     y, x = (np.rint(peaks[:, axis]).astype(int).clip(0, shape[axis] - 1) for axis in (0, 1))
-    best, is_inside = np.zeros(shape[:2], np.float32), np.zeros(shape[:2], bool)
+    best = np.zeros(shape[:2], np.float32)
+    is_inside = np.zeros(shape[:2], bool)
     np.maximum.at(best, (y, x), z := peaks[:, 3].astype(np.float32))
     is_inside[inner] = True
     return np.asarray(peaks[is_inside[y, x] & (z == cv2.dilate(best, np.ones((7, 7)))[y, x])])
@@ -141,13 +154,15 @@ def _strongest(peaks: Array, shape: tuple[int, ...], inner: Area) -> Array:
 
 def _fitted(peaks: Array, removed: Array) -> _Points:
     """Each point's profile, at the height that best fits what was removed, times its share."""
-    places, profiles = [], []
+    places = []
+    profiles = []
     for centres, length in zip(peaks.T[:2, :, None], removed.shape, strict=False):
         line = np.rint(centres).astype(int) + _STEPS
         places.append(line.clip(0, length - 1))
         bell = np.exp(-(((line - centres) / peaks[:, 2:3]) ** 2) / 2)
         profiles.append(bell * (line == places[-1]))
-    rows, columns = places[0][..., None], places[1][:, None]
+    rows = places[0][..., None]
+    columns = places[1][:, None]
     shape = (profiles[0][..., None] * profiles[1][:, None])[..., None]
     heights = (shape * removed[rows, columns]).sum(axis=(1, 2)) / (shape * shape).sum(axis=(1, 2))
     return _Points(rows, columns, (shape * (peaks[:, 4:] * heights)[:, None, None]).astype("f4"))

@@ -107,7 +107,7 @@ class Looks:
         return Looks(stencil, sums, self.scale)
 
     def less(self, picture: Array) -> "Looks":
-        """As if this fine picture (H, W, C) had been sampled, and taken from the samples."""
+        """The looks of samples − L·picture, for a fine picture (H, W, C): sums − LᵀWL·picture."""
         sums = np.empty_like(self.sums)
         for channel, own in enumerate(sums):
             _apply(self.stencil, np.ascontiguousarray(picture[..., channel]), own)

@@ -19,7 +19,7 @@ from qhcli.colour import opponent
 from qhcli.colour.frame import Frame
 from qhcli.colour.gaps import painted_over
 from qhcli.colour.units import Units, float_type
-from qhcli.denoising.passes.multiscale import denoise_constrained
+from qhcli.denoising.passes.multiscale import first_estimate
 from qhcli.denoising.passes.settings import passes_as_prior, passes_of
 from qhcli.denoising.pipeline import Clean
 from qhcli.enlarging.looks import Looks, Samples, blurred
@@ -124,14 +124,16 @@ class Enlarger:
     ) -> Array:
         # One picture rests on the prior alone, so it needs a better one than a burst does.
         channels = picture.shape[2]
-        passes = passes_of("fast", channels) if is_alone else passes_as_prior(channels)
+        passes = (
+            passes_of("standard", channels, is_white=True)
+            if is_alone
+            else passes_as_prior(channels)
+        )
         for done, level in enumerate(self.level * ENLARGING.fall ** np.arange(rounds)[::-1]):
             progress("enlarging", done / rounds)
             picture = self._solved(picture, looks, ENLARGING.stiffness / level**2)
             values = opponent.to_opponent(picture, 0, float(level))
-            values = denoise_constrained(
-                values, Noise.white(1, picture.shape), passes, lambda _: None
-            )
+            values = first_estimate(values, Noise.white(1, picture.shape), passes, lambda _: None)
             picture = opponent.from_opponent(values) * np.float32(level)
         return picture
 

@@ -36,6 +36,9 @@ def loses_light(exact: Array, rounded: Array) -> bool:
 
     Noise averages out in a mean, but a smooth area of 0.4 counts becomes black all over.
     """
+    # 8 bits that reach their upper half hold a photograph's tones, not counts of light.
+    if rounded.dtype == np.uint8 and rounded.max() >= 128:
+        return False
     step = max(round((exact.size / _SAMPLES_COMPARED) ** 0.5), 1)
     rows, columns = (length // step // _AREA_SIDE for length in exact.shape[:2])
     if not rows or not columns:

@@ -57,6 +57,9 @@ class Picture:
     unrounded: Array | None = field(default=None, repr=False, kw_only=True)
     """For a result: the floats that `pixels` were rounded from, so that a file is rounded once."""
 
+    axes: str | None = field(default=None, kw_only=True)
+    """For a whole stack: a letter for each axis of `pixels`, as in "TZCYX", with S for RGB."""
+
     def __post_init__(self) -> None:
         if self.encoding is None:
             encoding = Encoding.of(np.asarray(self.pixels), visible_in(self.alpha))

@@ -95,14 +95,12 @@ class Writer:
         loses_sign = (encoding.dtype.kind, samples.dtype.kind) == ("i", "u")
         if loses_sign and (low := pixels.min()) < -0.5:
             self._warn(f"its samples have no sign, so values down to {low:.0f} are clipped")
-        if samples is not pixels and encoding.white == white_of(dtype):
-            # 8 bits that reach their upper half hold a photograph's tones, not counts of light.
-            are_counts = dtype != "uint8" or samples.max() < 128
-            if are_counts and loses_light(pixels, samples):
-                self._warn(
-                    "rounding to whole counts changes the light in its dim areas; "
-                    "--depth counts keeps it, in a TIFF or FITS file"
-                )
+        is_rounded = samples is not pixels and encoding.white == white_of(dtype)
+        if is_rounded and loses_light(pixels, samples):
+            self._warn(
+                "rounding to whole counts changes the light in its dim areas; "
+                "--depth counts keeps it, in a TIFF or FITS file"
+            )
         return samples
 
     def _blanked(self, samples: Array, missing: Array) -> int | None:

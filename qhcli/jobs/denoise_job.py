@@ -1,29 +1,36 @@
 """Denoising into one file, page by page."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from itertools import starmap
 from pathlib import Path
 from statistics import fmean
 
-from qhcli.api.denoising import (
-    NOTHING_TO_MERGE,
-    Denoised,
-    denoise_frame,
-    merge_frames,
-    sigma_in_own_units,
-)
+from qhcli.api.denoising import NOTHING_TO_MERGE
 from qhcli.api.frames import Frames
-from qhcli.api.messages import Level, Say, counted
+from qhcli.api.inputs import open_input
+from qhcli.api.messages import Say, counted, warner
+from qhcli.api.noise_notes import check_whiteness, details, sigma_in_own_units, summary
+from qhcli.api.results import Denoised, merge_frames
 from qhcli.api.scenes import Selection, frame_pages, scenes_of
+from qhcli.api.volumes import Run, channels_of, denoise_channel
 from qhcli.bursts.options import BurstOptions
 from qhcli.files.errors import FileError
 from qhcli.files.formats import DEFAULT_MAX_PIXELS
+from qhcli.files.metadata.hyperstack import Position
 from qhcli.files.microscopy.stacks import flattened
 from qhcli.files.picture import Page, Picture
 from qhcli.jobs.job import Job
+from qhcli.jobs.outputs import in_order
 from qhcli.jobs.reports import command_line, flags, write_page
-from qhcli.jobs.sources import Source, bursts, each_page, time_lapse
+from qhcli.jobs.review import Review
+from qhcli.jobs.sources import NO_NEIGHBOUR, Source, bursts, kind_of, time_lapse
 from qhcli.report.denoising import denoising_page
-from qhcli.runtime.progress import Phase, Progress
+from qhcli.runtime.progress import Phase, Progress, part_of
+
+Results = Iterator[tuple[int, Denoised]]
+"""Each with the number of its page, in any order."""
 
 
 @dataclass(frozen=True)
@@ -35,57 +42,50 @@ class DenoiseJob(Job):
     frames: Selection | None = None
     reference: Path | None = None
     neighbours: int | None = None
-    """For a time-lapse: how many frames on each side help each."""
+    """How many planes, or files, on each side help each."""
 
     def run(self, say: Say, progress: Progress) -> float:
-        sources = self._sources(say)
-        pages = [source.page for source in sources]
+        progress(Phase.READING, 0)
+        limit = self.shared.max_pixels
+        if self.burst:
+            sources = self._bursts(say)
+            pages = [source.page for source in sources]
+            results = self._merged(sources, say, progress)
+        else:
+            pages = open_input(self.inputs[0], limit, say)
+            results = self._planes(pages, say, progress)
+            if self.neighbours and len(pages) == 1:
+                source = time_lapse(pages[0], self.inputs[1:], limit, warner(say))
+                if len(source.series.pages) > 1:
+                    results = self._merged([source], say, progress)
         writer = self.writer([self._size_from(page) for page in pages], say)
         sigmas = []
-        shown: list[Denoised] = []
-        typical = _typical(pages)
-        stacks = [source.series.pages for source in sources]
+        review = Review(pages)
 
-        def page(number: int) -> Picture:
-            place = f"page {number + 1} of {len(pages)}: " if len(pages) > 1 else ""
-            done = self._denoise(
-                sources[number],
-                place,
-                say,
-                lambda stage, x: progress(place + stage, (number + x) / len(pages)),
-            )
+        def fitted(number: int, done: Denoised) -> tuple[int, Picture]:
             sigmas.append(done.task.noise.sigma * 255 / done.picture.encoding.shown_white)
-            if self.report and number == typical:
-                shown.append(done)
-            picture = done.picture
-            if self.burst and len(sources) > 1:
-                axes = flattened(stacks, sources[0].reference or 0, "time")
-                picture = replace(picture, metadata=replace(picture.metadata, hyperstack=axes))
-            if number == len(pages) - 1:
+            if self.report:
+                review.add(number, done)
+            if len(sigmas) == len(pages):
                 progress(Phase.WRITING, 1)
-            return writer.fit(picture)
+            return number, writer.fit(done.picture)
 
-        progress(Phase.READING, 0)
-        writer.write(map(page, range(len(pages))))
+        writer.write(in_order(starmap(fitted, results)))
         if self.report:
             progress("writing the report", 1)
-            summary = {
+            facts = {
                 "Output": str(self.output.path),
-                "Page": f"{typical + 1} of {len(pages)}" if len(pages) > 1 else "",
+                "Page": f"{review.number + 1} of {len(pages)}" if len(pages) > 1 else "",
                 "Region": ",".join(map(str, self.options.region or ())),
                 "Method": self.options.method,
             }
-            title = f"Denoising: {self.inputs[0]}"
-            write_page(self.report, denoising_page(shown[0], self._command, title, summary))
+            title = f"Denoising: {review.done.name or self.inputs[0]}"
+            page = denoising_page(review.done, self._command, title, facts, review.side_view())
+            write_page(self.report, page)
         return fmean(sigmas)
 
-    def _sources(self, say: Say) -> list[Source]:
-        limit = self.shared.max_pixels
-        if self.neighbours:
-            return time_lapse(self.inputs, self.neighbours, limit, say)
-        if not self.burst:
-            return each_page(self.inputs[0], limit, say)
-        files = frame_pages(self.inputs, limit, say)
+    def _bursts(self, say: Say) -> list[Source]:
+        files = frame_pages(self.inputs, self.shared.max_pixels, say)
         sources = bursts(scenes_of(files, self.frames, self.reference, "time", say), self.reference)
         if len(sources) > 1 and self.options.crop:
             raise FileError(self.inputs[0], "--crop would give each of its pages another size")
@@ -104,30 +104,71 @@ class DenoiseJob(Job):
             raise FileError(page.path, f"{cause} megapixels; --max-pixels raises that")
         return width, height
 
-    def _denoise(self, source: Source, place: str, say: Say, progress: Progress) -> Denoised:
-        def tell(level: Level, text: str) -> None:
-            say(level, f"{source.page.path}: {place}{text}")
-
-        frames = Frames.of_series(source.series, "time" if self.burst else None)
-        sigma = self.options.sigma and sigma_in_own_units(self.options.sigma, frames[0], tell)
-        options = replace(self.options, reference=source.reference, sigma=sigma)
-        if len(frames) == 1:
-            done = denoise_frame(frames[0], frames.metadata(0), options, progress)
-        else:
-            done = merge_frames(frames, options, progress)
-        for text in done.warnings:
-            say("warning" if self.burst else "detail", text)  # a cut in a time-lapse is no fault
-        if self.burst and (merged := done.task.merged):
-            is_expected = self.reference or merged.reference == len(frames) // 2
-            name = frames.names[merged.reference]
-            say("detail" if is_expected else "note", f"the reference frame is {name}")
-            if sigma == 0:
+    def _merged(self, sources: list[Source], say: Say, progress: Progress) -> Results:
+        stacks = [source.series.pages for source in sources]
+        for number, source in enumerate(sources):
+            frames = Frames.of_series(source.series, "time" if self.burst else None)
+            place = f"page {number + 1} of {len(sources)}: " if len(sources) > 1 else ""
+            options = self._in_own_units(frames, _about(f"{source.page.path}: {place}", say))
+            options = replace(options, reference=source.reference)
+            done = merge_frames(frames, options, part_of(progress, number, len(sources)))
+            for text in done.warnings:
+                say(
+                    "warning" if self.burst else "detail", text
+                )  # a cut in a time-lapse is no fault
+            if self.burst and (merged := done.task.merged):
+                is_expected = self.reference or merged.reference == len(frames) // 2
+                say("detail" if is_expected else "note", f"the reference frame is {done.name}")
+            if self.burst and options.sigma == 0:
                 say("note", NOTHING_TO_MERGE.format("--strength 0"))
-        if count := done.hot_pixels:
-            tell("note", f"removed {counted(count, 'hot or cold pixel')}")
-        if sigma is None:
-            tell("note", done.task.noise.describe(255 / done.picture.encoding.shown_white))
-        return done
+            self._tell(done, done.hot_pixels, _about(f"{done.name}: {place}", say))
+            if len(sources) > 1:
+                axes = flattened(stacks, sources[0].reference or 0, "time")
+                metadata = replace(done.picture.metadata, hyperstack=axes)
+                done = replace(done, picture=replace(done.picture, metadata=metadata))
+            yield number, done
+
+    def _planes(self, pages: list[Page], say: Say, progress: Progress) -> Results:
+        """The pages of one file, channel by channel."""
+
+        @lru_cache(1)
+        def frames_of(numbers: Run) -> Frames:
+            return Frames.of_planes([pages[number] for number in numbers], warner(say))
+
+        positions = [page.header.position or Position() for page in pages]
+        channels = channels_of(positions, self.neighbours, list(map(kind_of, pages)))
+        for step, channel in enumerate(channels):
+            run = channel.runs[len(channel.runs) // 2]
+            place = f"page {run[0] + 1} of {len(pages)}: " if len(pages) > 1 else ""
+            if len(run) > 1:
+                place = _name_of(positions[run[0]], positions)
+            elif self.neighbours and len(pages) > 1:
+                say("warning", NO_NEIGHBOUR.format(f"{pages[0].path}, page {run[0] + 1}"))
+            tell = _about(f"{pages[0].path}: {place}", say)
+            options = self._in_own_units(frames_of(run), tell)
+            stuck = 0
+            part = part_of(progress, step, len(channels))
+            for number, done in denoise_channel(channel, frames_of, options, part):
+                stuck += done.hot_pixels
+                if number == channel.runs[-1][-1]:
+                    self._tell(done, stuck, tell)
+                yield number, done
+
+    def _in_own_units(self, frames: Frames, tell: Say) -> BurstOptions:
+        """The options, with any σ in the units of these frames."""
+        if not (sigma := self.options.sigma):
+            return self.options
+        frame = frames[len(frames) // 2]
+        sigma = sigma_in_own_units(sigma, frame, tell)
+        check_whiteness(sigma, frame, self.options.is_trained, tell)
+        return replace(self.options, sigma=sigma)
+
+    def _tell(self, done: Denoised, stuck: int, tell: Say) -> None:
+        if stuck:
+            tell("note", f"removed {counted(stuck, 'hot or cold pixel')}")
+        if self.options.sigma is None:
+            tell("note", summary(done.task.noise, done.task.frame.pixels.shape))
+            tell("detail", details(done.task.noise, done.picture.encoding.shown_white))
 
     def _command(self, strength: float) -> str:
         """This job at another strength, under a name that leaves its own output alone."""
@@ -153,6 +194,12 @@ class DenoiseJob(Job):
         return command_line("qhosvd", "denoise", *words, "-o", other, *flags(settings))
 
 
-def _typical(pages: list[Page]) -> int:
-    """The middle one of the largest: a stack's ends may be blank, and a small page a thumbnail."""
-    return max(range(len(pages)), key=lambda n: (pages[n].area, -abs(n - len(pages) // 2)))
+def _about(subject: str, say: Say) -> Say:
+    return lambda level, text: say(level, subject + text)
+
+
+def _name_of(own: Position, positions: list[Position]) -> str:
+    """What a message calls a channel, as in "image 2, channel 1: "; nothing if it is alone."""
+    has_axes = any(position.time or position.depth for position in positions)
+    axes = [x for x in ("image", "channel") if has_axes and any(getattr(p, x) for p in positions)]
+    return ", ".join(f"{x} {getattr(own, x) + 1}" for x in axes) + ": " if axes else ""

@@ -1,15 +1,18 @@
 """Naming outputs, and making sure that none of them destroys anything."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from qhcli.files import formats
 from qhcli.files.atomic import file_identity
 from qhcli.files.errors import FileError
+from qhcli.files.picture import Picture
 from qhcli.files.reading import identify
 from qhcli.jobs.messages import UsageError
+from qhcli.runtime.pixels import Array
+from qhcli.runtime.spool import Spool
 
 
 @dataclass(frozen=True)
@@ -56,3 +59,18 @@ def refuse_collisions(claims: Iterable[tuple[Path, Path]]) -> None:
         if identity in claimed:
             raise FileError(output, f"both {claimed[identity]} and {source} would be written here")
         claimed[identity] = source
+
+
+def in_order(pages: Iterable[tuple[int, Picture]]) -> Iterator[Picture]:
+    """Numbered pages in the order of their numbers. Those that come early wait on the disk."""
+    pixels = Spool[tuple[Array, Array | None]](held=0)
+    waiting = {}
+    due = 0
+    for number, page in pages:
+        if number > due:
+            pixels[number] = page.pixels, page.alpha
+            waiting[number] = page.metadata
+            continue
+        yield page
+        while (due := due + 1) in waiting:
+            yield Picture(*pixels[due], waiting.pop(due))

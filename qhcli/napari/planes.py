@@ -27,6 +27,7 @@ Keep = Callable[[Fused, FocusVolume], None]
 
 _ALL = slice(None)
 _MARGIN = 128  # pixels around a trial: enough for the search for patches, and to measure noise in
+_NEAR = 6  # planes on either side of a trial
 _GRID = 16  # a trial's surroundings start at a multiple of this, to keep a JPEG's blocks in phase
 
 
@@ -58,14 +59,30 @@ class Planes:
         return tuple(1 if x in (*self.axes, *merged) else n for x, n in enumerate(self.shape))
 
 
-def denoised(planes: Planes, progress: Progress, **options: Any) -> list[Array]:
+def denoised(
+    planes: Planes, progress: Progress, axis: int | None = None, **options: Any
+) -> list[Array]:
+    """Each plane, with the help of its neighbours along `axis` if that is given."""
+    waiting: dict[Place, Array] = {}
+
     def denoise(place: Place, part: Progress) -> list[Array]:
-        return [_pixels(qhcli.denoise(_image(planes[place]), progress=part, **options))]
+        if axis is None:
+            return [_pixels(qhcli.denoise(_image(planes[place]), progress=part, **options))]
+        if place not in waiting:
+            stack = _image(np.array(planes.along(axis, place)), is_stack=True)
+            axes = "ZYXS" if planes.rgb else "ZYX"
+            for at, plane in enumerate(
+                _pixels(qhcli.denoise(stack, axes=axes, progress=part, **options))
+            ):
+                waiting[*place[:axis], at, *place[axis + 1 :]] = plane
+        return [waiting.pop(place)]
 
     return _gathered(denoise, planes.counts(), planes.axes, progress)
 
 
-def denoised_plane(planes: Planes, place: Place, progress: Progress, **options: Any) -> list[Array]:
+def denoised_plane(
+    planes: Planes, place: Place, progress: Progress, axis: int | None = None, **options: Any
+) -> list[Array]:
     """A `region` of one plane, with a length of 1 along all other axes.
 
     Of a lazy array, only the region's surroundings are read, and the noise is measured in those.
@@ -75,11 +92,15 @@ def denoised_plane(planes: Planes, place: Place, progress: Progress, **options: 
     if not isinstance(planes.data, np.ndarray):
         rows = _surroundings(top, height, planes.shape[planes.axes[0]])
         columns = _surroundings(left, width, planes.shape[planes.axes[1]])
-    window = np.asarray(planes.data[planes.index(place, rows, columns)])
-    others = tuple(axis for axis in range(len(place)) if axis not in planes.axes)
-    plane = Planes(np.expand_dims(window, others), planes.axes, planes.rgb)
+    spans = [slice(at, at + 1) for at in place]
+    spans[planes.axes[0]] = rows
+    spans[planes.axes[1]] = columns
+    if axis is not None:
+        spans[axis] = slice(max(place[axis] - _NEAR, 0), place[axis] + _NEAR)
+    window = Planes(np.asarray(planes.data[*spans]), planes.axes, planes.rgb)
     region = left - columns.start, top - rows.start, width, height
-    return denoised(plane, progress, region=region, **options)
+    (result,) = denoised(window, progress, axis, region=region, **options)
+    return [result if axis is None else result.take([place[axis] - spans[axis].start], axis)]
 
 
 def _surroundings(start: int, length: int, whole: int) -> slice:
@@ -186,9 +207,10 @@ def _room_for(plane: Array, counts: Sequence[int], axes: tuple[int, int]) -> Pla
     return Planes(np.empty(shape, plane.dtype), axes, plane.ndim == 3)
 
 
-def _image(plane: Array) -> Any:
+def _image(plane: Array, is_stack: bool = False) -> Any:
     """RGBA becomes a `Picture`, which keeps alpha apart."""
-    return Picture(plane[..., :3], plane[..., 3]) if plane.shape[2:] == (4,) else plane
+    is_rgba = plane.shape[2 + is_stack :] == (4,)
+    return Picture(plane[..., :3], plane[..., 3]) if is_rgba else plane
 
 
 def _pixels(result: Picture | Array) -> Array:
@@ -198,4 +220,4 @@ def _pixels(result: Picture | Array) -> Array:
     if result.alpha is None:
         opaque = np.full(result.pixels.shape[:2], result.encoding.white, result.pixels.dtype)
         return np.dstack([result.pixels, opaque])
-    return np.dstack([result.pixels, result.alpha.astype(result.pixels.dtype)])
+    return np.concatenate([result.pixels, result.alpha[..., None].astype(result.pixels.dtype)], -1)

@@ -178,13 +178,22 @@ class MergeBurst(_StackForm):
         super().__init__(napari_viewer, "time axis", fields, actions)
 
 
-class Denoise(_Form):
+class Denoise(_StackForm):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         actions = {"Try the visible part": self._try, "Denoise": self._denoise}
-        super().__init__(napari_viewer, [], _denoising_fields(), actions)
+        super().__init__(napari_viewer, "depth axis", _denoising_fields(), actions)
+        self.axis.label = "neighbours along"
+
+    def _axes(self, widget: Widget) -> list[tuple[str, Any]]:
+        """An axis that is labelled as depth is proposed; any other must be asked for."""
+        axes: list[tuple[str, Any]] = super()._axes(widget)
+        is_depth = bool(axes) and _AXIS_KINDS.get(axes[0][0].split()[0].lower()) == "depth"
+        axes.insert(is_depth, ("none: each slice alone", None))
+        return axes
 
     def _denoise(self) -> None:
-        self._run(partial(planes.denoised, self._planes), self._destination(), "denoised")
+        work = partial(planes.denoised, self._planes, axis=self.axis.value)
+        self._run(work, self._destination(), "denoised")
 
     def _try(self) -> None:
         if self._viewer.dims.ndisplay != 2:
@@ -192,7 +201,7 @@ class Denoise(_Form):
         source, place = self._planes, place_shown(self.image.value, self._viewer)
         region, origin = region_shown(self.image.value, source.axes), np.array(place)
         origin[list(source.axes)] = region[1], region[0]
-        work = partial(planes.denoised_plane, source, place, region=region)
+        work = partial(planes.denoised_plane, source, place, axis=self.axis.value, region=region)
         self._run(work, self._destination(origin), "trial", blending="translucent")
 
 

@@ -45,11 +45,12 @@ def as_clipped(noise: Noise, image: Array, limits: Limits) -> Noise:
     """The noise with only the variance that clipping has left in each cell of `image`."""
     if limits == Limits():
         return noise
-    means, sigmas = cell_means(image), noise.sigma * noise.levels[..., None] + 1e-300
+    means = cell_means(image)
+    sigmas = noise.sigma * noise.levels[..., None].astype(float) + 1e-300
     kept = np.ones_like(means)
     for limit in filter(isfinite, limits):
         kept *= np.interp(np.abs(means - limit) / sigmas, *_one_sided())
-    return replace(noise, levels=noise.levels * np.sqrt(np.mean(kept, axis=2)))
+    return replace(noise, levels=noise.levels * np.mean(kept, axis=2) ** (noise.additive / 2))
 
 
 def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits, area: Area) -> None:
@@ -71,7 +72,9 @@ def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits, area:
         for band in bands[:: len(bands) // 8 + 1] if isfinite(limit) else []:
             expected += np.interp(heights(band, limit, way)[0][::4], means, chances).sum()
             found += int(np.count_nonzero(noisy[band][::4] == limit))
-        shifts = (_HEIGHTS - means) * min(2 * found / max(expected, 1), 1)
+        shifts = (
+            (_HEIGHTS - means) * min(2 * found / max(expected, 1), 1) * min(2 * noise.additive, 1)
+        )
         for band in bands if found else []:
             above, sigmas = heights(band, limit, way)
             near = above < _HEIGHTS[-1]

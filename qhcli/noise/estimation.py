@@ -6,7 +6,7 @@ import numpy as np
 
 from qhcli.noise.blocks import HIGH, MIDDLE, Blocks, flat_variance
 from qhcli.noise.clipping import Limits, clipped_moments
-from qhcli.noise.model import Noise, cell_means
+from qhcli.noise.model import OCTAVE_SHARES, Noise, cell_means
 from qhcli.noise.spectrum import Readings
 from qhcli.runtime.pixels import Array
 
@@ -25,11 +25,12 @@ def estimate_from(scales: list[Blocks], image: Array, limits: Limits) -> Noise:
         [b.energy / np.interp(b.brightness, *curve)[:, None, None] ** 2 for b in scales]
     )
     span = np.ptp(scales[0].mean) + 4 * readings.many[1, 0] + 1e-300
-    octaves = readings.white_sigmas()[None] if is_white else readings.camera_octaves(span)
-    shares = -np.diff([1, *0.2 / 4.0 ** np.arange(len(octaves) - 1), 0])  # of all frequencies
-    sigma = float(np.sqrt((shares @ octaves**2).mean()))
+    octaves = readings.camera_octaves(span)
+    if is_white:
+        octaves = np.broadcast_to(readings.white_sigmas(), octaves.shape)
+    sigma = float(np.sqrt((OCTAVE_SHARES @ octaves**2).mean()))
     levels = np.interp(cell_means(image).mean(axis=2), *curve)
-    return Noise.of(sigma, levels, octaves / (sigma or 1))
+    return replace(Noise.of(sigma, levels, octaves / (sigma or 1)), curve=curve)
 
 
 def _as_if_unclipped(scales: list[Blocks], limits: Limits) -> list[Blocks]:

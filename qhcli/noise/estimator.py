@@ -7,10 +7,10 @@ import numpy as np
 
 from qhcli.colour import opponent
 from qhcli.colour.units import Units
-from qhcli.noise.banding import find_banding, remove_banding
+from qhcli.noise.banding import remove_banding
 from qhcli.noise.blocks import COSINES, SCALES
-from qhcli.noise.model import Noise
-from qhcli.noise.priors import Cells, with_priors
+from qhcli.noise.fitting import Readings, fit_noise
+from qhcli.noise.model import OCTAVES, Noise, cell_means
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Tile, bands, cells_of, tiles, whole
 from qhcli.runtime.grids import reduced
@@ -19,15 +19,25 @@ from qhcli.runtime.pixels import Array
 from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
-# The outputs: the log odds of noise, the log of its level over the range, and that of each octave.
-ODDS, LEVEL, OCTAVES = 0, 1, slice(2, 2 + 3 * (SCALES + 2))
+# Where the network puts each output. All are logs.
+ODDS = 0  # that the cell is noisy
+LEVEL = 1  # its σ, over the picture's range
+SPECTRUM = slice(2, 2 + 3 * OCTAVES)
+ADDITIVE = SPECTRUM.stop  # the odds that the noise was simply added
+ERROR = ADDITIVE + 1  # the mean error of `LEVEL`
+OUTPUTS = ERROR + 1
+
 STRIDE = NOISE_CELL << (SCALES - 1)  # pixels, of the coarsest cells
 FAINTEST = 2e-5  # of the picture's range
-_TILE, _MARGIN = 192, 24  # cells
-_FEWEST_PIXELS = 17 * 17
-_DETAIL, _SKEW, _BRIGHTNESS = 21, 22, 24  # where `describe` puts these among the inputs
+LEAST_OCTAVE = 0.02  # is added to each octave before its log is taken
+_TILE = 192, 192  # cells
+_MARGIN = 24
+_DETAIL = 21  # where `describe` puts these two among the inputs
+_SKEW = 22
+_WHITE_COLOUR = 0.7, 0.9  # of the level: colour noise this strong in the finest octave is white
+_GREY_BIAS = 0.2  # the most by which coarse noise in a real grey picture is read too low
+_DROWNING = 0.02, 0.04  # of the range: it is so only where the noise drowns the fine detail
 _UNLIKELY = 0.08  # a cell with less chance of being noisy is left alone
-_LEAST_SHARE = 0.05  # of the cells: noise in fewer counts for less in the picture's σ
 
 _BEND = np.array([1, -2, 1], np.float32) / np.sqrt(np.float32(6))
 _DOWN, _ACROSS = np.indices((NOISE_CELL, NOISE_CELL)).reshape(2, -1)
@@ -37,12 +47,10 @@ BANDS = np.array([*(ring == _RING for ring in range(5)), *_LINES], np.float32).T
 """Of a cell's cosine transform: five rings, and what varies only across, and only down."""
 
 
-def estimate_noise_map(image: Array, units: Units, visible: Array | None) -> Noise:
-    """The noise in each cell of (H, W, C). Only what is `visible` counts towards its σ."""
-    height, width, channels = image.shape
-    if height * width < _FEWEST_PIXELS or min(height, width) < NOISE_CELL or _is_bilevel(image):
-        return Noise.white(0, image.shape)
-    banding = find_banding(image, units)
+def estimate_noise_map(
+    image: Array, units: Units, ignored: Array | None, banding: tuple[Array, ...] = ()
+) -> Noise:
+    """The noise of an image (H, W, C) without its `banding`. What is `ignored` is no evidence."""
 
     def describe_band(rows: slice) -> list[Array]:
         values = opponent.to_opponent(image[rows], units.low, units.span)
@@ -52,25 +60,20 @@ def estimate_noise_map(image: Array, units: Units, visible: Array | None) -> Noi
     described = parallel_map(describe_band, bands(image.shape, STRIDE))
     inputs = [np.vstack(scale) for scale in zip(*described, strict=True)]
     cells = cells_of(whole(image.shape), NOISE_CELL)
-    shown = (
-        1.0
-        if visible is None
-        else reduced(visible.view(np.uint8) * np.uint8(255), NOISE_CELL) / 255
-    )
-    noise = interpret(_run(inputs)[cells], channels, shown, banding)
-    if not noise.sigma:
-        return noise
-    scales = [_shown_by(each, channels) for each in (inputs[0][cells], *inputs[1:])]
-    noise = with_priors(noise, scales)
+    outputs = _run(inputs)[cells]
+    shown = np.ones(outputs.shape[:2], np.float32)
+    if ignored is not None:
+        shown -= reduced(ignored.view(np.uint8) * np.uint8(255), NOISE_CELL) / 255
+    readings = _interpret(inputs[0][cells], outputs, image.shape[2], units.span, shown == 1)
+    if not (readings.chance * shown).any():
+        return Noise.white(0, image.shape)
+    noise = fit_noise(readings, cell_means(image).mean(axis=2), shown)
+    if image.shape[2] == 1 and not noise.is_white:
+        # With no colour to go by, the network takes some of it for granules, by about its doubt.
+        share = np.interp(noise.sigma / units.span, _DROWNING, (0, 1))
+        noise = noise.scaled(np.exp([share * min(noise.doubt, _GREY_BIAS)]))
     skew = 2 * float(np.median(inputs[0][..., _SKEW]))
-    return replace(noise, sigma=noise.sigma * units.span, skew=skew)
-
-
-def _shown_by(inputs: Array, channels: int) -> Cells:
-    """Read back from the network's inputs."""
-    shapes = inputs[..., :_DETAIL].reshape(*inputs.shape[:2], 3, -1)[..., :channels, :5]
-    rings = np.exp(2 * (shapes + inputs[..., _DETAIL, None, None] - 2))
-    return Cells((inputs[..., _BRIGHTNESS] + 1) / 2, rings)
+    return replace(noise, skew=skew)
 
 
 def describe(values: Array) -> list[Array]:
@@ -123,29 +126,38 @@ def band_energies(blocks: Array) -> Array:
     return np.asarray(squares @ (BANDS / BANDS.sum(axis=0))).reshape(*blocks.shape[:-1], -1)
 
 
-def interpret(
-    outputs: Array, channels: int, shown: Array | float, banding: tuple[Array, ...]
-) -> Noise:
-    """The noise that the network's outputs (h, w, N) describe, as a share of the picture's range.
-
-    `shown` is the share of each cell that is visible.
-    """
+def _interpret(
+    inputs: Array, outputs: Array, channels: int, span: float, is_whole: Array
+) -> Readings:
     values = np.exp(outputs.clip(-20, 20))
-    chance = (values[..., ODDS] / (1 + values[..., ODDS]) - _UNLIKELY).clip(0) / (1 - _UNLIKELY)
-    weights, levels = chance * shown, values[..., LEVEL]
-    if not weights.any():
-        return Noise.white(0, (NOISE_CELL * len(chance), NOISE_CELL * chance.shape[1]))
-    octaves = values[..., OCTAVES].reshape(*chance.shape, -1, 3)[..., :channels]
-    share = min(weights.mean() / np.mean(shown) / _LEAST_SHARE, 1)
-    sigma = float(np.sqrt(np.average(levels**2, weights=weights)) * max(share, 1e-3))
-    typical = np.tensordot(weights / weights.sum(), octaves, 2)
-    return Noise(sigma, levels / sigma, octaves, typical, chance, banding)
+    chance, additive = (values[..., odds] / (1 + values[..., odds]) for odds in (ODDS, ADDITIVE))
+    spectra = values[..., SPECTRUM].reshape(*chance.shape, OCTAVES, 3)[..., :channels]
+    levels = outputs[..., LEVEL].clip(-20, 20)
+    if channels == 3:
+        direct = _sharpened(levels, values[..., ERROR], spectra, inputs)
+        levels = np.where(is_whole, direct, np.maximum(direct, levels))  # clipping hides noise
+    return Readings(
+        levels=levels + np.log(np.float64(span)),
+        errors=values[..., ERROR],
+        spectra=np.maximum(spectra - LEAST_OCTAVE, LEAST_OCTAVE),
+        detail=np.exp(2 * (inputs[..., _DETAIL] - 2), dtype=float) * span,
+        chance=(chance - _UNLIKELY).clip(0) / (1 - _UNLIKELY),
+        additive=additive,
+    )
 
 
-def _is_bilevel(image: Array) -> bool:
-    """Whether it has only two values, like a fax or a dithered print, whose dots are no noise."""
-    ends = image.min(), image.max()
-    return all(((row == ends[0]) | (row == ends[1])).all() for row in image)
+def _sharpened(levels: Array, errors: Array, spectra: Array, inputs: Array) -> Array:
+    """Colour's finest octave holds next to no texture, so white noise can be read there directly.
+
+    That may move the network's reading by its error, and further at a step, which it blurs.
+    """
+    rings = inputs[..., :_DETAIL].reshape(*levels.shape, 3, -1)[..., 1:, 3:5]
+    finest = np.sqrt(np.exp(4 * rings).mean(axis=(2, 3)))
+    colour = spectra[..., 0, 1:].mean(axis=2)
+    direct = np.log(finest / colour) + 2 * (inputs[..., _DETAIL] - 2)
+    steps = cv2.morphologyEx(levels, cv2.MORPH_GRADIENT, np.ones((7, 7)))
+    reach = np.interp(colour, _WHITE_COLOUR, (0, 1)) * (errors + steps / 2)
+    return np.asarray(levels + np.clip(direct - levels, -reach, reach))
 
 
 def _run(inputs: list[Array]) -> Array:
@@ -156,8 +168,8 @@ def _run(inputs: list[Array]) -> Array:
         )
         return infer("estimator", *seen)[tile.inner]
 
-    outputs = np.empty((*inputs[0].shape[:2], OCTAVES.stop), np.float32)
-    pieces = tiles(outputs.shape, (_TILE, _TILE), _MARGIN, STRIDE // NOISE_CELL)
+    outputs = np.empty((*inputs[0].shape[:2], OUTPUTS), np.float32)
+    pieces = tiles(outputs.shape, _TILE, _MARGIN, STRIDE // NOISE_CELL)
     for tile, part in zip(pieces, parallel_map(run, pieces), strict=True):
         outputs[tile.area] = part
     return outputs

@@ -1,20 +1,29 @@
 """Measuring a picture's noise."""
 
-from functools import partial
+from dataclasses import replace
 
-from qhcli.colour.encoding import Encoding
+import numpy as np
+
 from qhcli.colour.frame import Frame
+from qhcli.noise.banding import find_banding
 from qhcli.noise.blocks import blocks_by_scale, sample_tiles
 from qhcli.noise.clipping import Limits
 from qhcli.noise.estimation import estimate_from
 from qhcli.noise.estimator import estimate_noise_map
 from qhcli.noise.model import Noise
-from qhcli.noise.plain import as_plain
 from qhcli.noise.stuck.finder import find_stuck_pixels
 from qhcli.noise.subject import Subject
+from qhcli.patches.transfer import NOISE_CELL
+from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _MEASURABLE = 1e150  # squares must stay finite
+_FEWEST_PIXELS = 17 * 17
+
+
+def is_too_small(shape: tuple[int, ...]) -> bool:
+    """Whether a picture of this shape has too few pixels for its noise to be measured."""
+    return shape[0] * shape[1] < _FEWEST_PIXELS or min(shape[:2]) < NOISE_CELL
 
 
 def measure_noise(frame: Frame, *, trained: bool = True, with_stuck: bool = False) -> Noise:
@@ -23,18 +32,26 @@ def measure_noise(frame: Frame, *, trained: bool = True, with_stuck: bool = Fals
     Stuck pixels count as noise only `with_stuck`.
     """
     subject = Subject.of(frame)
+    image = subject.image
     if abs(subject.units.low) + subject.units.span > _MEASURABLE:
         raise ValueError(f"noise cannot be measured in values beyond {_MEASURABLE:g}")
-    read_flattest = partial(_read_flattest, subject, frame.encoding, with_stuck)
+    if is_too_small(image.shape) or _is_bilevel(image):
+        return Noise.white(0, image.shape)
+    limits = Limits.of(image, frame.encoding)
     if not trained:
-        return read_flattest()
-    mapped = estimate_noise_map(subject.image, subject.units, subject.visible)
-    plain = mapped.sigma and as_plain(mapped, subject.image, subject.units, read_flattest)
-    noise = plain or mapped
+        return _read_flattest(subject, limits, with_stuck)
+    ignored = subject.ignored
+    if limits != Limits():  # a clipped pixel does not show how far the noise took it
+        planes = np.moveaxis(image, 2, 0)
+        is_clipped = np.any([(x == limits.black) | (x == limits.white) for x in planes], axis=0)
+        ignored = is_clipped if ignored is None else ignored | is_clipped
+    banding = find_banding(image, subject.units)
+    noise = estimate_noise_map(image, subject.units, ignored, banding)
+    noise = replace(noise, banding=banding)
     return noise.certain() if frame.encoding.sensor else noise  # no sensor is free of noise
 
 
-def _read_flattest(subject: Subject, encoding: Encoding, with_stuck: bool) -> Noise:
+def _read_flattest(subject: Subject, limits: Limits, with_stuck: bool) -> Noise:
     """The estimate with no trained part."""
     tiles = sample_tiles(subject.image)
     units = subject.units
@@ -42,4 +59,10 @@ def _read_flattest(subject: Subject, encoding: Encoding, with_stuck: bool) -> No
         tiles = list(parallel_map(lambda x: find_stuck_pixels(x, units).mended(x), tiles))
     if not (scales := blocks_by_scale(tiles, units)):
         return Noise.white(0, subject.image.shape)
-    return estimate_from(scales, subject.image, Limits.of(subject.image, encoding))
+    return estimate_from(scales, subject.image, limits)
+
+
+def _is_bilevel(image: Array) -> bool:
+    """Whether it has only two values, like a fax or a dithered print, whose dots are no noise."""
+    ends = image.min(), image.max()
+    return all(np.isin(row, ends).all() for row in image)

@@ -20,7 +20,9 @@ class Settings:
     texture_leak: float = 0.1  # the share of the second octave's texture that the first one shows
     texture_growth: float = 2.8  # from the second octave to the third
     noise_growth: float = 1.3  # the same for a camera's grey noise
-    grain: tuple[float, float] = (0.012, 0.024)  # colourless, times its growth: noise, ground cover
+    grain: tuple[float, float] = (0.012, 0.024)
+    """Of the colourless σ in the second octave over the picture's range, times its growth less 1.
+    Camera noise stays under the first; over the second, all is taken for grass or gravel."""
     colour_cap: float = 1.5  # the most that colour noise is, over grey noise
 
 

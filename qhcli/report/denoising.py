@@ -6,8 +6,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from qhcli.api.denoising import Denoised
+from qhcli.api import noise_notes
 from qhcli.api.pictures import developed
+from qhcli.api.results import Denoised
 from qhcli.enlarging.pipeline import scaled
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
@@ -55,7 +56,11 @@ class _Job:
 
 
 def denoising_page(
-    done: Denoised, command: Callable[[float], str], title: str, summary: Mapping[str, str]
+    done: Denoised,
+    command: Callable[[float], str],
+    title: str,
+    summary: Mapping[str, str],
+    side_view: Array | None = None,
 ) -> str:
     job = _Job(done, command)
     pixels, (height, width) = job.before.pixels, job.after.shape[:2]
@@ -64,7 +69,7 @@ def denoising_page(
     shown, (levels, removed, sigmas) = display.shown(reduced(job.after), opacity), _sample(job)
     squares = Crops(pixels.shape, opacity, _crop_side(height, width))
     crops = _choose_crops(squares, shown, removed, _structure_removed(job))
-    noise = job.noise.describe(255 / job.before.encoding.shown_white)
+    noise = noise_notes.details(job.noise, job.before.encoding.shown_white)
     colour = job.options.colour_strength
     scale = job.options.scale
     details = {
@@ -83,6 +88,7 @@ def denoising_page(
         {**summary, **details},
         section("Before and after, at 100%", _sliders(job, crops, display)),
         _frames_used(job),
+        "" if side_view is None else _from_the_side(side_view, display),
         section("Other strengths", _strengths(job, crops, display)),
         section("What was removed", _removed(job, crops, display)),
         section("Noise against brightness", _plot(job, levels, (sigmas, removed), display)),
@@ -154,6 +160,18 @@ def _sliders(job: _Job, crops: _Crops, display: Display) -> Content:
         return figure(control, f"{name}, at {corner_of(area)}")
 
     return SLIDER_HINT, row(compared(*each) for each in crops.items())
+
+
+def _from_the_side(rows: Array, display: Display) -> Content:
+    zoom = max(min(SIDE // rows.shape[1], 4), 1)
+    before, after = (
+        overview(
+            display.shown(reduced(np.nan_to_num(each).repeat(zoom, axis=0)), None), f"XZ, {when}"
+        )
+        for each, when in zip(rows, ("before", "after"), strict=True)
+    )
+    caption = "The middle row of each plane, with the first at the top. Stripes would be flicker."
+    return section("From the side (XZ)", row([figure(before, caption), figure(after, "After.")]))
 
 
 def _frames_used(job: _Job) -> Content:

@@ -26,6 +26,10 @@ def part_of(progress: Progress, step: int, steps: int) -> Progress:
     return lambda stage, fraction: progress(stage, (step + fraction) / steps)
 
 
+def share_of(advance: Advance, share: float) -> Advance:
+    return lambda done: advance(share * done)
+
+
 def advancing(progress: Progress, stage: str) -> Advance:
     """Report the sum of the shares that are done, starting now at 0."""
     done = 0.0

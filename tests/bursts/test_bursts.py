@@ -21,7 +21,7 @@ from qhcli.frames.view import Placement
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.progress import no_progress
 from qhcli.runtime.threads import set_thread_count
-from tests.denoising.pictures import photograph, psnr
+from tests.denoising.pictures import noisy, photograph, psnr
 
 
 @cache
@@ -238,6 +238,28 @@ def test_another_scene_is_not_washed_out_until_it_agrees(rng):
     with pytest.warns(UserWarning, match="too unlike"):
         merged = qhcli.denoise_burst(frames, reference=0)
     np.testing.assert_array_equal(merged, qhcli.denoise(frames[0]))
+
+
+@pytest.mark.parametrize("align", [True, False])
+def test_a_black_frame_is_not_the_reference(align):
+    frames = [noisy(photograph()[:96, :96], 8) + index for index in range(5)]
+    frames[2] = 0 * frames[2]
+    assert merged(frames, sigma=8, align=align).reference != 2
+
+
+def test_a_frame_that_cuts_the_subject_is_not_the_reference(rng):
+    scene = np.zeros((128, 256))
+    scene[34:94, 34:94] = photograph("camera")[150:210, 220:280]
+    frames = [rng.normal(np.roll(scene, x, 1)[:, :128], 3) for x in (0, 6, 12, 50, 14, 8, 2)]
+    assert merged(frames, sigma=3).reference != 3
+
+
+def test_noise_that_the_frames_share_goes_too(rng):
+    clean = photograph()[:128, 150:278]
+    noise = rng.normal(0, 14, (8, *clean.shape)) + rng.normal(0, 9, clean.shape)
+    frames = [clean + cv2.GaussianBlur(each, (0, 0), 0.7) for each in noise]
+    plain = qhcli.denoise(np.mean(frames, axis=0))
+    assert psnr(qhcli.denoise_burst(frames), clean) > psnr(plain, clean) - 0.3
 
 
 def test_a_flickering_burst_gets_a_reference_of_the_usual_exposure():

@@ -66,9 +66,9 @@ def test_floats_in_counts_are_told_which_sigma_to_give(qhosvd, rng):
 
 def test_faint_noise_is_reported_in_significant_digits(qhosvd, rng):
     tifffile.imwrite("a.tif", rng.normal(1e-4, 1e-6, (64, 64)).astype(np.float32))
-    result = qhosvd("denoise a.tif --strength 0 --json")
+    result = qhosvd("denoise a.tif --strength 0 --json --verbose")
     assert result.records[0]["noise"] == pytest.approx(255e-6, rel=0.15)
-    assert "e-0" in result.err and "(0.0002" in result.err
+    assert "e-0" in result.err and "or 0.0002" in result.err
 
 
 def test_grey_stays_grey_and_alpha_is_untouched(qhosvd):
@@ -90,7 +90,7 @@ def test_each_page_is_denoised_and_a_hyperstack_stays_one(qhosvd):
     pages = np.stack([noisy(seed=seed)[:32, :32, 0] for seed in range(6)]).reshape(3, 2, 32, 32)
     layout = {"axes": "ZCYX", "unit": "um"}
     tifffile.imwrite("a.tif", pages, imagej=True, resolution=(2.5, 2.5), metadata=layout)
-    qhosvd("denoise a.tif -o b.tif --sigma 15")
+    qhosvd("denoise a.tif -o b.tif --sigma 15 --neighbours 0")
     with tifffile.TiffFile("b.tif") as tiff:
         assert tiff.imagej_metadata["unit"] == "um" and tiff.pages[0].resolution == (2.5, 2.5)
         assert np.array_equal(tiff.asarray()[2, 1], qhcli.denoise(pages[2, 1], 15))

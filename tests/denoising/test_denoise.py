@@ -126,7 +126,8 @@ def test_strength_scales_the_noise():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_progress_rises_in_small_steps_to_one(method):
-    seen, image = [], noisy(np.tile(face(), (2, 2, 1)), 10)
+    # The corrector advances by whole tiles, so it needs a picture of several.
+    seen, image = [], noisy(np.tile(face(), (2, 2, 1) if method == "paper" else (4, 3, 1)), 10)
     settings = {"iterations": 1, "group_size": 8} if method == "paper" else {}
     remove_noise(
         Frame(image),

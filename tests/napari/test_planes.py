@@ -31,6 +31,15 @@ def test_channels_never_mix_wherever_their_axis_is_and_are_read_one_at_a_time():
         assert np.array_equal(result[..., channel], qhcli.denoise(noisy()[:48, :40, channel], 15))
 
 
+def test_slices_help_each_other_along_the_chosen_axis(rng):
+    data = rng.normal(100, 15, (4, 2, 32, 40))
+    (result,) = planes.denoised(Planes(data, (2, 3)), no_progress, 0, sigma=15)
+    np.testing.assert_array_equal(result, qhcli.denoise(data, 15, axes="ZCYX"))
+    options = {"sigma": 15, "region": (8, 0, 16, 24)}
+    (trial,) = planes.denoised_plane(Planes(data, (2, 3)), (2, 1, 0, 0), no_progress, 0, **options)
+    np.testing.assert_allclose(trial, result[2:3, 1:, :24, 8:24], atol=0.01)
+
+
 def test_each_channel_is_fused_along_the_chosen_axis():
     stack = np.moveaxis(frames(), -1, 0)  # channel, depth, row, column
     fused, depth = planes.fused(Planes(stack, (2, 3)), 1, no_progress, depth_map=True)

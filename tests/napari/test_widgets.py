@@ -120,6 +120,14 @@ def test_denoise_tries_the_visible_part(viewer, open_widget, press, level):
     assert_lies_over(viewer.layers[-1], (0, 0, 0), source, (2, 20, 40))
 
 
+@pytest.mark.parametrize(("label", "axes"), [("z", "ZYX"), ("t", "IYX")])
+def test_denoise_proposes_a_depth_axis_only(viewer, open_widget, press, label, axes):
+    data = np.moveaxis(noisy()[:32, :40], -1, 0)
+    viewer.add_image(data, axis_labels=(label, "y", "x"), **LOOK)
+    assert press(open_widget("Denoise"), "Denoise") == []
+    np.testing.assert_array_equal(viewer.layers[-1].data, qhcli.denoise(data, axes=axes))
+
+
 def test_an_enlarged_result_covers_the_same_ground(viewer, open_widget, press):
     source = viewer.add_image(noisy()[:32, :40, 1], scale=(2, 3), translate=(5, 6), **LOOK)
     widget = open_widget("Denoise")

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qhcli
+from qhcli.api.noise_notes import details
 from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import find_noise
@@ -47,14 +48,14 @@ def test_noise_that_grows_with_brightness_is_followed(rng, classical):
     noise = find_noise(Frame(image), DenoiseOptions(classical=classical))
     rows = np.searchsorted(clean[:, 0, 0], [64, 196]) // 8
     assert noise.sigma * noise.levels[rows].mean(axis=1) == pytest.approx([8, 14], 0.08)
-    assert "from place to place" in noise.describe()
+    assert "from place to place" in details(noise, 255)
 
 
 @given(st.integers(0, 1000), st.floats(0, 1))
 def test_the_described_range_holds_the_described_sigma(seed, share):
     levels = np.random.default_rng(seed).lognormal(0, 0.2 + 2 * share, (9, 9))
     figures = re.findall(
-        r"\d[\d.]*", Noise.of(100, levels / levels.std(), np.ones((1, 1))).describe()
+        r"\d[\d.]*", details(Noise.of(100, levels / levels.std(), np.ones((5, 1))), 255)
     )
     sigma, low, high = map(float, figures * 3 if len(figures) == 1 else figures)
     assert low <= sigma <= high
@@ -63,7 +64,7 @@ def test_the_described_range_holds_the_described_sigma(seed, share):
 def test_camera_noise_is_removed_better_than_by_any_one_sigma():
     scene = photograph("coffee")[:256, 150:470]
     clean, image = from_camera(scene, None), from_camera(scene, photons=150)
-    assert "correlated" in find_noise(Frame(image), DenoiseOptions()).describe()
+    assert "correlated" in details(find_noise(Frame(image), DenoiseOptions()), 255)
     white = [psnr(qhcli.denoise(image, sigma), clean) for sigma in (5, 10, 15, 20)]
     assert psnr(qhcli.denoise(image), clean) > max(white) - 0.1
 

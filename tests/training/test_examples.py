@@ -19,7 +19,8 @@ def test_a_number_always_gives_the_same_sound_example():
     np.testing.assert_array_equal(examples.example(7).noisy, shots[7].noisy)
     for shot in shots:
         assert shot.noisy.shape == shot.truth.shape and shot.noisy.dtype == np.float32
-        assert np.mean(np.abs(shot.noisy - shot.truth)) < 0.25
+        assert np.mean(np.abs(shot.noisy - shot.truth)) < 0.8 * 110 / 255  # the strongest noise
+        assert abs(np.mean(shot.noisy - shot.truth)) < 0.1
     assert 2 <= sum(np.array_equal(shot.noisy, shot.truth) for shot in shots) <= 16
 
 
@@ -34,13 +35,12 @@ def test_the_truth_of_a_night_shot_is_never_darker_than_its_mean():
     assert max(np.mean(shot.noisy - shot.truth) for shot in shots) < 1 / 255
 
 
-@pytest.mark.parametrize("name", ["corrector", "corrector-fast"])
-def test_the_shipped_corrector_has_learnt_its_lessons(name):
+def test_the_shipped_corrector_has_learnt_its_lessons():
     """On those of cameras: in white noise or a micrograph, the QHOSVD leaves little to gain."""
     shares, kinds = [], ("raw", "night", "processed")
     numbers = [n for n in range(30) if examples.kind_of(default_rng([examples.SEED, n])) in kinds]
     for lesson in filter(None, map(lessons.for_corrector, numbers)):
-        change = infer(name, *(lesson[f"input{n}"] for n in range(4)))
+        change = infer("corrector", *(lesson[f"input{n}"] for n in range(4)))
         target, unit = np.split(np.float32(lesson["answers"]), [3], axis=2)
         unit = unit * lesson["channels"]
         shares.append(np.mean(((change - target) * unit) ** 2) / np.mean((target * unit) ** 2))

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from qhcli.noise.estimator import OCTAVES
 from qhcli.runtime import networks
 from tests.denoising.pictures import photograph
 from training import examples, faults
@@ -20,7 +19,9 @@ from training.recipe import RECIPE  # noqa: E402
 def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch):
     for module in examples, faults:
         monkeypatch.setattr(module, "photographs", lambda: [photograph(), photograph("coffee")])
-    records = list(as_records(filter(None, map(network.teacher, network.numbers[:6]))))
+    records = list(
+        as_records(filter(None, map(network.courses[0].teacher, network.courses[0].numbers[:6])))
+    )
     model = network.fit(records, 2, tmp_path, tmp_path)
 
     assert all(torch.isfinite(each).all() for each in model.parameters())
@@ -49,10 +50,10 @@ def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch
 @pytest.mark.parametrize("network", RECIPE[:2], ids=lambda each: each.name)
 def test_training_can_go_on_from_the_shipped_weights(network, monkeypatch):
     monkeypatch.setattr(examples, "photographs", lambda: [photograph()])
-    lesson = next(filter(None, map(network.teacher, network.numbers)))
+    lesson = next(filter(None, map(*network.courses[0])))
     inputs = [np.float32(each) for name, each in lesson.items() if name.startswith("input")]
     widths = [each.shape[-1] for each in inputs]
-    model = Corrector(widths) if network.name == "corrector" else Estimator(widths, OCTAVES.stop)
+    model = Corrector(widths) if network.name == "corrector" else Estimator(widths)
     load(model, networks.WEIGHTS / f"{network.name}.onnx")
     with torch.no_grad():
         output = model(*(torch.tensor(each[None]) for each in inputs))[0].numpy()

@@ -1,66 +1,97 @@
-"""The default denoisers: a few passes of shrinkage, at each scale where there is noise."""
+"""The QHOSVD's first estimate, at each of several sizes, and its refinement.
+
+Pictures are float32 opponent channels (H, W, C), in units of `noise.sigma`.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from qhcli.denoising.passes.settings import COARSE_PULL_POWER, PILOT_PULL, Passes
-from qhcli.denoising.passes.threshold import Threshold
-from qhcli.noise.model import Noise, by_scale
+from qhcli.denoising.passes.settings import Pass, Passes
+from qhcli.noise.blocks import SCALES
+from qhcli.noise.model import Noise
 from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.progress import Advance
+from qhcli.runtime.progress import Advance, share_of
 from qhcli.runtime.scales import halve, pull_towards, scale_channels
 
-_SMALLEST_SIDE = 24  # an image is padded to this, and not halved below it
+_SMALLEST_SIDE = 24  # an image is padded to this, and neither halved nor refined below it
 _LEAST_VARIANCE = 1e-4
+_COARSER = 0.6  # the weight of the next octave in the noise that a patch feels
+_MARGIN = 1.15  # correlated noise is best treated as a little stronger than it is
+_FLOOR = 0.2  # the least noise in a channel, over the most
+_PULL = 0.5  # how far an estimate's coarse content moves to the half-size result, for white noise
+_PULL_POWER = 2.5
 
 
-def denoise_constrained(values: Array, noise: Noise, passes: Passes, advance: Advance) -> Array:
-    """Denoise float32 opponent channels (H, W, C), in units of `noise.sigma`. Overwrites them."""
+def first_estimate(values: Array, noise: Noise, passes: Passes, advance: Advance) -> Array:
+    """Overwrites the noisy `values`."""
     height, width, channels = values.shape
-    spectrum = by_scale(noise.typical) * np.ones(channels)
-    local = by_scale(noise.octaves) * noise.levels[..., None, None] / spectrum
-    variances = [
-        np.atleast_3d(reduced(np.square(each, dtype=np.float32) + _LEAST_VARIANCE, 2**scale))
-        for scale, each in enumerate(np.moveaxis(local, 2, 0))
-    ]
+    variances = [_variances(noise, channels, 2**scale) for scale in range(SCALES)]
     if min(height, width) < _SMALLEST_SIDE:
         missing = [(0, max(_SMALLEST_SIDE - side, 0)) for side in (height, width)]
         values = np.pad(values, [*missing, (0, 0)], "symmetric")
-    if len(spectrum) == 1:  # white noise, too, is easier to tell from broad shapes at half size
-        spectrum = spectrum.repeat(2, axis=0)
-        variances.append(np.atleast_3d(reduced(variances[0], 2)))
-    return _denoise_scale(values, spectrum, variances, passes, advance)[:height, :width]
+    _shrink(values, _by_scale(noise, channels), variances, passes, advance)
+    return values[:height, :width]
 
 
-def _denoise_scale(
-    noisy: Array, spectrum: Array, variances: list[Array], passes: Passes, advance: Advance
-) -> Array:
-    """`spectrum` is the typical noise at this scale and each coarser one. Overwrites `noisy`."""
-    has_half = len(spectrum) > 1 and min(noisy.shape[:2]) >= 2 * _SMALLEST_SIDE
-    coarse = passes.coarse if has_half else None
-    half_cost = coarse.cost / 3 if coarse else 0
-    total_cost = half_cost + sum(each.cost for each in passes.full)
+def refine(
+    estimate: Array, noisy: Array, noise: Noise, passes: Sequence[Pass], advance: Advance
+) -> None:
+    """Mend the `estimate` in place, with a basis that is taken from it. Overwrites `noisy`."""
+    if min(estimate.shape[:2]) < _SMALLEST_SIDE:
+        return advance(1)
+    sigmas = _by_scale(noise, estimate.shape[2])
+    variances = _variances(noise, estimate.shape[2])
+    for image in noisy, estimate:
+        scale_channels(image, 1 / sigmas[0])
+    pull_towards(noisy, halve(estimate), _coarse_shares(sigmas))
+    for each in passes:
+        step = share_of(advance, 1 / len(passes))
+        images = [noisy, estimate]
+        for rows, band in filter_groups(images, each.grouping, each.rule.shrinker, step, variances):
+            estimate[rows] += each.share * (band - estimate[rows])
+    scale_channels(estimate, sigmas[0])
 
-    def advance_by(cost: float) -> Advance:
-        return lambda done: advance(done * cost / total_cost)
 
-    scale_channels(noisy, 1 / spectrum[0])
-    if coarse:
-        growth, below = spectrum[1:] / spectrum[0], Passes((coarse,), coarse)
-        half = _denoise_scale(halve(noisy), growth / 2, variances[1:], below, advance_by(half_cost))
-        pulled = 1 - np.maximum(growth[0], 1) ** -COARSE_PULL_POWER
-        pull_towards(noisy, half, pulled)
+def _shrink(
+    image: Array, sigmas: Array, variances: list[Array], passes: Passes, advance: Advance
+) -> None:
+    """In place. `sigmas` and `variances` describe the noise at this size and each smaller one."""
+    full, coarse = passes
+    scale_channels(image, 1 / sigmas[0])
+    half = None
+    if coarse and len(sigmas) > 1 and min(image.shape[:2]) >= 2 * _SMALLEST_SIDE:
+        share = coarse.cost / (coarse.cost + 3 * full.cost)
+        half = halve(image)
+        smaller = sigmas[1:] / sigmas[0] / 2
+        _shrink(half, smaller, variances[1:], Passes(coarse, coarse), share_of(advance, share))
+        pull_towards(image, half, _coarse_shares(sigmas))
+        advance = share_of(advance, 1 - share)
+    for rows, band in filter_groups(
+        [image], full.grouping, full.rule.shrinker, advance, variances[0]
+    ):
+        image[rows] = band
+    if half is not None:
+        pull_towards(image, half, _PULL * (1 - _coarse_shares(sigmas)))
+    scale_channels(image, sigmas[0])
 
-    estimate = noisy if len(passes.full) == 1 else np.zeros_like(noisy)
-    for index, each in enumerate(passes.full):
-        images = [noisy] if isinstance(each.rule, Threshold) else [noisy, estimate]
-        step, variance = advance_by(each.cost), np.ascontiguousarray(variances[0])
-        for rows, band in filter_groups(images, each.grouping, each.rule.shrinker, step, variance):
-            estimate[rows] = (
-                band if each.share == 1 else each.share * band + (1 - each.share) * estimate[rows]
-            )
-        if coarse and index == 0:
-            pull_towards(estimate, half, PILOT_PULL * (1 - pulled))
-    scale_channels(estimate, spectrum[0])
-    return estimate
+
+def _coarse_shares(sigmas: Array) -> Array:
+    """If noise is g times stronger at half size, 1 − g⁻ᵖ of the coarse content is from there."""
+    return np.asarray(1 - np.maximum(sigmas[1] / sigmas[0], 1) ** -_PULL_POWER)
+
+
+def _by_scale(noise: Noise, channels: int) -> Array:
+    """(SCALES, C): the σ of the white noise that acts like this noise at each size."""
+    spectrum = noise.spectrum * np.ones(channels)
+    # A patch sees its own scale's middle band, and the next octave.
+    acting = (1 - _COARSER) * spectrum[1:-1] + _COARSER * spectrum[2:]
+    acting = np.clip(2 * acting - spectrum[0], acting, _MARGIN * acting)
+    return np.asarray(np.maximum(acting, _FLOOR * acting.max(axis=1, keepdims=True, initial=1)))
+
+
+def _variances(noise: Noise, channels: int, reduction: int = 1) -> Array:
+    variance = np.square(noise.levels, dtype=np.float32) + _LEAST_VARIANCE
+    return np.dstack([reduced(variance, reduction)] * channels)

@@ -30,6 +30,14 @@ class Pass:
         sizes = (self.patch, self.patch), self.group, self.window, self.step
         return Grouping(*sizes, taper, self.enough, matched, tile=_TILE // self.step)
 
+    def for_channels(self, channels: int) -> "Pass":
+        """A grey patch has a third of the samples, so it needs another rule, or to be larger."""
+        if channels == 3:
+            return self
+        if isinstance(self.rule, Threshold):
+            return replace(self, rule=GREY_THRESHOLD)
+        return replace(self, patch=self.patch + 2, enough=2 * self.enough)
+
     @property
     def cost(self) -> float:
         """Roughly, the time for one pixel: it keeps the progress bar steady."""
@@ -39,7 +47,7 @@ class Pass:
 
 
 class Passes(NamedTuple):
-    full: tuple[Pass, ...]  # at the image's own size
+    full: Pass  # at the image's own size
     coarse: Pass | None  # at each smaller one
 
 
@@ -77,91 +85,46 @@ GREY_THRESHOLD = Threshold(grey=_MONOCHROME, colour=_MONOCHROME)
 WIENER = Wiener(direction=0.2, direction_by_patch=0.46, excess=0.5, bias=1.55, mean=35.0)
 
 
+class Method(NamedTuple):
+    thorough: Pass
+    """The first estimate where the noise is strongest: at full size if it is white, or else at the
+    smaller sizes, where a wide search costs little."""
+    light: Pass
+    """The first estimate at the other sizes."""
+    refinements: tuple[Pass, ...] = ()
+
+
 METHODS = {
-    "fast": Passes(
-        (Pass(THRESHOLD, patch=8, group=28, window=28, step=6, enough=24),),
-        coarse=Pass(THRESHOLD, patch=8, group=16, window=32, step=7, enough=6),
+    "fast": Method(
+        thorough=Pass(THRESHOLD, patch=8, group=12, window=16, step=8),
+        light=Pass(THRESHOLD, patch=8, group=8, window=16, step=8),
     ),
-    "standard": Passes(
-        (
-            Pass(THRESHOLD, patch=8, group=32, window=24, step=6),
-            Pass(WIENER, patch=4, group=48, window=48, step=4, enough=14),
-        ),
-        coarse=Pass(THRESHOLD, patch=8, group=32, window=24, step=7),
+    "standard": Method(
+        thorough=Pass(THRESHOLD, patch=8, group=28, window=32, step=6, enough=20),
+        light=Pass(THRESHOLD, patch=8, group=16, window=24, step=6, enough=6),
+        refinements=(Pass(WIENER, patch=3, group=48, window=32, step=3, enough=10, share=0.6),),
     ),
-    "best": Passes(
-        (
-            Pass(THRESHOLD, patch=8, group=48, window=32, step=4),
-            Pass(WIENER, patch=6, group=80, window=56, step=4, enough=45),
-            Pass(WIENER, patch=3, group=48, window=56, step=2, enough=30, share=0.5),
+    "best": Method(
+        thorough=Pass(THRESHOLD, patch=8, group=48, window=32, step=4),
+        light=Pass(THRESHOLD, patch=8, group=32, window=24, step=5),
+        refinements=(
+            Pass(WIENER, patch=5, group=80, window=56, step=4, enough=20, share=0.6),
+            Pass(WIENER, patch=3, group=48, window=48, step=3, enough=20, share=0.4),
         ),
-        coarse=Pass(THRESHOLD, patch=8, group=32, window=24, step=5),
     ),
 }
-GREY_METHODS = {
-    "fast": Passes(
-        (Pass(GREY_THRESHOLD, patch=9, group=32, window=24, step=6),),
-        coarse=Pass(GREY_THRESHOLD, patch=8, group=16, window=16, step=8),
-    ),
-    "standard": Passes(
-        (
-            Pass(GREY_THRESHOLD, patch=10, group=32, window=32, step=7),
-            Pass(WIENER, patch=6, group=64, window=48, step=4, enough=35),
-        ),
-        coarse=Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=7),
-    ),
-    "best": Passes(
-        (
-            Pass(GREY_THRESHOLD, patch=10, group=48, window=32, step=4),
-            Pass(WIENER, patch=6, group=64, window=56, step=3, enough=60),
-            Pass(WIENER, patch=4, group=48, window=56, step=2, enough=40, share=0.4),
-        ),
-        coarse=Pass(GREY_THRESHOLD, patch=10, group=32, window=24, step=5),
-    ),
-}
-_LIGHT = Pass(THRESHOLD, patch=8, group=16, window=16, step=7)
-_USUAL = Pass(THRESHOLD, patch=8, group=24, window=20, step=6, enough=10)
 _PRIOR = Pass(THRESHOLD, patch=6, group=16, window=20, step=5, enough=8)
-_FULL = Pass(THRESHOLD, patch=8, group=32, window=24, step=4)
-BEFORE_CORRECTOR = {
-    "fast": Passes((Pass(THRESHOLD, patch=8, group=12, window=16, step=8),), _LIGHT),
-    # A camera's noise is strongest at the coarser scales, where a wide search costs little.
-    "standard": Passes(
-        (Pass(THRESHOLD, patch=8, group=16, window=24, step=7, enough=8),),
-        coarse=Pass(THRESHOLD, patch=8, group=24, window=40, step=7, enough=10),
-    ),
-    "best": Passes((_FULL,), _FULL),
-}
-# In grey, smaller groups would leave more peaks of the noise as specks.
-GREY_BEFORE_CORRECTOR = BEFORE_CORRECTOR | {"standard": Passes((_USUAL,), _LIGHT)}
-WHITE_BEFORE_CORRECTOR = {
-    "fast": Passes((_USUAL,), _LIGHT),
-    "standard": Passes(
-        (_USUAL, Pass(WIENER, patch=4, group=40, window=32, step=4, enough=10)), _LIGHT
-    ),
-    "best": Passes((_FULL, *METHODS["best"].full[1:]), _FULL),
-}
-"""Refinement gains half a decibel on white noise, but next to nothing on a camera's."""
-
-PILOT_PULL = 0.5
-"""How far the first estimate's coarse content moves to the half-size result, for white noise."""
-
-COARSE_PULL_POWER = 2.5
-"""Where noise is g times stronger at half size, 1 − g⁻ᵖ of the coarse content comes from there."""
 
 
-def passes_of(method: str, channels: int) -> Passes:
-    return (METHODS if channels == 3 else GREY_METHODS)[method]
+def passes_of(method: str, channels: int, is_white: bool) -> Passes:
+    thorough, light = (each.for_channels(channels) for each in METHODS[method][:2])
+    return Passes(thorough, light) if is_white else Passes(light, thorough)
 
 
-def passes_before_corrector(method: str, channels: int, is_white: bool) -> Passes:
-    correlated = BEFORE_CORRECTOR if channels == 3 else GREY_BEFORE_CORRECTOR
-    (first, *later), coarse = (WHITE_BEFORE_CORRECTOR if is_white else correlated)[method]
-    rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
-    return Passes((replace(first, rule=rule), *later), coarse and replace(coarse, rule=rule))
+def refinements_of(method: str, channels: int) -> list[Pass]:
+    return [each.for_channels(channels) for each in METHODS[method].refinements]
 
 
 def passes_as_prior(channels: int) -> Passes:
     """For a method that denoises many times over, and so needs each time to be quick."""
-    rule = THRESHOLD if channels == 3 else GREY_THRESHOLD
-    return Passes((replace(_PRIOR, rule=rule),), None)
+    return Passes(_PRIOR.for_channels(channels), None)

@@ -33,6 +33,7 @@ CAMERA_SETTINGS = {33434, 33437, 34850, 34852, 34855, 36867, 36868, *range(37377
 # More software; curves, primaries and printing; GDAL's bands and missing value; and padding.
 _WITHOUT_GEOMETRY = {11, 301, 318, 319, 531, 42240, 50341, 42112, 42113, 59932}
 _CHROMA_SITING = 531
+ISO = 34855
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, UTF_8 = 1, 2, 3, 4, 5, 7, 129
 _SIGNED_LONG, _SIGNED_RATIONAL = 9, 10
@@ -85,7 +86,8 @@ class Exif:
         return tuple(number for value in values for number in value)
 
     def number(self, tag: int) -> float | None:
-        entry, numbers = self.main.get(tag), self.numbers(tag)
+        entry = self.main.get(tag) or self.photo.get(tag)
+        numbers = self.numbers(tag)
         if not isinstance(entry, Entry) or not numbers:
             return None
         divisor = numbers[1] if len(LAYOUTS[entry.type]) == 2 else 1

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qhcli.colour.units import Units
 from qhcli.noise.blocks import sample_tiles
@@ -28,7 +29,9 @@ from qhcli.runtime.threads import parallel_map
 INNER = np.s_[:, 1:-1, 1:-1]  # the part of a spot that is mended
 # The log odds that a fault needs, in a picture with many beyond doubt and in one with none. To lose
 # a star, or the glint in an eye, is worse than to keep a hot pixel.
-_CAUTION, _MOST_CAUTION = 1.5, 3.5
+_CAUTION = 1.5
+_MOST_CAUTION = 3.5
+_SHAPE_ERROR = 0.06  # of a fault's height: how far off the network may be in any of its pixels
 _BATCH = 1024  # spots at a time, to bound the memory
 _SPILLS = np.array([0, 0.07, 0.15, 0.25, 0.4, 0.6])  # the census's classes of width
 _CENSUS_AREA = 192**2  # pixels for which its counts are given
@@ -45,7 +48,8 @@ def trained_detector(image: Array, units: Units, is_raw: bool = False) -> Detect
         values = in_units(tile, units)
         return np.asarray(values[find_spots(values)])
 
-    found, area = list(parallel_map(spots_of, tiles)), sum(tile[..., 0].size for tile in tiles)
+    found = list(parallel_map(spots_of, tiles))
+    area = sum(tile[..., 0].size for tile in tiles)
     census = np.sum([classes_of(spots).sum(axis=0) for spots in found], axis=0)
     judge = partial(_judged, census=census, area=area)
     if is_raw:
@@ -67,17 +71,34 @@ def _faults_among(
     spots: Array, judge: Callable[[Array], tuple[Array, Array]], caution: float
 ) -> Array:
     outputs, heights = judge(spots)
-    faults = outputs[:, 1:] * heights * (outputs[:, :1] > caution)
-    faults, excess = faults.reshape(*spots[INNER].shape[:3], 3), np.zeros_like(spots)
-    excess[INNER] = faults if spots.shape[3] == 3 else faults.mean(axis=3, keepdims=True)
-    # It knows a fault's size to a few percent, which of a very bright one would leave a speck.
-    rest = spots - excess
-    is_fault = excess[:, REACH, REACH].any(axis=1)
-    ring = spots[is_fault][:, RINGS == 2][:, None, None]
-    excess[is_fault] += (
-        rest[is_fault] - rest[is_fault].clip(ring.min(axis=3), ring.max(axis=3))
-    ) * (RINGS < 2)[..., None]
+    is_fault = outputs[:, 0] > caution
+    excess = np.zeros_like(spots)
+    if not is_fault.any():
+        return excess
+    shapes = outputs[is_fault, 1:].reshape(-1, 5, 5, 3)
+    if spots.shape[3] == 1:
+        shapes = shapes.mean(axis=3, keepdims=True)
+    excess[is_fault, 1:-1, 1:-1] = _excess(spots[is_fault], shapes, heights[is_fault, None, None])
     return excess
+
+
+def _excess(spots: Array, shapes: Array, heights: Array) -> Array:
+    """The fault in the inner pixels of each spot, from the shape that the network gives it.
+
+    That shape is a few percent off, which of a very bright fault would leave a mark. So where this
+    error outweighs the noise, a pixel takes the median of those around it instead.
+    """
+    rim = spots[:, RINGS >= 2]
+    noise = np.median(np.abs(np.diff(rim, axis=1)), axis=1)[:, None, None] + FAINTEST
+    errors = _SHAPE_ERROR * heights
+    significance = np.square(np.square(shapes / _SHAPE_ERROR)) + np.square(noise / errors)
+    is_touched = significance / (1 + significance)
+    rest = spots.copy()
+    rest[INNER] -= is_touched * shapes * heights
+    bounded = rest.clip(*(x[:, None, None] for x in (rim.min(axis=1), rim.max(axis=1))))
+    medians = np.median(sliding_window_view(bounded, (3, 3), axis=(1, 2)), axis=(4, 5))
+    doubt = is_touched * errors**2 / (errors**2 + noise**2)
+    return np.asarray(spots[INNER] - rest[INNER] - doubt * (medians - rest[INNER]))
 
 
 def classes_of(spots: Array) -> Array:
