@@ -25,8 +25,8 @@ from qhcli.volumes.noise import VolumeNoise, filled
 from qhcli.volumes.pipeline import Volume
 
 _DEPTH_REACH = 3  # the planes on either side that help each of a volume, by default
-_UNEXPLAINED = 0.3  # of their difference: the most that a motion of the whole scene leaves
-_STILL = 1.0  # pixels: frames that move less than this against each other are not aligned
+_UNEXPLAINED = 0.5  # of their difference: the most that a motion of the whole scene leaves
+_STILL = 0.5  # pixels: frames that move less than this against each other are not aligned
 
 Run = tuple[int, ...]
 """The numbers of planes that help each other, in order."""

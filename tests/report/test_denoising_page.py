@@ -121,5 +121,5 @@ def test_the_first_crop_shows_where_most_structure_was_removed(qhosvd, rng):
     pixels[:, :200] = rng.choice([0, 255], (8, 5)).repeat(32, axis=0).repeat(40, axis=1)
     pixels[100:150:8, 800:850] += 12  # faint lines, which this σ takes for noise
     save("n.png", pixels)
-    qhosvd(f"denoise n.png -o o.png --sigma 25 {FAST}")
+    qhosvd(f"denoise n.png -o o.png --sigma 25 --classical {FAST}")
     assert 125 < Page().pictures["1. Most changed, before"].max() < 150

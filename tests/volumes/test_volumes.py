@@ -212,3 +212,10 @@ def test_memory_does_not_grow_with_the_number_of_planes(qhosvd):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 40 * 64 * 64 * 4
+
+
+def test_a_scene_that_drifts_slowly_is_aligned():
+    clean = np.array([np.roll(photograph(), n // 2, 1)[40:168, 150:278] for n in range(7)])
+    image = noisy(clean, 25)
+    together = psnr(qhcli.denoise(image, axes="TYXS", neighbours=2), clean)
+    assert together - psnr(each_alone(image, None), clean) > 2.5

@@ -1,11 +1,12 @@
 """A TIFF page's samples."""
 
+import logging
 import mmap
 from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile, TiffFileError, TiffPage
 
 from qhcli.files.codecs.jpeg.damage import check_strip
 from qhcli.files.codecs.tiff import pages
@@ -57,12 +58,14 @@ def _planes(page: TiffPage, header: Header) -> Array:
         handle.seek(page.dataoffsets[0] + header.plane * page.nbytes)
         return handle.read_array(dtype, page.size).reshape(page.shaped)
     decode_strip, doubts = page.decode, list[str]()
+    is_logged = logging.getLogger("tifffile").isEnabledFor(logging.ERROR)
 
     def decode_strictly(data: bytes | None, *rest: Any, **settings: Any) -> Any:
         """tifffile pads a short strip with black, and only logs it, in a thread of its own."""
         with listening() as heard:
             result = decode_strip(data, *rest, **settings)
-        if heard:
+        # A host program may have silenced the log. Asking directly takes a second decompression.
+        if heard or (data and not is_logged and _is_short(data, page, result[2])):
             raise Truncated
         if data and page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG):
             with listening() as heard:
@@ -80,6 +83,16 @@ def _planes(page: TiffPage, header: Header) -> Array:
     for doubt in sorted(doubts):
         complain(doubt)
     return planes
+
+
+def _is_short(data: bytes, page: TiffPage, shape: tuple[int, ...]) -> bool:
+    """Whether a strip or tile holds fewer bytes than its `shape` needs."""
+    if page.compression in TIFF.IMAGE_COMPRESSIONS:  # these state their own size
+        return False
+    if page.fillorder == 2:
+        data = bytes(imagecodecs.bitorder_decode(data))
+    needed = int(np.prod(shape) * np.mean(page.bitspersample)) // 8
+    return len(TIFF.DECOMPRESSORS[page.compression](data, out=2 * needed + 64)) < needed
 
 
 def _fax(file: BinaryIO, page: TiffPage) -> Array:
