@@ -10,7 +10,7 @@ from qhcli.colour.units import Units
 from qhcli.noise.banding import remove_banding
 from qhcli.noise.blocks import COSINES, SCALES
 from qhcli.noise.fitting import Readings, fit_noise
-from qhcli.noise.model import OCTAVES, Noise, cell_means
+from qhcli.noise.model import OCTAVE_SHARES, OCTAVES, Noise, cell_means
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import Tile, bands, cells_of, tiles, whole
 from qhcli.runtime.grids import reduced
@@ -68,7 +68,10 @@ def estimate_noise_map(
     if not (readings.chance * shown).any():
         return Noise.white(0, image.shape)
     noise = fit_noise(readings, cell_means(image).mean(axis=2), shown)
-    if image.shape[2] == 1 and not noise.is_white:
+    if noise.is_white:
+        # Then a slight excess in the coarse octaves is the picture's own, such as faint stars.
+        noise = replace(noise, spectrum=np.minimum(noise.spectrum, OCTAVE_SHARES @ noise.spectrum))
+    elif image.shape[2] == 1:
         # With no colour to go by, the network takes some of it for granules, by about its doubt.
         share = np.interp(noise.sigma / units.span, _DROWNING, (0, 1))
         noise = noise.scaled(np.exp([share * min(noise.doubt, _GREY_BIAS)]))

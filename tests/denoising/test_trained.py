@@ -149,3 +149,11 @@ def test_a_region_looks_as_it_does_in_the_whole(classical):
         remove_noise(Frame(image), noise, options, region=region).pixels,
     )
     assert np.std(part - whole) < 0.12 * np.std(image[region] - whole)
+
+
+def test_faint_stars_do_not_pass_for_coarse_noise(rng):
+    stars = np.zeros((256, 256))
+    stars[8::16, 8::16] = 150
+    sky = 1000 + cv2.GaussianBlur(stars, (0, 0), 1.5) + rng.normal(0, 10, stars.shape)
+    noise = find_noise(Frame(sky), DenoiseOptions())
+    assert noise.is_white and noise.spectrum[2:].max() < 1.03 * noise.spectrum[0].max()
