@@ -18,11 +18,16 @@ from qhcli.runtime.pixels import Array
 _FOCUS_STACKING = "--exposure-weight=0 --saturation-weight=0 --contrast-weight=1 --hard-mask"
 
 
-def cbm3d_version() -> str:
+def _restricted_version(name: str, package: str) -> str:
     try:
-        return f"bm3d-{metadata.version('bm3d')}"
+        return f"{package}-{metadata.version(package)}"
     except metadata.PackageNotFoundError:
-        raise Missing("CBM3D: .venv/bin/pip install bm3d (a non-commercial licence)") from None
+        advice = f".venv/bin/pip install {package} (a non-commercial licence)"
+        raise Missing(f"{name}: {advice}") from None
+
+
+def cbm3d_version() -> str:
+    return _restricted_version("CBM3D", "bm3d")
 
 
 def cbm3d(noisy: Array, sigma: float) -> Array:
@@ -33,10 +38,7 @@ def cbm3d(noisy: Array, sigma: float) -> Array:
 
 
 def bm4d_version() -> str:
-    try:
-        return f"bm4d-{metadata.version('bm4d')}"
-    except metadata.PackageNotFoundError:
-        raise Missing("BM4D: .venv/bin/pip install bm4d (a non-commercial licence)") from None
+    return _restricted_version("BM4D", "bm4d")
 
 
 def bm4d(noisy: Array, sigma: float) -> Array:

@@ -15,16 +15,19 @@ class Review:
         self.number = max(range(len(pages)), key=lambda n: (pages[n].area, -abs(n - middle)))
         self.done: Denoised
         self._positions = [page.header.position or Position() for page in pages]
+        self._axis = "depth" if any(position.depth for position in self._positions) else "time"
         self._rows: dict[Position, list[Array]] = {}
 
     def add(self, number: int, done: Denoised) -> None:
         if number == self.number:
             self.done = done
         own = self._positions[number]
-        axis = "depth" if any(position.depth for position in self._positions) else "time"
-        if own._replace(**{axis: 0}) == self._positions[self.number]._replace(**{axis: 0}):
+        if self._run_of(own) == self._run_of(self._positions[self.number]):
             pictures = done.before.pixels, done.picture.pixels
             self._rows[own] = [pixels[len(pixels) // 2].copy() for pixels in pictures]
+
+    def _run_of(self, position: Position) -> Position:
+        return position._replace(**{self._axis: 0})
 
     def side_view(self) -> Array | None:
         """The middle row of each plane, before and after: (2, planes, W, ...)."""

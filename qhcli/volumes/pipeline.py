@@ -25,6 +25,7 @@ from qhcli.denoising.strength import Strength
 from qhcli.noise.banding import find_banding, remove_banding
 from qhcli.noise.clipping import Limits, as_clipped, undo_bias
 from qhcli.noise.model import Noise, at_pixels
+from qhcli.noise.stuck.faults import Faults
 from qhcli.noise.subject import Subject
 from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.areas import Area, relative_to, whole
@@ -51,8 +52,7 @@ class _Plane(NamedTuple):
     """(H, W, C) as float32, in units of σ, without stuck pixels or banding."""
     noise: Noise
     """In those units, and as clipping has left it."""
-    stuck: Array
-    """Where its stuck pixels were, as rows and columns (N, 2)."""
+    stuck: Faults
 
     @property
     def levels(self) -> Array:
@@ -120,12 +120,8 @@ class Volume:
                 limits,
                 whole(image.shape),
             )
-        rows, columns = self._inside
-        is_inside = (plane.stuck >= [rows.start, columns.start]) & (
-            plane.stuck < [rows.stop, columns.stop]
-        )
         pixels = plane.subject.restored(result[self._inside], self._inside)
-        return Clean(pixels, int(is_inside.all(axis=1).sum()))
+        return Clean(pixels, int(plane.stuck.inside(self._inside).is_centre.sum()))
 
     def _read(self, index: int) -> _Plane:
         """Stage 1."""
@@ -140,7 +136,7 @@ class Volume:
         values = opponent.from_opponent(values) * np.ones(len(self._strength.gains), np.float32)
         noise = as_clipped(noise, image, Limits.of(image, frame.encoding))
         noise = replace(noise, sigma=1.0, levels=np.maximum(noise.levels, _FAINTEST))
-        return _Plane(subject, values, noise, np.c_[faults.rows, faults.columns][faults.is_centre])
+        return _Plane(subject, values, noise, faults)
 
     def _denoise(self, values: Array, noise: Noise) -> Array:
         gains = self._strength.gains.tolist()
