@@ -10,7 +10,7 @@ import qhcli
 from benchmarks import data
 from benchmarks.bursts import aliased
 from qhcli.api.frames import Frames
-from qhcli.enlarging.pipeline import lanczos
+from qhcli.enlarging.interpolator import lanczos
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 

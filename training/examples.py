@@ -2,16 +2,18 @@
 
 from functools import cache
 
+import cv2
 import numpy as np
 
 from benchmarks import data
+from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 from training.camera import photograph
 from training.electron import section
-from training.filters import blur, log_uniform, normal
+from training.filters import blur, log_uniform, normal, shrink_details
 from training.fluorescence import micrograph, stained
 from training.noises import additive, any_noise, counts, gaussian, on_empty_ground, with_blanks
-from training.scenes import drawing, lettering, plain_view, sand, scene, with_grating
+from training.scenes import drawing, lettering, plain_view, sand, scene, with_grating, with_material
 from training.shots import Shot
 from training.sky import exposure, star_width, stars
 
@@ -21,6 +23,7 @@ _SETS = ("training/clic", "training/cid22")
 GREY_SHARE = 0.08
 _BLANK_SHARE = 0.1
 _GRATING_SHARE = 0.04
+_MATERIAL_SHARE = 0.3
 _GREY_WHITE_SHARE = 0.22  # with no colour to go by, texture is hardest to tell from white noise
 KINDS = {  # the share of the examples, and the share of those whose scene is sharp
     "raw": (0.03, 0.45),
@@ -66,6 +69,30 @@ def example(number: int, kind: str | None = None) -> Shot:
     if rng.random() < _BLANK_SHARE:
         shot = with_blanks(rng, shot)
     return Shot(*(None if image is None else np.float32(image) for image in shot))
+
+
+def enlargements(number: int) -> list[Array]:
+    """One view as sensors see it that have 1, 2 and 3 times as many pixels along a side."""
+    rng = np.random.default_rng([SEED, number])
+    if (choice := rng.random()) < 0.8:
+        view = plain_view(rng, photographs(), SIDE, tries=int(rng.integers(1, 4)))
+        view = rng.choice([drawing, lettering])(rng, view) if choice < 0.06 else view
+    else:
+        view = scene(rng, photographs(), SIDE, sharp=0.7, starry=0.5)
+    # In a third, the photograph has the middle size, so that its own softness is learnt too.
+    if rng.random() < 0.35:
+        middle = view[: 2 * SIDE // 3, : 2 * SIDE // 3]
+        view = cv2.resize(middle, (SIDE, SIDE), interpolation=cv2.INTER_LANCZOS4)
+    view = blur(np.float32(view), rng.choice([0, 0, log_uniform(rng, 0.5, 3)]))
+    if rng.random() < 0.15:
+        view = np.dstack([view[..., 1]] * 3)
+    finest = cv2.resize(view, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+    small, *larger = (reduced(finest, 6 // scale) for scale in (1, 2, 3))
+    # Grain, and what denoising or JPEG has softened, must not be sharpened into detail.
+    if rng.random() < 0.3:
+        small = shrink_details(small, [log_uniform(rng, 0.5, 4) / 255])
+    grain = rng.choice([0, log_uniform(rng, 0.2, 2) / 255])
+    return [np.float32(small + grain * normal(rng, *small.shape[:2], 1)), *larger]
 
 
 def _any_scene(rng: np.random.Generator, sharp: float) -> Array:
@@ -114,6 +141,8 @@ def _photographed(rng: np.random.Generator, kind: str) -> Shot:
         )
     if rng.random() < _GRATING_SHARE:
         view = with_grating(rng, view)
+    if not is_white and rng.random() < _MATERIAL_SHARE:
+        view = with_material(rng, view)
     if kind == "night" and rng.random() < 0.6:  # dim, but seldom black
         view = (view + rng.uniform(0, 0.15)) * log_uniform(rng, 0.15, 0.85)
     if kind == "clean" and rng.random() < 0.16:

@@ -14,7 +14,7 @@ from qhcli.noise.estimator import ADDITIVE, ERROR, LEVEL, ODDS, SPECTRUM
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.pixels import Array
 from training.examples import SEED
-from training.models import Corrector, Estimator, Perceptron, export, load
+from training.models import Corrector, Estimator, Interpolator, Perceptron, export, load
 from training.optimiser import Optimiser
 from training.quantising import quantise
 
@@ -46,6 +46,27 @@ def fit_detector(records: list[Array], steps: int, work: Path, weights: Path) ->
 
     _fit(model, loss, Optimiser(model, steps, rate=0.005, decay=0.05), work / "detector.pt")
     export(model, weights / "detector.onnx", features[None, :2])
+    return model
+
+
+def fit_interpolator(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
+    torch.manual_seed(SEED)
+    model = Interpolator(records[0]["answers"].shape[-1])
+
+    def loss(rng: Generator) -> Tensor:
+        """The log of each picture's squared error, less that of Lanczos."""
+        chosen = [records[i] for i in rng.integers(len(records), size=_CROPS)]
+        detail, answers, level = (
+            _stacked([x[name] for x in chosen]) for name in ("input", "answers", "level")
+        )
+        after, before = (
+            each[:, 2:-2, 2:-2].square().mean((1, 2, 3)) + _UNSEEN * level**2
+            for each in (model(detail) - answers, answers)
+        )
+        return (after / before).log().mean()
+
+    _fit(model, loss, Optimiser(model, steps, rate=0.01, decay=0.02), work / "interpolator.pt")
+    export(model, weights / "interpolator.onnx", _stacked([records[0]["input"]]))
     return model
 
 

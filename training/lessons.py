@@ -9,27 +9,31 @@ from qhcli.colour import opponent
 from qhcli.colour.encoding import Encoding
 from qhcli.colour.units import Units, ordinary_range
 from qhcli.denoising import corrector
-from qhcli.denoising.passes.multiscale import first_estimate
-from qhcli.denoising.passes.settings import passes_of
+from qhcli.denoising.noisy import Noisy
+from qhcli.denoising.passes.multiscale import first_estimate, refine
+from qhcli.denoising.passes.settings import passes_of, refinements_of
+from qhcli.enlarging import interpolator
 from qhcli.noise import estimator
 from qhcli.noise.blanks import blank_pixels
 from qhcli.noise.blocks import SCALES
 from qhcli.noise.clipping import Limits, as_clipped
 from qhcli.noise.model import Noise, at_pixels
 from qhcli.noise.stuck.detector import INNER, classes_of, describe_spots
+from qhcli.noise.stuck.faults import Faults
 from qhcli.noise.stuck.spots import REACH, find_spots, in_units
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.runtime.areas import whole
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.scales import halve
-from training.examples import example
+from training.examples import enlargements, example
 from training.faults import faulty_example, stamped
 from training.shots import Shot
 
 Lesson = dict[str, Array]
 _SPOTS = 200
 _GIVEN_SHARE = 0.7  # of the lessons on Gaussian noise: the others measure its σ
+_METHODS = 0.2, 0.72, 0.08  # the shares of the lessons that follow each method
 _FILE = Encoding(np.dtype(np.uint8), white=1, ceiling=1)
 _LEAST_NOISE = 0.45 / 255  # a little more than rounding to 8 bits leaves
 
@@ -67,6 +71,11 @@ def for_estimator(number: int, kind: str | None = None) -> Lesson:
     }
 
 
+def for_estimator_on_cameras(number: int) -> Lesson:
+    """More of the kind in which a thing's own grain is most easily taken for noise."""
+    return for_estimator(number, "processed")
+
+
 def true_noise(noise: Array) -> tuple[Array, Array]:
     """From the noise's opponent channels: each cell's level, and its octaves (h, w, 15)."""
     variance = reduced(np.square(noise).mean(axis=2), NOISE_CELL)
@@ -97,7 +106,12 @@ def for_cameras(number: int) -> Lesson | None:
     return for_corrector(number, "night" if number % 5 < 3 else "processed")
 
 
-def for_corrector(number: int, kind: str | None = None) -> Lesson | None:
+def for_refined(number: int) -> Lesson | None:
+    """A lesson for the corrector's second turn, which only white noise gets."""
+    return for_corrector(number, "gaussian" if number % 2 else None, is_refined=True)
+
+
+def for_corrector(number: int, kind: str | None = None, is_refined: bool = False) -> Lesson | None:
     """None for a picture that would not reach the corrector."""
     shot, units = _seen(number, kind)
     rng = np.random.default_rng([number, 1])
@@ -106,7 +120,7 @@ def for_corrector(number: int, kind: str | None = None) -> Lesson | None:
         noise = Noise.white(float(shot.added[shot.added != 0].std()), shot.noisy.shape)
     else:
         noise = estimator.estimate_noise_map(shot.noisy, units, blank_pixels(shot.noisy))
-    if not noise.sigma or noise.chance.mean() < 0.02:
+    if not noise.sigma or noise.chance.mean() < 0.02 or (is_refined and not noise.is_white):
         return None
     # The estimator errs more on real pictures than on these. With no colour to go by, it takes
     # some of their coarse noise for granules.
@@ -114,10 +128,15 @@ def for_corrector(number: int, kind: str | None = None) -> Lesson | None:
     noise = replace(noise, sigma=noise.sigma * np.exp(rng.normal(bias, 0.02 + noise.doubt / 2)))
     noise = as_clipped(noise, shot.noisy, Limits.of(shot.noisy, _FILE))
     noisy, truth = (opponent.to_opponent(each, units.low, noise.sigma) for each in shot[:2])
-    method = rng.choice(["fast", "standard", "best"], p=[0.2, 0.72, 0.08])
+    method = rng.choice(["standard" if is_refined else "fast", "standard", "best"], p=_METHODS)
     passes = passes_of(method, channels, noise.is_white)
     estimate = first_estimate(noisy.copy(), noise, passes, lambda _: None)
-    inputs, sigmas = corrector.describe(noisy, estimate, noise, units.span / noise.sigma)
+    if is_refined:
+        picture = Noisy(shot.noisy, units, noise, Faults.none(channels))
+        corrector.correct(estimate, picture, np.ones(channels, np.float32), lambda _: None)
+        refine(estimate, noisy.copy(), noise, refinements_of(method, channels), lambda _: None)
+    white = units.span / noise.sigma
+    inputs, sigmas = corrector.describe(noisy, estimate, noise, white, is_refined)
     answers = np.zeros((*noisy.shape[:2], 4), np.float32)
     answers[..., :channels] = np.clip((truth - estimate) / sigmas, -100, 100)
     # Last, what an error of 1 is in 8-bit levels, once it is the mean over the channels. The shot
@@ -131,6 +150,24 @@ def for_corrector(number: int, kind: str | None = None) -> Lesson | None:
         "answers": np.float16(answers),
         "channels": np.float32(np.arange(3) < channels),
         "error": np.float32((255 * noise.sigma) ** 2 * error),
+    }
+
+
+def for_interpolator(number: int) -> Lesson:
+    """A small picture's detail, and what Lanczos lacks of the same view at each larger size."""
+    views = [opponent.to_opponent(each, 0, 1) for each in enlargements(number)]
+    small = views[0]
+    detail = interpolator.describe(small)
+    unit = float(detail.std()) + 1e-3
+    lacking = []
+    for scale, view in enumerate(views[1:], start=2):
+        error = view - interpolator.lanczos(small, scale)
+        squares = error.reshape(len(small), scale, -1, 3 * scale).swapaxes(1, 2)
+        lacking.append(squares.reshape(*small.shape[:2], -1))
+    return {
+        "input": np.float16(detail / unit),
+        "answers": np.float16(np.dstack(lacking) / unit),
+        "level": np.float32(1 / 255 / unit),
     }
 
 

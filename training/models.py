@@ -133,6 +133,30 @@ class Corrector(_UNet):
         return own + kept * detail + returned * removed
 
 
+class Interpolator(nn.Module):
+    """Three residual blocks at the picture's own size. With no biases, it scales with its input."""
+
+    def __init__(self, outputs: int, width: int = 32) -> None:
+        super().__init__()
+
+        def convolution(inputs: int, outputs: int, side: int = 3) -> nn.Conv2d:
+            return nn.Conv2d(inputs, outputs, side, padding=side // 2, bias=False)
+
+        self.stem = convolution(3, width, 5)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(convolution(width, width), nn.ReLU(), convolution(width, width))
+            for _ in range(3)
+        )
+        self.head = convolution(width, outputs, 1)
+        nn.init.zeros_(self.head.weight)
+
+    def forward(self, detail: Tensor) -> Tensor:
+        x = self.stem(detail.permute(0, 3, 1, 2))
+        for block in self.blocks:
+            x = x + block(x)
+        return self.head(x).permute(0, 2, 3, 1)
+
+
 def load(model: nn.Module, path: Path) -> None:
     """Take the weights of an exported network, which may be narrower.
 

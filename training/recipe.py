@@ -44,4 +44,10 @@ RECIPE = (
         fitting.fit_detector,
         40_000,
     ),
+    Network(
+        "interpolator",
+        [Course(lessons.for_interpolator, range(700_000, 708_000))],
+        fitting.fit_interpolator,
+        6_000,
+    ),
 )

@@ -76,6 +76,33 @@ def with_grating(rng: Generator, view: Array) -> Array:
     return np.float32(blur(view, rng.choice([0, 8])) + stripes[..., None]).clip(0, 1)
 
 
+def with_material(rng: Generator, view: Array) -> Array:
+    """With a faint, fine, colourless grain on the things of one colour: leather, cloth or skin.
+
+    It is much like a camera's noise, but it ends at the thing's outline and leaves colour alone.
+    """
+    side = len(view)
+    kind = rng.choice(["pores", "weave", "strands", "stone"])
+    if kind == "pores":
+        grain = blur(normal(rng, side, side), size := log_uniform(rng, 0.6, 1.8))
+        grain -= rng.uniform(0.5, 1) * blur(grain, 1.6 * size)
+    elif kind == "weave":
+        places = np.indices((side, side)) + [field(rng, side, 12) * rng.random() for _ in range(2)]
+        wave = np.exp(1j * rng.uniform(0, np.pi)) * 2 * np.pi / log_uniform(rng, 2.8, 9)
+        phases = (places[0] + 1j * places[1]) * wave
+        grain = np.float32(np.cos(phases.real) + rng.random() * np.cos(phases.imag))
+        grain += rng.uniform(0.3, 3) * blur(normal(rng, side, side), 0.8)
+    else:
+        texture = (_strands if kind == "strands" else _fractal)(rng, [], side)[..., 1]
+        grain = blur(texture, rng.uniform(0.4, 0.9)) - blur(texture, rng.uniform(1.5, 4))
+    grain *= log_uniform(rng, 0.015, 0.16) / grain.std()
+    grain *= np.exp(0.3 * field(rng, side, side / 2))  # as the focus and the light change
+    colours = blur(view, 1.5)
+    distances = np.linalg.norm(colours - colours[*rng.integers(side, size=2)], axis=2)
+    thing = blur(np.float32(distances <= np.quantile(distances, rng.uniform(0.15, 0.85))), 1)
+    return np.float32(view * np.exp(grain * thing)[..., None]).clip(0, 1)
+
+
 def sand(rng: Generator, photographs: Sequence[Array], side: int) -> Array:
     """Ground with a fine, even, colourless grain, and things that lie on it."""
     grain = blur(normal(rng, side, side), rng.uniform(0.35, 0.9))

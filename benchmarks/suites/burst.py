@@ -17,7 +17,7 @@ from benchmarks.bursts import bracket, make_burst, noisy, views
 from benchmarks.cameras import CAMERAS
 from benchmarks.harness import FOLDER, Report, kept
 from benchmarks.timing import QHOSVD, process
-from qhcli.enlarging.pipeline import lanczos
+from qhcli.enlarging.interpolator import lanczos
 from qhcli.runtime.grids import reduced
 from qhcli.runtime.pixels import Array
 

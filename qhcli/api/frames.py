@@ -71,7 +71,9 @@ class Frames(Sequence[Frame]):
             picture = read_picture(pages[index], series.warn, finite=len(pages) > 1)
             if has_infinity(picture.pixels):
                 raise FileError(pages[index].path, "the picture contains infinity")
-            return as_frame(picture if stay_raw else series.conformed(developed(picture)))
+            if not stay_raw:
+                picture = series.conformed(series.recoloured(pages[index], developed(picture)))
+            return as_frame(picture)
 
         def metadata(index: int) -> Metadata:
             if not axis:

@@ -12,8 +12,9 @@ from qhcli.bursts.pipeline import Merged, merge_burst
 from qhcli.colour.frame import Frame
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import Clean, find_noise, remove_noise
+from qhcli.enlarging.interpolator import lanczos
 from qhcli.enlarging.options import PictureOptions
-from qhcli.enlarging.pipeline import enlarge_area, enlarged_alpha, lanczos
+from qhcli.enlarging.pipeline import enlarge_area, enlarged_alpha
 from qhcli.files.metadata.carrying import merged_from, reframed
 from qhcli.files.metadata.exif import ISO
 from qhcli.files.metadata.record import Metadata
@@ -98,7 +99,7 @@ def denoise_frame(
 ) -> Denoised:
     """Denoise one picture. Its `noise` is found, unless it is given."""
     area = options.area_in(*frame.pixels.shape[1::-1]) or whole(frame.pixels.shape)
-    task = Task(frame, noise or find_noise(frame, options, progress), metadata)
+    task = Task(frame, noise or find_noise(frame, options, progress, area), metadata)
     return task.finished(options, area, progress)
 
 

@@ -1,6 +1,7 @@
 """Sorting the pages of some files into stacks of frames, for a fusion or for a burst."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral
@@ -60,13 +61,21 @@ def scenes_of(
         (x for scene in stacks for x in scene if selection and len(x[chosen]) < 2), None
     ):
         raise FileError(path, f"--frames leaves fewer than two of its {len(few)} frames")
-    scenes = [[Series(x[chosen], warn) for x in scene] for scene in stacks]
+    scenes = [[_series(x[chosen], reference, warn) for x in scene] for scene in stacks]
     if not scenes:
         raise FileError(path, f"none of its images has more than one {axis}")
     if odd := scenes[0][0].odd_profile():
         names = f"{odd[0].path} and {odd[1].path}"
-        warn(f"{names} have different colour profiles, and are {verbed} unconverted")
+        warn(f"only one of {names} has a usable colour profile, so they are {verbed} unconverted")
     return scenes
+
+
+def _series(pages: Sequence[Page], reference: Path | int | None, warn: Warn) -> Series:
+    """In the colour profile of the reference. One that is not there is refused later."""
+    index = None
+    with suppress(ValueError, FileError):
+        index = index_of(reference, pages)
+    return Series(pages, warn, None if index is None else pages[index])
 
 
 def index_of(reference: Path | int | None, pages: Sequence[Page]) -> int | None:

@@ -40,6 +40,9 @@ def anchor_noise(
 def noise_left(mean: Frame, noise: Noise, counts: Array, options: DenoiseOptions) -> Noise:
     """The noise in a mean of frames, each cell of which is worth `counts` frames with this noise.
 
+    A mean in colour shows its noise well. If it shows less, as resampling and long exposures
+    make it do, the two readings are averaged.
+
     Compression makes frames share their noise, which then does not average out. So if the noise is
     not white and the mean shows clearly more, that is believed. More than one frame's is texture.
     """
@@ -51,10 +54,12 @@ def noise_left(mean: Frame, noise: Noise, counts: Array, options: DenoiseOptions
         levels=noise.levels * shares / typical,
         banding=tuple(offsets / counts.mean() for offsets in noise.banding),
     )
-    if options.sigma is not None or noise.is_white or not left.sigma:
+    if options.sigma is not None or not left.sigma:
         return left
     shown = find_noise(mean, options)
-    if not BURSTS.shared * _middling(left) < _middling(shown) < _middling(noise):
+    if mean.pixels.ndim == 3 and 0 < _middling(shown) < _middling(left):
+        return replace(left, sigma=left.sigma * np.sqrt(_middling(shown) / _middling(left)))
+    if noise.is_white or not BURSTS.shared * _middling(left) < _middling(shown) < _middling(noise):
         return left
     levels = np.maximum(shown.levels, left.levels * left.sigma / shown.sigma)
     return replace(shown.certain(), levels=levels)

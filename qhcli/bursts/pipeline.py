@@ -190,7 +190,7 @@ class _Merger:
         if not is_known.any():
             return UNLIKE
         # Until a steady frame has been taken, each is tried as the one that shows the noise.
-        if measures := not self._is_measured and placed.steadiness > 0.5:
+        if measures := not self._is_measured and placed.is_steady:
             found = anchor_noise(
                 self._anchor, difference, self._span, noise, self._options.is_trained
             )

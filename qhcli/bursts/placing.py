@@ -46,6 +46,11 @@ class Placed(NamedTuple):
         """The share of its weight that a frame keeps: 1 unless it is clearly blurred."""
         return min(BURSTS.sharper * self.sharpness, 1) ** 6
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is sharp enough for its difference from the reference to be mostly noise."""
+        return self.steadiness > 0.5
+
 
 class BurstPlacer:
     """Places any frame beside one reference. In a survey it sees a sample of the frames."""
@@ -193,16 +198,17 @@ def _exposed(grey: Array, exposure: Exposure, units: Units) -> Array:
 
 
 def _detail(grey: Array) -> Array:
-    """The energy of detail a few pixels across, by direction and by part of the picture: (4, 36).
+    """The energy of fine and of broad detail, by direction and by part of the picture: (2, 4, 36).
 
-    Noise adds the same to every frame, and little at this scale.
+    The fine detail is a few pixels across. Noise adds the same to every frame, and little there.
     """
-    smooth = smoothed(cv2.pyrDown(grey), 0.7).astype(float)
-    across, down = (cv2.Sobel(smooth, -1, *way) for way in ((1, 0), (0, 1)))
-    slopes = across, down, across + down, across - down
-    return np.array(
-        [cv2.resize(x * x, (6, 6), interpolation=cv2.INTER_AREA).ravel() for x in slopes]
-    )
+    fine = smoothed(cv2.pyrDown(grey), 0.7).astype(float)
+    energies = []
+    for smooth in fine, smoothed(cv2.pyrDown(cv2.pyrDown(fine)), 1):
+        across, down = (cv2.Sobel(smooth, -1, *way) for way in ((1, 0), (0, 1)))
+        for slope in across, down, across + down, across - down:
+            energies.append(cv2.resize(slope * slope, (6, 6), interpolation=cv2.INTER_AREA))
+    return np.reshape(energies, (2, 4, -1))
 
 
 def _detail_by_place(grey: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -214,7 +220,11 @@ def _detail_by_place(grey: Array, shape: tuple[int, ...]) -> tuple[Array, Array]
 
 
 def _sharpness(detail: Array, usual: Array) -> float:
-    """Their ratio in the typical detailed part, so that a thing that moves has no say."""
-    parts = np.argsort(np.minimum(detail, usual).sum(axis=0))[-detail.shape[1] // 2 :]
+    """Their ratio in the typical detailed part, so that a thing that moves has no say.
+
+    So far as the broad detail changes with the fine, that is a change of contrast, and no blur.
+    """
+    parts = np.argsort(np.minimum(detail, usual)[0].sum(axis=0))[-detail.shape[2] // 2 :]
     ratios = np.log(detail + 1e-30) - np.log(usual + 1e-30)
-    return float(np.exp(np.median(ratios[:, parts], axis=1).mean()))
+    fine, broad = np.median(ratios[..., parts], axis=2).mean(axis=1)
+    return float(np.exp(fine - np.clip(broad, *sorted([0, fine]))))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Bursts:
     surveyed: int = 9
     """How many frames, spread over the burst, are looked at first."""
+    apart: int = 8
+    """How many frames from the reference a clip's noise is its own again."""
     sharper: float = 1.12
     """A frame is clearly sharper than another if its detail has this many times the energy."""
     flicker_cost: float = 10.0

@@ -57,14 +57,21 @@ class Survey:
 
     @property
     def order(self) -> list[int]:
-        """All other frames, with those first that are most like the reference in light and time."""
+        """All other frames, with those first that are most like the reference in light and time.
 
-        def distance(index: int) -> tuple[float, int]:
+        But the very first shows the noise, and a clip's codec copies noise from one frame to the
+        next. So that is a steady frame which lies some way off, if there is one.
+        """
+
+        def distance(index: int, apart: int = 0) -> tuple[float, int]:
             placed = self.placed.get(index)
             steps = abs(np.log(placed.brightening)) // np.log(STEP) if placed else 0
-            return steps, abs(index - self.stack.reference)
+            return steps, abs(abs(index - self.stack.reference) - apart)
 
-        return sorted({*range(self.stack.count)} - {self.stack.reference}, key=distance)
+        order = sorted({*range(self.stack.count)} - {self.stack.reference}, key=distance)
+        steady = [x for x in order if (own := self.placed.get(x)) and own.is_matched and own.is_steady]
+        first = min(steady or order[:1], key=lambda index: distance(index, BURSTS.apart))
+        return [first, *(index for index in order if index != first)]
 
     @property
     def scene_moves(self) -> bool:

@@ -26,6 +26,15 @@ class Frame:
         """Where it is not wholly transparent; None if that is everywhere."""
         return visible_in(self.alpha)
 
+    def excerpt(self, rows: Array, columns: Array) -> "Frame":
+        """Only these rows and columns, closed up."""
+
+        def closed_up(image: Array) -> Array:
+            return image.take(rows, axis=0).take(columns, axis=1)
+
+        alpha = None if self.alpha is None else closed_up(self.alpha)
+        return Frame(closed_up(self.pixels), alpha, self.encoding)
+
     def with_pixels(self, pixels: Array, area: Area) -> "Frame":
         """New pixels for an area of this frame, with that area's alpha and the same encoding."""
         return Frame(pixels, None if self.alpha is None else self.alpha[area].copy(), self.encoding)

@@ -22,16 +22,22 @@ _TILE = 416, 416  # larger tiles are hardly faster, and each thread needs memory
 _MARGIN = 32
 _BIASING = 0.03, 0.06  # of white: from noise that leaves the mean alone, to noise that shifts it
 _MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
-_VIEWS = {"fast": 1, "standard": 1, "best": 4}
-"""For each method: the mirrored views whose mean is taken."""
 
 
-def correct(estimate: Array, noisy: Noisy, method: str, shares: Array, advance: Advance) -> None:
+def correct(
+    estimate: Array,
+    noisy: Noisy,
+    shares: Array,
+    advance: Advance,
+    views: int = 1,
+    is_refined: bool = False,
+) -> None:
     """Mend `estimate` in place. It is opponent channels (H, W, C) in units of σ, with black at 0.
 
-    Each channel gets its share of the network's change.
+    Each channel gets its share of the network's change, which is the mean over some mirrored
+    `views`. An estimate that `is_refined` has been corrected before, and so needs less.
     """
-    mirrors = _MIRRORS[: _VIEWS[method]]
+    mirrors = _MIRRORS[:views]
     white = noisy.units.span / noisy.noise.sigma
     pieces = tiles(estimate.shape, _TILE, _MARGIN, NOISE_CELL)
     across = sum(not tile.area[0].start for tile in pieces)
@@ -40,7 +46,8 @@ def correct(estimate: Array, noisy: Noisy, method: str, shares: Array, advance: 
         noise = noisy.noise.over(tile.seen)
         if not noise.chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], noise, white)
+        seen = noisy.opponent(tile.seen)
+        inputs, sigmas = describe(seen, estimate[tile.seen], noise, white, is_refined)
         changes = (infer("corrector", *(x[mirror] for x in inputs))[mirror] for mirror in mirrors)
         change = sum(changes, next(changes))[..., : len(shares)] * sigmas
         change -= _needless_shift(change, noise.levels / white)
@@ -70,7 +77,7 @@ def _needless_shift(change: Array, levels: Array) -> Array:
 
 
 def describe(
-    noisy: Array, estimate: Array, noise: Noise, white: float
+    noisy: Array, estimate: Array, noise: Noise, white: float, is_refined: bool
 ) -> tuple[list[Array], Array]:
     """The network's inputs for pixels, for squares of 2 and of 4, and for cells; and their unit.
 
@@ -110,6 +117,7 @@ def describe(
         np.full(cells, channels == 1),
         np.full(cells, min(5 * noise.doubt, 3)),
         np.full(cells, noise.additive),
+        np.full(cells, 2 * is_refined),
     ]
     inputs[2] = np.dstack([inputs[2], 2 * nearness(2, 0)])
     inputs[3] = np.dstack([inputs[3], *found])

@@ -3,9 +3,9 @@
 1. Find the noise: measure it, or take the σ that was given.
 2. Take out stuck pixels and banding.
 3. Shrink the QHOSVD of groups of similar patches (`passes`).
-4. Let the corrector mend that estimate, and refine it if the noise is white.
+4. Let the corrector mend that estimate. If the noise is white, refine it and correct it again.
 5. Give faint points their light back (`points`), and a grey picture its broad mean.
-6. Apply the strength, leave a trace of grain in 8 bits, and undo the bias of clipping.
+6. Apply the strength, leave some grain in 8 bits, and undo the bias of clipping (`finishing`).
 """
 
 from dataclasses import replace
@@ -13,25 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhcli.colour import opponent
 from qhcli.colour.encoding import Encoding
 from qhcli.colour.frame import Frame
 from qhcli.denoising.corrector import correct
+from qhcli.denoising.finishing import finish
 from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.paper import denoise_paper, settings_for
 from qhcli.denoising.passes.multiscale import first_estimate, refine
-from qhcli.denoising.passes.settings import passes_of, refinements_of
+from qhcli.denoising.passes.settings import METHODS, passes_of, refinements_of
 from qhcli.denoising.points import restore_points
 from qhcli.denoising.strength import Strength
-from qhcli.noise.clipping import Limits, as_clipped, undo_bias
-from qhcli.noise.measuring import measure_noise
+from qhcli.noise.clipping import Limits, as_clipped
+from qhcli.noise.measuring import measure_near
 from qhcli.noise.model import Noise, at_pixels
 from qhcli.noise.stuck.faults import Faults
 from qhcli.noise.stuck.finder import find_stuck_pixels
 from qhcli.noise.subject import Subject
 from qhcli.patches.transfer import NOISE_CELL
-from qhcli.runtime.areas import Area, in_bands, in_tiles, relative_to, whole, widened
+from qhcli.runtime.areas import Area, relative_to, whole, widened
 from qhcli.runtime.grids import reduced, smoothed
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.progress import Advance, Progress, advancing, no_progress, share_of
@@ -41,10 +41,7 @@ _CONTEXT = 96  # pixels around a region that bear on it
 _BROAD = 20  # pixels: the σ of a mean that holds next to no noise
 _PERIOD = 96  # pixels after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
-_TAUGHT = (
-    0.007,
-    0.02,
-)  # of white: the corrector's lessons had fainter noise than this in their truth
+_TAUGHT = 0.007, 0.02  # of white: the corrector's lessons had fainter noise in their truth
 _NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a glint than a fault
 
 
@@ -55,12 +52,19 @@ class Clean(NamedTuple):
     """How many stuck pixels were removed."""
 
 
-def find_noise(frame: Frame, options: DenoiseOptions, progress: Progress = no_progress) -> Noise:
-    """Stage 1."""
+def find_noise(
+    frame: Frame,
+    options: DenoiseOptions,
+    progress: Progress = no_progress,
+    region: Area | None = None,
+) -> Noise:
+    """Stage 1, for the whole picture or only for a `region`."""
     if options.sigma is not None:
         return Noise.white(options.sigma, frame.pixels.shape)
     progress("measuring the noise", 0)
-    return measure_noise(frame, trained=options.is_trained, with_stuck=not options.mends_hot_pixels)
+    area = region or whole(frame.pixels.shape)
+    with_stuck = not options.mends_hot_pixels
+    return measure_near(frame, area, trained=options.is_trained, with_stuck=with_stuck)
 
 
 def remove_noise(
@@ -101,13 +105,8 @@ def remove_noise(
     faults = stuck_pixels(subject, context, noise, frame.encoding, options)
     limits = Limits.of(image, frame.encoding)
     noisy = Noisy(image[context], subject.units, as_clipped(noise, image[context], limits), faults)
-    is_whole = strength.shares.min() == 1
-    if frame.encoding.dtype == np.uint8:
-        strength = strength.leaving_grain(noise, iso)
-    result = _as_pixels(_estimate(noisy, options, strength, advance), noisy)
-    if is_whole:
-        result.clip(*ends, out=result)  # so that ringing makes no negative light
-        undo_bias(result, noisy.image, noise, limits, whole(result.shape))
+    estimate = _estimate(noisy, options, strength, advance)
+    result = finish(estimate, noisy, strength, noise, image, frame.encoding, iso)
     stuck = int(faults.inside(inside).is_centre.sum())
     return Clean(subject.restored(result[inside], region), stuck)
 
@@ -148,34 +147,26 @@ def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance
     # After the corrector, refinement gains nothing on correlated noise.
     is_refined = noise.is_white or not trust
     refinements = refinements_of(options.method, channels) if is_refined else []
-    step = share_of(advance, 1 / (1 + bool(trust) + bool(refinements)))
-    # The groups of `fast` are too small to do without the corrector.
-    method = "standard" if options.method == "fast" and trust < 1 else options.method
-    passes = passes_of(method, channels, noise.is_white)
+    step = share_of(advance, 1 / ((1 + bool(trust)) * (1 + bool(refinements))))
+    method = METHODS[options.method]
+    first = options.method if trust == 1 else method.uncorrected or options.method
+    passes = passes_of(first, channels, noise.is_white)
     estimate = first_estimate(noisy.opponent(area), noise, passes, step)
     release_memory()
+    shares = trust * strength.correction
     if trust:
-        correct(estimate, noisy, options.method, trust * strength.correction, step)
+        correct(estimate, noisy, shares, step, method.views)
     if refinements:
         # The first estimate is worth keeping a share of only as far as it was corrected.
-        first = refinements[0]
-        refinements[0] = replace(first, share=1 - trust * (1 - first.share))
+        kept = trust * (1 - refinements[0].share)
+        refinements[0] = replace(refinements[0], share=1 - kept)
         refine(estimate, noisy.opponent(area), noise, refinements, step)
+    if refinements and trust:
+        correct(estimate, noisy, shares, step, method.views, is_refined=True)
     restore_points(estimate, noisy)
     if channels == 1:
         _restore_mean(estimate, noisy)
-    if strength.shares.min() < 1:
-        _weaken(estimate, noisy, strength.shares)
     return estimate
-
-
-def _weaken(estimate: Array, noisy: Noisy, shares: Array) -> None:
-    """Keep only these shares of the change in each channel."""
-
-    def weaken(area: Area) -> None:
-        estimate[area] += (1 - shares) * (noisy.opponent(area) - estimate[area])
-
-    in_tiles(weaken, estimate.shape)
 
 
 def _restore_mean(estimate: Array, noisy: Noisy) -> None:
@@ -186,25 +177,6 @@ def _restore_mean(estimate: Array, noisy: Noisy) -> None:
     area = whole(estimate.shape)
     lost = smoothed(reduced(noisy.opponent(area) - estimate, NOISE_CELL), _BROAD / NOISE_CELL)
     estimate += at_pixels(lost, area)
-
-
-def _as_pixels(estimate: Array, noisy: Noisy) -> Array:
-    """Back to the image's channels and units. Where noise is unlikely, only stuck pixels go."""
-    result = estimate.astype(np.result_type(noisy.image.dtype, np.float32), copy=False)
-    sigma = noisy.noise.sigma
-    trust = noisy.noise.trust
-
-    def convert(rows: slice) -> None:
-        band = result[rows]
-        area = rows, slice(0, estimate.shape[1])
-        np.multiply(opponent.from_opponent(estimate[rows]), sigma, out=band, dtype=band.dtype)
-        band += noisy.units.low
-        if (share := at_pixels(trust, area)).min() < 1:
-            pixels = noisy.pixels(area, band.dtype)
-            band[...] = pixels + share * (band - pixels)
-
-    in_bands(convert, estimate.shape)
-    return result
 
 
 def context_of(region: Area, shape: tuple[int, ...]) -> Area:

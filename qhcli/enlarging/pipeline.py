@@ -22,6 +22,7 @@ from qhcli.colour.units import Units, float_type
 from qhcli.denoising.passes.multiscale import first_estimate
 from qhcli.denoising.passes.settings import passes_as_prior, passes_of
 from qhcli.denoising.pipeline import Clean
+from qhcli.enlarging.interpolator import interpolated, lanczos, scaled
 from qhcli.enlarging.looks import Looks, Samples, blurred
 from qhcli.enlarging.options import PictureOptions
 from qhcli.enlarging.settings import ENLARGING
@@ -185,11 +186,16 @@ def enlarge_area(
     scale = options.scale
     context = widened(area, _CONTEXT, frame.pixels.shape)
     clean = denoise(context, part_of(progress, 0, 2))
-    noisy = without_gaps(frame.pixels, frame.visible)
     denoised = without_gaps(clean.pixels, None if frame.visible is None else frame.visible[context])
-    enlarger = enlarger or Enlarger.of(noisy, 0, scale)
     with_prior = options.strength > 0
-    large = enlarger.enlarge(noisy[context], denoised, context, with_prior, part_of(progress, 1, 2))
+    progress = part_of(progress, 1, 2)
+    if not enlarger and with_prior and options.is_trained:
+        progress("enlarging", 0)
+        large = interpolated(denoised, scale)
+    else:
+        noisy = without_gaps(frame.pixels, frame.visible)
+        enlarger = enlarger or Enlarger.of(noisy, 0, scale)
+        large = enlarger.enlarge(noisy[context], denoised, context, with_prior, progress)
     if (blank := nan_pixels(clean.pixels)).any():
         large[blank.repeat(scale, axis=0).repeat(scale, axis=1)] = np.nan
     opponent.keep_grey(large, denoised)
@@ -200,19 +206,6 @@ def enlarge_area(
 def enlarged_alpha(alpha: Array, scale: int) -> Array:
     area = scaled(whole(alpha.shape), scale)
     return to_dtype(enlarged(alpha.astype(float_type(alpha)), scale, area), alpha.dtype)
-
-
-def lanczos(pixels: Array, scale: int) -> Array:
-    """Enlarged by plain interpolation, in the same type."""
-    floats = pixels.astype(float_type(pixels), copy=False)
-    large = cv2.resize(floats, None, fx=scale, fy=scale, interpolation=cv2.INTER_LANCZOS4)
-    return to_dtype(large, pixels.dtype)
-
-
-def scaled(area: Area, scale: int) -> Area:
-    """The same area of a picture that is `scale` times as large."""
-    rows, columns = (slice(scale * side.start, scale * side.stop) for side in area)
-    return rows, columns
 
 
 def without_gaps(pixels: Array, visible: Array | None) -> Array:

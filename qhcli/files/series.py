@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from qhcli.files.depth import rescale
-from qhcli.files.errors import FileError
+from qhcli.files.errors import FileError, blaming
 from qhcli.files.formats import MOST_FRAMES
 from qhcli.files.metadata.carrying import upright
-from qhcli.files.metadata.profiles import same_profile
+from qhcli.files.metadata.profiles import converted, describes, same_profile, srgb_profile
 from qhcli.files.metadata.record import Metadata
 from qhcli.files.picture import Page, Picture, Warn
 from qhcli.files.reading import read_page
@@ -18,7 +18,8 @@ from qhcli.files.reading import read_page
 class Series:
     """Pages of one size, with the richest depth among them, and with colour if any has it."""
 
-    def __init__(self, pages: Sequence[Page], warn: Warn) -> None:
+    def __init__(self, pages: Sequence[Page], warn: Warn, model: Page | None = None) -> None:
+        """All get the colour profile of the `model`, or else of the middle page."""
         self.pages, self.warn = pages, warn
         if len(pages) > MOST_FRAMES:
             cause = f"{len(pages):,} frames are over the limit of {MOST_FRAMES:,}"
@@ -28,6 +29,10 @@ class Series:
         is_mixed = richest.kind == "i" and richest.name not in dtypes  # signed with unsigned
         self.dtype = "float32" if is_mixed else richest.name
         self._in_colour = [page for page in pages if page.header.channels > 1]
+        self._firsts = {page.path: page for page in reversed(pages)}
+        richest_pages = self._in_colour or pages
+        is_usable = any(page is model for page in richest_pages)
+        self._model = model if model and is_usable else richest_pages[len(richest_pages) // 2]
         for index, page in enumerate(pages):
             if page.size != pages[0].size:
                 sizes = "{}x{}, but {} is {}x{}".format(*page.size, self.names()[0], *pages[0].size)
@@ -40,6 +45,13 @@ class Series:
             f"{x.path} (page {x.header.index + 1})" if x.path in paged else str(x.path)
             for x in self.pages
         ]
+
+    def recoloured(self, page: Page, picture: Picture) -> Picture:
+        """A page's picture, in the colour profile of them all."""
+        if not (profiles := self._conversion(page)):
+            return picture
+        with blaming(page.path, f"be converted to the colour profile of {self._model.path}"):
+            return replace(picture, pixels=converted(picture.pixels, *profiles))
 
     def conformed(self, picture: Picture) -> Picture:
         """One page's picture, at the depth and with the colour of them all."""
@@ -58,25 +70,41 @@ class Series:
         """One page's metadata, with a profile that suits the pixels that `conformed` gives."""
         page = self.pages[index]
         metadata = self.own_metadata(page)
-        first = next(each for each in self.pages if each.path == page.path)
+        first = self._firsts[page.path]
         if first is not page:  # many programs describe a file on its first page only
             metadata = metadata.over(self.own_metadata(first))
         if metadata.hyperstack and page.header.position:
             plane = metadata.hyperstack.only([page.header.position])
             metadata = replace(metadata, hyperstack=plane)
-        if self._in_colour and page.header.channels == 1:
-            return replace(metadata, profile=self.own_metadata(self._in_colour[0]).profile)
+        if (self._in_colour and page.header.channels == 1) or self._conversion(page):
+            return replace(metadata, profile=self._profile_of(self._model))
         return metadata
 
     def odd_profile(self) -> tuple[Page, Page] | None:
-        """Two pages whose colour profiles differ, if there are any."""
-        first, *others = self._in_colour or self.pages
-        for page in others:
-            profile = page.header.metadata.profile
-            is_inherited = not profile and page.header.index
-            if not is_inherited and not same_profile(first.header.metadata.profile, profile):
-                return first, page
+        """Two pages whose colours may differ, but that cannot be converted, if there are any.
+
+        A page with no profile may be in sRGB, or may only have lost its profile.
+        """
+        wanted = self._profile_of(self._model)
+        for page in self._in_colour or self.pages:
+            if not (self._conversion(page) or same_profile(self._profile_of(page), wanted)):
+                return self._model, page
         return None
+
+    def _conversion(self, page: Page) -> tuple[bytes, bytes] | None:
+        """The profiles from which and to which a page must be converted, if it must."""
+        source = self._profile_of(page)
+        target = self._profile_of(self._model)
+        are_fit = all(describes(each, page.header.channels) for each in (source, target))
+        if source and target and are_fit and not same_profile(source, target):
+            return source, target
+        return None
+
+    def _profile_of(self, page: Page) -> bytes | None:
+        """Many programs give a file's profile on its first page only."""
+        if page.header.channels == 4:
+            return page.header.metadata.profile and srgb_profile()
+        return page.header.metadata.profile or self._firsts[page.path].header.metadata.profile
 
     def own_metadata(self, page: Page) -> Metadata:
         """A page's metadata, as `read_page` would give it."""

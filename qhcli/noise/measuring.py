@@ -1,6 +1,7 @@
 """Measuring a picture's noise."""
 
 from dataclasses import replace
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -14,11 +15,14 @@ from qhcli.noise.model import Noise
 from qhcli.noise.stuck.finder import find_stuck_pixels
 from qhcli.noise.subject import Subject
 from qhcli.patches.transfer import NOISE_CELL
+from qhcli.runtime.areas import Area, widened
 from qhcli.runtime.pixels import Array
 from qhcli.runtime.threads import parallel_map
 
 _MEASURABLE = 1e150  # squares must stay finite
 _FEWEST_PIXELS = 17 * 17
+_SAMPLE = 3_000_000  # pixels that are enough to measure a picture's curve and spectrum
+_STRIP = 256  # pixels
 
 
 def is_too_small(shape: tuple[int, ...]) -> bool:
@@ -49,6 +53,33 @@ def measure_noise(frame: Frame, *, trained: bool = True, with_stuck: bool = Fals
     noise = estimate_noise_map(image, subject.units, ignored, banding)
     noise = replace(noise, banding=banding)
     return noise.certain() if frame.encoding.sensor else noise  # no sensor is free of noise
+
+
+def measure_near(
+    frame: Frame, area: Area, *, trained: bool = True, with_stuck: bool = False
+) -> Noise:
+    """The noise of a picture, for denoising only this `area` of it.
+
+    Of a large picture, only some strips of rows and of columns are read: those through the area,
+    and an even sample of the rest. Elsewhere the result is that of the next strip.
+    """
+    height, width = frame.pixels.shape[:2]
+    step = ceil(sqrt(height * width / _SAMPLE))
+    kept = []
+    places = []
+    for side, length in zip(
+        widened(area, _STRIP // 2, (height, width)), (height, width), strict=True
+    ):
+        strips = np.arange(length) // _STRIP
+        is_near = (side.start // _STRIP <= strips) & (strips <= (side.stop - 1) // _STRIP)
+        is_kept = is_near | (strips % step == step // 2)
+        kept.append(np.flatnonzero(is_kept))
+        places.append(np.minimum(is_kept.cumsum() - is_kept, is_kept.sum() - 1))
+    excerpt = frame if list(map(len, kept)) == [height, width] else frame.excerpt(*kept)
+    noise = measure_noise(excerpt, trained=trained, with_stuck=with_stuck)
+    cells = np.ix_(*(each[::NOISE_CELL] // NOISE_CELL for each in places))
+    banding = tuple(offsets[each] for offsets, each in zip(noise.banding, places, strict=False))
+    return replace(noise, levels=noise.levels[cells], chance=noise.chance[cells], banding=banding)
 
 
 def _read_flattest(subject: Subject, limits: Limits, with_stuck: bool) -> Noise:

@@ -9,7 +9,7 @@ import numpy as np
 from qhcli.api import noise_notes
 from qhcli.api.pictures import developed
 from qhcli.api.results import Denoised
-from qhcli.enlarging.pipeline import scaled
+from qhcli.enlarging.interpolator import scaled
 from qhcli.patches.transfer import NOISE_CELL
 from qhcli.report.crops import SIDE, Crops, corner_of
 from qhcli.report.markup import Content, Html, figure, row, section, tag

@@ -18,14 +18,15 @@ import numpy as np
 
 from qhcli.colour import opponent
 from qhcli.colour.frame import Frame
+from qhcli.denoising.finishing import finish
+from qhcli.denoising.noisy import Noisy
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.passes.settings import WIENER, Pass
 from qhcli.denoising.pipeline import Clean, context_of, remove_noise, stuck_pixels
 from qhcli.denoising.strength import Strength
-from qhcli.noise.banding import find_banding, remove_banding
-from qhcli.noise.clipping import Limits, as_clipped, undo_bias
+from qhcli.noise.banding import find_banding
+from qhcli.noise.clipping import Limits, as_clipped
 from qhcli.noise.model import Noise, at_pixels
-from qhcli.noise.stuck.faults import Faults
 from qhcli.noise.subject import Subject
 from qhcli.patches.tiles import filter_groups
 from qhcli.runtime.areas import Area, relative_to, whole
@@ -38,6 +39,7 @@ from qhcli.volumes.slabs import cosines, in_slabs
 _SLAB_SHARES = 0.4, 1.0  # against the lone estimate: if all the noise is shared, and if none is
 _CUBE_DEPTH = 4
 _CUBES = {
+    "fast": Pass(WIENER, patch=4, group=32, window=16, step=4, enough=12),
     "standard": Pass(WIENER, patch=4, group=48, window=24, step=3, enough=20),
     "best": Pass(WIENER, patch=4, group=80, window=40, step=2, enough=50),
 }
@@ -48,11 +50,12 @@ _SMALL_PLANE = 512**2  # pixels: smaller slices are denoised side by side, one o
 
 class _Plane(NamedTuple):
     subject: Subject
+    noisy: Noisy
+    unclipped: Noise
     values: Array
     """(H, W, C) as float32, in units of σ, without stuck pixels or banding."""
     noise: Noise
     """In those units, and as clipping has left it."""
-    stuck: Faults
 
     @property
     def levels(self) -> Array:
@@ -77,7 +80,7 @@ class Volume:
         self._context = context_of(area, middle.pixels.shape)
         self._inside = relative_to(area, self._context)
         self._factors = noise.typical.over(self._context).levels
-        self._black = Subject.of(middle).units.low
+        self._units = Subject.of(middle).units
         self._strength = Strength.of(options, np.atleast_3d(middle.pixels).shape[2])
         depth = 2 * reach + 2
         self._plane = lru_cache(2 * depth + _CUBE_DEPTH)(self._read)
@@ -92,51 +95,41 @@ class Volume:
         noise = plane.noise
         is_white = noise.is_white and np.ptp(self._noise.depth_spectrum) == 0
         is_wide = min(plane.values.shape[:2]) >= _SMALLEST_CUBED
-        if is_white and is_wide and self._options.method in _CUBES:
+        if is_white and is_wide:
             estimate = self._chosen(index, self._cubes(index))
         else:
             estimate = self._pilot(index)
         # Within a cell, shot noise follows each pixel's own brightness.
-        brightness = estimate.mean(axis=2, keepdims=True) * self._noise.typical.sigma + self._black
+        brightness = estimate.mean(axis=2, keepdims=True) * plane.unclipped.sigma + self._units.low
         by_pixel = noise.at_brightness(brightness) * at_pixels(self._factors, whole(estimate.shape))
         levels = np.maximum(plane.levels, by_pixel, dtype=np.float32)
         nearest = sorted(range(len(self._frames)), key=lambda n: abs(n - index))[1:3]
         neighbours = [self._pilot(n) for n in nearest]
         estimate = with_changes(estimate, neighbours, plane.values, levels)
         estimate = with_events(estimate, self._alone(index), plane.values, levels)
-        axes = opponent.axes(estimate.shape[2])
-        kept = axes.T * self._strength.shares @ axes
-        change = at_pixels(noise.trust, whole(estimate.shape)) * (estimate - plane.values) @ kept
-
-        image = plane.subject.image
-        result = (plane.values + change)[..., : image.shape[2]] * self._noise.typical.sigma
-        result = np.asarray(result + self._black, np.result_type(image, np.float32))
-        if self._strength.shares.min() == 1:
-            limits = Limits.of(image, self._frames[index].encoding)
-            undo_bias(
-                result,
-                image,
-                self._noise.in_plane(image, self._context),
-                limits,
-                whole(image.shape),
-            )
+        noisy = plane.noisy
+        estimate = opponent.to_opponent(estimate[..., : noisy.image.shape[2]], 0, 1)
+        encoding = self._frames[index].encoding
+        result = finish(estimate, noisy, self._strength, plane.unclipped, noisy.image, encoding)
         pixels = plane.subject.restored(result[self._inside], self._inside)
-        return Clean(pixels, int(plane.stuck.inside(self._inside).is_centre.sum()))
+        return Clean(pixels, int(noisy.hot_pixels.inside(self._inside).is_centre.sum()))
 
     def _read(self, index: int) -> _Plane:
         """Stage 1."""
         frame = self._frames[index]
         subject = Subject.of(frame.with_pixels(frame.pixels[self._context], self._context))
         image = subject.image
-        noise = self._noise.in_plane(image, self._context)
-        faults = stuck_pixels(subject, whole(image.shape), noise, frame.encoding, self._options)
-        values = opponent.to_opponent(faults.mended(image), self._black, noise.sigma)
-        if self._options.is_trained and self._options.sigma is None:
-            remove_banding(values, find_banding(image, subject.units), noise.sigma)
-        values = opponent.from_opponent(values) * np.ones(len(self._strength.gains), np.float32)
-        noise = as_clipped(noise, image, Limits.of(image, frame.encoding))
-        noise = replace(noise, sigma=1.0, levels=np.maximum(noise.levels, _FAINTEST))
-        return _Plane(subject, values, noise, faults)
+        area = whole(image.shape)
+        unclipped = self._noise.in_plane(image, self._context)
+        faults = stuck_pixels(subject, area, unclipped, frame.encoding, self._options)
+        clipped = as_clipped(unclipped, image, Limits.of(image, frame.encoding))
+        is_measured = self._options.is_trained and self._options.sigma is None
+        banding = find_banding(image, subject.units) if is_measured else ()
+        noisy = Noisy(image, self._units, replace(clipped, banding=banding), faults)
+        values = opponent.from_opponent(noisy.opponent(area))
+        values = values * np.ones(len(self._strength.gains), np.float32)
+        noise = replace(clipped, sigma=1.0, levels=np.maximum(clipped.levels, _FAINTEST))
+        return _Plane(subject, noisy, unclipped, values, noise)
 
     def _denoise(self, values: Array, noise: Noise) -> Array:
         gains = self._strength.gains.tolist()

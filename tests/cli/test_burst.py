@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 import qhcli
-from qhcli.enlarging.pipeline import lanczos
+from qhcli.enlarging.interpolator import lanczos
 from tests.cli.scenes import listing, load, save, save_burst, sharp
 from tests.denoising.pictures import as_file, psnr
 from tests.report.pages import Page

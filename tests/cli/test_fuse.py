@@ -85,10 +85,33 @@ def test_metadata_comes_from_the_reference_frame(qhosvd, option, maker):
         exif = Image.Exif()
         exif[271] = name
         save(f"s/{name}.png", frame, exif=exif, icc_profile=profiles[name])
-    (warning,) = qhosvd(f"fuse s -o out.jpg {option}").complaints
-    assert "different colour profiles" in warning
+    assert not qhosvd(f"fuse s -o out.jpg {option}").complaints
     assert Image.open("out.jpg").getexif()[271] == maker
     assert Image.open("out.jpg").info["icc_profile"] == profiles[maker]
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
+def test_frames_in_different_profiles_fuse_as_if_they_had_one(qhosvd, dtype):
+    narrow, wide = (bytes(imagecodecs.cms_profile(x)) for x in ("srgb", "adobergb"))
+    near, far = frames()
+    other = imagecodecs.cms_transform(near, narrow, wide, colorspace="rgb", outcolorspace="rgb")
+    white = {"uint8": 255, "uint16": 65535, "float32": 1}[dtype]
+    for name, pixels, profile in ("a", other, wide), ("b", far, narrow), ("c", near, narrow):
+        samples = (pixels * (white / 255)).astype(dtype)
+        tifffile.imwrite(f"{name}.tif", samples, photometric="rgb", iccprofile=profile)
+    assert not qhosvd("fuse a.tif b.tif -o mixed.png --no-align --depth 8").complaints
+    qhosvd("fuse c.tif b.tif -o plain.png --no-align --depth 8")
+    assert qhcli.metrics.psnr(other, near) < 35
+    assert qhcli.metrics.psnr(load("mixed.png"), load("plain.png")) > 44
+
+
+def test_a_frame_with_no_profile_is_named_and_not_converted(qhosvd):
+    near, far = frames()
+    save("a.png", near)
+    save("b.png", far, icc_profile=bytes(imagecodecs.cms_profile("adobergb")))
+    (warning,) = qhosvd("fuse a.png b.png -o out.png").complaints
+    assert "a.png" in warning and "colour profile" in warning
+    assert np.array_equal(load("out.png"), qhcli.fuse([near, far]))
 
 
 def test_crop_keeps_what_all_frames_cover(qhosvd):

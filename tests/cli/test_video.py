@@ -143,6 +143,23 @@ def test_each_frame_is_read_once(qhosvd, monkeypatch, name, codec, settings):
     assert numbers_in(name) == list(range(24)) and not find_pages(Path(name))[0].header.warnings
 
 
+def test_an_interlaced_clip_is_not_combed_and_keeps_its_still_detail(qhosvd):
+    def moment(time):
+        picture = np.dstack([sharp()[:64, :96, 1]] * 3) // 2
+        picture[32:, 4 * time : 4 * time + 24] = 250
+        return picture
+
+    psnr = qhcli.metrics.psnr
+    is_even = np.arange(64)[:, None, None] % 2 == 0
+    woven = [np.where(is_even, moment(2 * n + 1), moment(2 * n)) for n in range(6)]
+    save_clip("a.mkv", woven, options={"x264-params": "bff=1"})
+    pages = find_pages(Path("a.mkv"))
+    for number in 3, 0, 5, 2:
+        pixels = read_page(pages[number], pytest.fail).pixels
+        assert psnr(pixels, moment(2 * number)) > psnr(woven[number], moment(2 * number)) + 10
+    assert psnr(pixels[:28], moment(0)[:28]) > 40
+
+
 def test_packets_that_give_no_frame_are_not_damage(qhosvd):
     settings = "open-gop=1:scenecut=0:b-adapt=0:keyint=8"
     save_clip("a.mkv", numbered(24), options={"x264-params": settings})

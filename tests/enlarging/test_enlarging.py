@@ -4,8 +4,8 @@ from scipy.ndimage import gaussian_filter
 
 import qhcli
 from benchmarks.bursts import aliased
+from qhcli.enlarging.interpolator import lanczos
 from qhcli.enlarging.looks import Looks, Samples, blurred
-from qhcli.enlarging.pipeline import lanczos
 from qhcli.frames.motion import Motion
 from qhcli.frames.view import Placement
 from qhcli.runtime.threads import set_thread_count

@@ -71,6 +71,18 @@ def test_a_microscopes_pixels_shrink_as_the_picture_is_enlarged(tmp_path):
     assert [pixels[x] for x in ("SizeX", *sizes)] == [18, 0.25, 0.125]
 
 
+def test_a_microscopes_pixel_sizes_turn_with_the_picture(tmp_path):
+    sizes = {"PhysicalSizeX": 500, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 0.25}
+    turn = [(274, 3, 1, 6, True)]
+    tifffile.imwrite(tmp_path / "a.ome.tif", np.zeros((8, 9), "u2"), metadata=sizes, extratags=turn)
+    qhcli.write(qhcli.read(tmp_path / "a.ome.tif"), tmp_path / "b.tif")
+    with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
+        pixels = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]
+        assert tiff.pages.first.resolution == (4e4, 2e4)
+    found = {name: x for name, x in pixels.items() if name.startswith("Physical")}
+    assert found == {"PhysicalSizeY": 500, "PhysicalSizeYUnit": "nm", "PhysicalSizeX": 0.25}
+
+
 def test_a_merge_says_how_many_frames_it_holds(tmp_path):
     picture = qhcli.Picture(np.zeros((4, 4), "u2"))
     for count, total in (4, 4), (3, 12):

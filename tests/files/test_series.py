@@ -48,7 +48,9 @@ def test_no_profile_agrees_with_srgb_only_whatever_a_profile_is_called(tmp_path)
         Image.fromarray(RGB).save(tmp_path / name, "PNG", icc_profile=profile)
     assert not stack_of(tmp_path / "none", tmp_path / "srgb").odd_profile()
     assert stack_of(tmp_path / "none", tmp_path / "other").odd_profile()
-    assert stack_of(tmp_path / "srgb", tmp_path / "other").odd_profile()
+    converted = stack_of(tmp_path / "other", tmp_path / "srgb")
+    assert not converted.odd_profile() and converted.metadata(0).profile == renamed
+    assert np.abs(Frames.of_series(converted)[0].pixels - RGB[..., ::-1].astype(int)).max() <= 1
 
 
 def test_an_unmarked_thumbnail_is_not_a_frame(tmp_path):

@@ -92,12 +92,17 @@ class Method(NamedTuple):
     light: Pass
     """The first estimate at the other sizes."""
     refinements: tuple[Pass, ...] = ()
+    views: int = 1
+    """How many mirrored views the corrector is shown each time."""
+    uncorrected: str | None = None
+    """The method whose passes make the first estimate instead, if no corrector is to mend it."""
 
 
 METHODS = {
     "fast": Method(
         thorough=Pass(THRESHOLD, patch=8, group=12, window=16, step=8),
         light=Pass(THRESHOLD, patch=8, group=8, window=16, step=8),
+        uncorrected="standard",
     ),
     "standard": Method(
         thorough=Pass(THRESHOLD, patch=8, group=28, window=32, step=6, enough=20),
@@ -111,6 +116,7 @@ METHODS = {
             Pass(WIENER, patch=5, group=80, window=56, step=4, enough=20, share=0.6),
             Pass(WIENER, patch=3, group=48, window=48, step=3, enough=20, share=0.4),
         ),
+        views=2,
     ),
 }
 _PRIOR = Pass(THRESHOLD, patch=6, group=16, window=20, step=5, enough=8)

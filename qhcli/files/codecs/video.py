@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 from itertools import dropwhile
 from pathlib import Path
@@ -76,7 +77,23 @@ def decode(file: BinaryIO, header: Header) -> Array:
             raise Truncated
         if (frame.height, frame.width) != (header.height, header.width):
             raise Unusable("the size of its frames changes")
+        if frame.interlaced_frame:
+            around = np.clip([header.index - 1, header.index, header.index + 1], 0, clip.length - 1)
+            frame = _deinterlaced([clip.frame(number) for number in around.tolist()])
         return clip.samples_of(frame, header)
+
+
+def _deinterlaced(frames: list[Any]) -> Any:
+    """The middle one of three frames, at the time of its first field. Still parts keep both."""
+    graph = av.filter.Graph()
+    graph.threads = 1  # a forked child would wait for others
+    shape = {"width": frames[1].width, "height": frames[1].height, "format": frames[1].format}
+    source = graph.add_buffer(**shape, time_base=Fraction(1))
+    graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink"))
+    for frame in frames:
+        graph.push(frame)
+    graph.pull()
+    return graph.pull()
 
 
 class _Clip:
@@ -105,7 +122,7 @@ class _Clip:
                 if number and is_key and _palette_of(frame) == palette:
                     self._keys.append(_Key(number, frame.pts, times.pop(frame.pts)))
         self.length = number + 1
-        self._recent: deque[Any] = deque(maxlen=max(room, 2))
+        self._recent: deque[Any] = deque(maxlen=max(room, 3))
         self._frames, self._next = self._from(self._keys[0]), 0
 
     def frame(self, number: int) -> Any:
@@ -216,8 +233,6 @@ def _header(clip: Any) -> Header:
     own = frame.color_primaries, frame.color_trc
     codes = (y if x == _UNSPECIFIED else x for x, y in zip(own, stated, strict=True))
     profile = profile_of_codes(*codes)
-    if frame.interlaced_frame:
-        complain("it is interlaced, so whatever moves is combed")
     orientation = 1
     if matrix := frame.side_data.get("DISPLAYMATRIX"):
         signs = np.rint(np.frombuffer(matrix, np.int32)[[0, 1, 3, 4]] / 2**16)

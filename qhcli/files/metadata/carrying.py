@@ -40,7 +40,9 @@ def upright(metadata: Metadata) -> Metadata:
     resolution = old and Resolution(*turned_size(old.x, old.y, orientation), old.unit)
     exif = exif.upright(samples.width, samples.height)
     samples = samples._replace(width=width, height=height)
-    return _moved(replace(metadata, exif=exif, resolution=resolution, samples=samples))
+    stack = metadata.hyperstack and replace(metadata.hyperstack, transposed=orientation > 4)
+    metadata = replace(metadata, exif=exif, resolution=resolution, samples=samples)
+    return _moved(replace(metadata, hyperstack=stack))
 
 
 def as_shot(metadata: Metadata) -> Metadata:

@@ -46,6 +46,8 @@ class Hyperstack(ABC):
     """Whether one plane now stands for several."""
     moved: bool = field(default=False, kw_only=True)
     """Whether the pixels have been turned or cropped."""
+    transposed: bool = field(default=False, kw_only=True)
+    """Whether rows and columns have changed places."""
     enlarged: float = field(default=1, kw_only=True)
     """The factor by which the picture has been enlarged, and its pixels have shrunk."""
     revalued: bool = field(default=False, kw_only=True)

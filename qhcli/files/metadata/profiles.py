@@ -50,6 +50,11 @@ def _made(name: Literal["srgb", "gray", "rgb"], **settings: Any) -> bytes:
     return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
 
 
+def describes(profile: bytes | None, channels: int) -> bool:
+    """Whether there is a profile, and it is one for grey or for RGB as these channels need."""
+    return (profile or b"")[16:20] == (b"GRAY" if channels == 1 else b"RGB ")
+
+
 def is_sound(profile: bytes) -> bool:
     """Whether it has a profile's signature, and all the bytes that it claims."""
     claimed = int.from_bytes(profile[:4])
@@ -82,6 +87,16 @@ def to_srgb(pixels: Array, profile: bytes) -> Array:
     space = "gray" if profile[16:20] == b"GRAY" else "rgb"
     samples = np.ascontiguousarray(colours[..., 0] if space == "gray" else colours)
     return _transformed(samples, profile, space, intent=1)
+
+
+def converted(pixels: Array, source: bytes, target: bytes) -> Array:
+    """The same colours or greys, in another profile and in the same type."""
+    white = white_of(pixels.dtype)
+    space = "rgb" if pixels.ndim == 3 else "gray"
+    values = np.divide(pixels, white, dtype=np.float32)
+    spaces: dict[str, Any] = {"colorspace": space, "outcolorspace": space}
+    values = imagecodecs.cms_transform(values, source, target, intent=1, **spaces)
+    return to_dtype(values.reshape(pixels.shape) * white, pixels.dtype)
 
 
 def _transformed(samples: Array, profile: bytes, space: str, intent: int) -> Array:

@@ -19,6 +19,11 @@ from qhcli.files.metadata.record import CENTIMETRE, Resolution
 
 _AXES = {"Z": "depth", "C": "channel", "T": "time"}
 _TYPES = {"float32": "float", "float64": "double"}
+_ACROSS_AND_DOWN = {
+    f"PhysicalSize{own}{unit}": f"PhysicalSize{other}{unit}"
+    for own, other in ("XY", "YX")
+    for unit in ("", "Unit")
+}
 _POSITIONS = re.compile(rb"\sPosition[XY]=|StageLabel ")
 _ANNOTATIONS = re.compile(rb"<(\w+:)?(XML|Map)Annotation(?![^>]*dimension/modulo)")  # not of axes
 _PER_CENTIMETRE = {"m": 1e-2, "cm": 1, "mm": 10, "µm": 1e4, "nm": 1e7, "Å": 1e8, "pm": 1e10}
@@ -90,6 +95,10 @@ class Ome(Hyperstack):
 
     def _describe_samples(self, pixels: Element, samples: Samples, has_alpha: bool) -> None:
         _set(pixels, BigEndian="false")
+        if self.transposed:
+            sizes = {name: pixels.getAttribute(name) for name in _ACROSS_AND_DOWN}
+            _discard(pixels, *sizes)
+            _set(pixels, **{_ACROSS_AND_DOWN[name]: x for name, x in sizes.items() if x})
         for name in "PhysicalSizeX", "PhysicalSizeY":
             if self.enlarged != 1 and (size := pixels.getAttribute(name)):
                 pixels.setAttribute(name, repr(float(size) / self.enlarged))
