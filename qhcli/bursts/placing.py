@@ -70,7 +70,7 @@ class BurstPlacer:
         self._details: dict[int, tuple[Array, Array]] = {}
         self._shape = stack.shape[:2]
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, index: int, view: View) -> Summary:
         return Summary.of(view, despeckle=True)
 
     def place(self, index: int, view: View, summary: Summary) -> Placement | None:
@@ -127,7 +127,8 @@ class BurstPlacer:
 
     def __call__(self, frame: Frame) -> Placed:
         """Place a frame that was not in the sample."""
-        return self._beside_reference(self.summary(View(frame, Placement())), frame.pixels.shape)
+        summary = Summary.of(View(frame, Placement()), despeckle=True)
+        return self._beside_reference(summary, frame.pixels.shape)
 
     def _beside_reference(self, own: Summary, shape: tuple[int, ...]) -> Placed:
         reference = self._summary

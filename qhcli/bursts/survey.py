@@ -69,7 +69,9 @@ class Survey:
             return steps, abs(abs(index - self.stack.reference) - apart)
 
         order = sorted({*range(self.stack.count)} - {self.stack.reference}, key=distance)
-        steady = [x for x in order if (own := self.placed.get(x)) and own.is_matched and own.is_steady]
+        steady = [
+            x for x in order if (own := self.placed.get(x)) and own.is_matched and own.is_steady
+        ]
         first = min(steady or order[:1], key=lambda index: distance(index, BURSTS.apart))
         return [first, *(index for index in order if index != first)]
 

@@ -96,8 +96,11 @@ class _FocusPlacer:
             if earlier and earlier.chain:
                 self.chain.steps = earlier.chain.steps
 
-    def summary(self, view: View) -> Summary:
-        return Summary.of(view)
+    def summary(self, index: int, view: View) -> Summary:
+        summary = Summary.of(view)
+        if self.chain:
+            self.chain.expect(index, summary.pyramid)
+        return summary
 
     def place(self, index: int, view: View, summary: Summary) -> Placement | None:
         if self.chain and not self.chain.add(index, summary.pyramid):

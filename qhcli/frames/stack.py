@@ -1,7 +1,8 @@
 """Reading a stack's frames one after another, without holding them, and what they all cover."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -82,15 +83,19 @@ class Stack:
         return (view for _, view in self.stream(verb, self.view))
 
     def stream(self, verb: str, load: Callable[[int], Loaded]) -> Iterator[tuple[int, Loaded]]:
-        """Each index in turn with what `load` makes of it; the next is loaded meanwhile."""
-        indices, loader, upcoming = list(self.placements), ThreadPoolExecutor(1), None
+        """Each index in turn with what `load` makes of it; the next is loaded meanwhile.
+
+        The frames are loaded one at a time, and in order.
+        """
+        indices = list(self.placements)
+        loader = ThreadPoolExecutor(1)
+        loads: deque[Future[Loaded]] = deque()
         try:
             for done, index in enumerate(indices):
                 self.progress(f"{verb} frame {index + 1}/{self.count}", done / len(indices))
-                current, upcoming = upcoming, None
-                if thread_count() > 1 and done + 1 < len(indices):
-                    upcoming = loader.submit(load, indices[done + 1])
-                yield index, current.result() if current else load(index)
+                if thread_count() > 1:
+                    loads += (loader.submit(load, x) for x in indices[done + len(loads) : done + 2])
+                yield index, loads.popleft().result() if loads else load(index)
         finally:
             loader.shutdown(wait=False, cancel_futures=True)
 

@@ -19,7 +19,7 @@ class Placer(Protocol):
     route: list[int]
     """The frames that it wants to see, in order, beginning with the reference."""
 
-    def summary(self, view: View) -> Summary:
+    def summary(self, index: int, view: View) -> Summary:
         """What it needs of a frame. This runs on the thread that reads the frames."""
 
     def place(self, index: int, view: View, summary: Summary) -> Placement | None:
@@ -63,7 +63,7 @@ def survey(
 
         def load(index: int) -> tuple[View, Summary]:
             view = View(stack.dust.removed(stack.read(index)), Placement())
-            return view, placer.summary(view)
+            return view, placer.summary(index, view)
 
         for index, (view, summary) in stack.only(placer.route).stream("aligning", load):
             if placement := placer.place(index, view, summary):

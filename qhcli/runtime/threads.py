@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import lru_cache
 from threading import local
 from typing import TypeVar
 
@@ -50,21 +51,40 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
 
     Called from one of its own workers it runs serially, so nesting never oversubscribes.
     """
-    count = thread_count()
-    if count == 1 or getattr(_this_thread, "is_worker", False):
+    if not (pool := _pool()):
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_this_thread, "is_worker", True))
+    most = 2 * thread_count()
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) >= 2 * count:
+            if len(pending) >= most:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        for each in pending:
+            each.cancel()
+
+
+def started(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start some work on a spare thread, if there is one. Returns what gives its result."""
+    pool = _pool()
+    return pool.submit(work).result if pool else work
+
+
+def _pool() -> ThreadPoolExecutor | None:
+    count = thread_count()
+    if count == 1 or getattr(_this_thread, "is_worker", False):
+        return None
+    return _workers(count, os.getpid())
+
+
+@lru_cache(maxsize=1)
+def _workers(count: int, _process: int) -> ThreadPoolExecutor:
+    """They are kept, as starting them takes longer than many a task. A forked child has none."""
+    return ThreadPoolExecutor(count, initializer=lambda: setattr(_this_thread, "is_worker", True))
 
 
 def share_memory() -> None:

@@ -4,7 +4,9 @@ Distant frames share no sharp detail, so neighbours are matched and the results 
 from the reference.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -19,6 +21,7 @@ from qhcli.frames.motion import Motion
 from qhcli.frames.spline import Spline
 from qhcli.frames.view import Placement
 from qhcli.runtime.spool import Spool
+from qhcli.runtime.threads import started
 
 _SLIGHT_TURN = 0.2  # radians
 
@@ -62,8 +65,20 @@ class Chain:
         self._links: dict[int, _Link] = {}
         self.steps: dict[tuple[int, int], Fit | None] = {}
         """Each registration, by neighbour and frame. A chain that follows flow can reuse them."""
+        self._expected: dict[str, tuple[int, GaussianPyramid]] = {}
+        self._started: dict[int, tuple[int, Callable[[], Fit | None]]] = {}
+        """For each frame that is expected: its likely neighbour, and their registration."""
         self._fits = Spool[Link]()
         """How the blocks of each frame fit its neighbour's, at their places in the reference."""
+
+    def expect(self, index: int, frame: GaussianPyramid) -> None:
+        """Start to match a frame with the one before it, while earlier ones are still added."""
+        self._expected.setdefault("anchor", (index, frame))
+        if index != self._reference:
+            last, neighbour = self._expected["anchor" if index == self._turn else "last"]
+            if (last, index) not in self.steps:
+                self._started[index] = last, started(partial(register, neighbour, frame))
+        self._expected["last"] = index, frame
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:
         """Link the next frame, if it matches the last one that did."""
@@ -115,9 +130,13 @@ class Chain:
     def _extend(
         self, last: int, neighbour: GaussianPyramid, index: int, frame: GaussianPyramid
     ) -> _Link | None:
-        is_known = (last, index) in self.steps
-        fit = self.steps[last, index] if is_known else register(neighbour, frame)
-        self.steps[last, index], link = fit and fit._replace(blocks=None), self._links[last]
+        guess, registered = self._started.pop(index, (None, None))
+        if (last, index) in self.steps:
+            fit = self.steps[last, index]
+        else:
+            fit = registered() if registered and guess == last else register(neighbour, frame)
+        self.steps[last, index] = fit and fit._replace(blocks=None)
+        link = self._links[last]
         if fit is None:
             return None
         motion, flow, blocks = link.motion.then(fit.motion), link.flow, fit.blocks

@@ -19,7 +19,6 @@ from qhcli.frames.motion import Motion
 from qhcli.runtime.jit import inlined, kernel
 from qhcli.runtime.lanes import Vector, loader, store, where
 from qhcli.runtime.pixels import Array
-from qhcli.runtime.threads import parallel_map
 
 _NUISANCES, _TERMS = 4, 7
 _FAINT = 0.02**2  # a block with less variance than this is too plain to show a mismatch
@@ -76,7 +75,7 @@ def compare_blocks(fixed: Array, moved: Array, blurs: tuple[float, ...] = ()) ->
         soft = cv2.GaussianBlur(fixed if first else moved, (2 * round(3 * sigma) + 1,) * 2, sigma)
         return block_moments(soft, moved, side) if first else block_moments(fixed, soft, side)
 
-    for rival in parallel_map(blurring, product(blurs, (True, False))):
+    for rival in map(blurring, product(blurs, (True, False))):
         as_full = rival[..., 0, 0] > 0.9 * moments[..., 0, 0]
         better = as_full & (rival[..., -1, -1] < moments[..., -1, -1])
         moments[better] = rival[better]
@@ -115,16 +114,18 @@ def _solve(matrix: Array, vector: Array) -> Array:
 def block_moments(fixed: Array, moved: Array, side: int) -> Array:
     """Each block's Gram matrix of the model's terms and fixed − moved, skipping NaN.
 
-    The last three rows and columns are what is left once the nuisances are eliminated.
+    The last three rows and columns are what is left once the nuisances are eliminated. The pictures
+    are smooth, so in a large block every second row stands for two.
     """
     height, breadth = fixed.shape
     moments = np.empty(((height - 2) // side, (breadth - 2) // side, _TERMS, _TERMS))
-    terms = np.empty((_TERMS, side * side), np.float32)
+    step = 2 if side > _BLOCK else 1
+    terms = np.empty((_TERMS, side * side // step), np.float32)
     for row in range(moments.shape[0]):
         for column in range(moments.shape[1]):
-            for y in range(side):
+            for y in range(side // step):
                 for x in range(0, side, _BLOCK):
-                    values = _terms(fixed, moved, row * side + y + 1, column * side + x + 1)
+                    values = _terms(fixed, moved, row * side + step * y + 1, column * side + x + 1)
                     for i in range(_TERMS):
                         store(terms, (i, y * side + x), values[i])
             gram = moments[row, column]
@@ -133,7 +134,7 @@ def block_moments(fixed: Array, moved: Array, side: int) -> Array:
                     total = np.float32(0)
                     for n in range(terms.shape[1]):
                         total += terms[i, n] * terms[j, n]
-                    gram[i, j] = gram[j, i] = total
+                    gram[i, j] = gram[j, i] = step * total
             for k in range(_NUISANCES):
                 pivot = gram[k, k] + 3e-7 * side**2
                 for i in range(k + 1, _TERMS):

@@ -23,23 +23,28 @@ def labelling(costs: Array, colours: Array) -> Array:
     count, *shape = costs.shape
     costs = costs.reshape(count, -1)
     colours = colours.reshape(*costs.shape, -1)
+    average = np.full(colours.shape[2], 1 / colours.shape[2], colours.dtype)
     nodes = np.arange(costs.shape[1])
     grid = nodes.reshape(shape)
     p = np.r_[grid[:, :-1].ravel(), grid[:-1].ravel()]
     q = np.r_[grid[:, 1:].ravel(), grid[1:].ravel()]
 
-    def seams(a: Array | int, b: Array | int) -> Array:
-        ends = [np.abs(colours[a, end] - colours[b, end]).mean(axis=1) for end in (p, q)]
-        return np.asarray(ends[0] + ends[1])
+    def at_ends(frames: Array | int) -> Array:
+        """The colours of these frames at p and at q."""
+        return colours.reshape(-1, len(average)).take(frames * len(nodes) + np.array([p, q]), 0)
+
+    def seams(a: Array, b: Array) -> Array:
+        return np.asarray((np.abs(a - b) @ average).sum(axis=0))
 
     first, *others = np.argsort(costs.sum(axis=1), kind="stable").tolist()
     labels = np.full(len(nodes), first)
     for frame in [*others, first]:
         if not (costs[frame] < costs[labels, nodes]).any():
             continue
-        now = seams(labels[p], labels[q])
-        if_p_changes = seams(frame, labels[q])
-        if_q_changes = seams(labels[p], frame)
+        of_p, of_q, new = map(at_ends, (labels[p], labels[q], frame))
+        now = seams(of_p, of_q)
+        if_p_changes = seams(new, of_q)
+        if_q_changes = seams(of_p, new)
         rise = costs[frame] - costs[labels, nodes]
         rise += np.bincount(p, if_p_changes - now, len(nodes))
         rise -= np.bincount(q, if_p_changes, len(nodes))
