@@ -132,7 +132,7 @@ def stuck_pixels(
         return Faults.none(image.shape[2])
     is_raw = bool(encoding.sensor)
     faults = find_stuck_pixels(image, subject.units, area, noise.sigma, options.is_trained, is_raw)
-    release_memory()
+    release_memory(image.shape)
     return faults.scaled(share)._replace(is_centre=faults.is_centre & (share > 0.5))
 
 
@@ -152,7 +152,7 @@ def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance
     first = options.method if trust == 1 else method.uncorrected or options.method
     passes = passes_of(first, channels, noise.is_white)
     estimate = first_estimate(noisy.opponent(area), noise, passes, step)
-    release_memory()
+    release_memory(estimate.shape)
     shares = trust * strength.correction
     if trust:
         correct(estimate, noisy, shares, step, method.views)

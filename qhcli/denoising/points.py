@@ -10,6 +10,7 @@ That noise is measured in what was removed. Where z has a round peak that noise 
 point's profile is fitted to what was removed, and that much is given back.
 """
 
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -50,10 +51,9 @@ def restore_points(estimate: Array, noisy: Noisy) -> None:
         kept = np.ascontiguousarray(estimate[tile.seen][..., :channels])
         removed = noisy.opponent(tile.seen)[..., :channels] - kept
         levels = noisy.noise.over(tile.seen).levels.astype(np.float32) + np.float32(1e-3)
-        peaks = [_peaks(kept, removed, levels, x, noisy.noise.is_white) for x in _WIDTHS]
-        rows, columns, light = _fitted(
-            _strongest(np.vstack(peaks), kept.shape, tile.inner), removed
-        )
+        of_width = partial(_peaks, kept, removed, levels, is_white=noisy.noise.is_white)
+        peaks = np.vstack(list(parallel_map(of_width, _WIDTHS)))
+        rows, columns, light = _fitted(_strongest(peaks, kept.shape, tile.inner), removed)
         return _Points(rows + tile.seen[0].start, columns + tile.seen[1].start, light)
 
     if min(estimate.shape[:2]) >= len(_STEPS):
@@ -138,7 +138,8 @@ def _tail_growth(noise: Array, z: float) -> Array:
     and the noise's quantiles at this z give a.
     """
     tail = NormalDist().cdf(-z)
-    low, middle, high = np.quantile(noise, [tail, 0.5, 1 - tail], axis=0)
+    ranks = np.rint(np.array([tail, 0.5, 1 - tail]) * (len(noise) - 1)).astype(int)
+    low, middle, high = np.sort(noise.T)[:, ranks].T  # several times as fast as `quantile`
     return np.asarray((np.array([high - middle, middle - low]) - z) / z**2).clip(0)
 
 

@@ -13,6 +13,7 @@ from qhcli.runtime.areas import Area, tiles, within
 from qhcli.runtime.pixels import Array
 
 _HEIGHTS = np.linspace(0, 3, 61)  # of the true level above a limit, in σs
+_UNSEEN = 0.01  # in σs: a shift that is not worth making
 
 
 class Limits(NamedTuple):
@@ -75,7 +76,7 @@ def undo_bias(estimate: Array, noisy: Array, noise: Noise, limits: Limits, area:
         shifts = (
             (_HEIGHTS - means) * min(2 * found / max(expected, 1), 1) * min(2 * noise.additive, 1)
         )
-        for band in bands if found else []:
+        for band in bands if np.abs(shifts).max() > _UNSEEN else []:
             above, sigmas = heights(band, limit, way)
             near = above < _HEIGHTS[-1]
             estimate[band][near] += sigmas[near] * np.interp(above[near], means, shifts)

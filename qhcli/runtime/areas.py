@@ -122,5 +122,5 @@ def in_tiles(
 
 
 def _do(work: Callable[[Piece], None], pieces: list[Piece]) -> None:
-    for _ in parallel_map(work, pieces) if len(pieces) > 1 else map(work, pieces):
+    for _ in parallel_map(work, pieces):
         pass

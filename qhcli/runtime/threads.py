@@ -8,7 +8,7 @@ import ctypes
 import os
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
@@ -19,6 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _M_ARENA_MAX = -8  # glibc's number for the setting that limits its heaps
+_LARGE = 3_000_000  # pixels
 
 _chosen_count: int | None = None
 _this_thread = local()
@@ -51,7 +52,8 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Itera
 
     Called from one of its own workers it runs serially, so nesting never oversubscribes.
     """
-    if not (pool := _pool()):
+    is_single = isinstance(items, Sized) and len(items) == 1  # its own parts may use the threads
+    if is_single or not (pool := _pool()):
         yield from map(work, items)
         return
     most = 2 * thread_count()
@@ -92,9 +94,13 @@ def share_memory() -> None:
     _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
-def release_memory() -> None:
-    """Return freed memory to the system, so that one stage's peak does not add to the next's."""
-    _call_glibc("malloc_trim", 0)
+def release_memory(shape: tuple[int, ...]) -> None:
+    """Return freed memory to the system, so that one stage's peak does not add to the next's.
+
+    Taking it back costs time, which is not worth it for a picture whose `shape` is small.
+    """
+    if shape[0] * shape[1] > _LARGE:
+        _call_glibc("malloc_trim", 0)
 
 
 def _call_glibc(name: str, *arguments: int) -> None:

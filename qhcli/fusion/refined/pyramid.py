@@ -199,7 +199,7 @@ class Blend:
     def close(self) -> None:
         """After the last frame: free what memory can be freed until the blend is collapsed."""
         self._inherited.clear()
-        release_memory()
+        release_memory(self._shapes[0])
 
     def _energy(self, piece: Piece, gain: float) -> Array:
         if piece.level == len(self._shapes) - 1:  # brightness says nothing of focus
