@@ -20,12 +20,12 @@ def main() -> None:
     astronaut, cat = bundled.astronaut(), bundled.chelsea()
     noisy = data.as_file(data.with_noise(astronaut, 20, "demo"))
     _show("denoise", {"noisy": noisy}, "denoised", astronaut, np.s_[30:270, 80:370])
-    _show("fuse", _near_and_far(cat), "fused", cat, np.s_[40:280, 100:390])
+    _show("fuse", near_and_far(cat), "fused", cat, np.s_[40:280, 100:390])
     print(f"The pictures are in {FOLDER}: see denoise.png and fuse.png, side by side.")
     print("Open denoise.html and fuse.html there for the reports.")
 
 
-def _near_and_far(sharp: Array) -> dict[str, Array]:
+def near_and_far(sharp: Array) -> dict[str, Array]:
     """Two frames of a surface that slopes away from left to right."""
     blurred = cv2.GaussianBlur(sharp, (0, 0), 3).astype(float)
     far = np.interp(np.linspace(0, 1, sharp.shape[1]), (0.5, 0.56), (0, 2))[:, None]

@@ -26,17 +26,24 @@ class Network(NamedTuple):
 
 RECIPE = (
     Network(
-        "estimator", [Course(lessons.for_estimator, range(40_000))], fitting.fit_estimator, 15_000
+        "estimator",
+        [
+            Course(lessons.for_estimator, range(40_000)),
+            Course(lessons.for_estimator_on_cameras, range(500_000, 504_000)),
+        ],
+        fitting.fit_estimator,
+        15_000,
     ),
     Network(
         "corrector",
         [
-            Course(lessons.for_corrector, range(100_000, 109_000)),
-            Course(lessons.for_cameras, range(160_000, 163_000)),
-            Course(lessons.for_white_noise, range(300_000, 305_000)),
+            Course(lessons.for_corrector, range(100_000, 108_000)),
+            Course(lessons.for_cameras, range(160_000, 167_000)),
+            Course(lessons.for_white_noise, range(300_000, 307_000)),
+            Course(lessons.for_refined, range(400_000, 407_000)),
         ],
         fitting.fit_corrector,
-        54_000,
+        66_000,
     ),
     Network(
         "detector",
@@ -46,8 +53,8 @@ RECIPE = (
     ),
     Network(
         "interpolator",
-        [Course(lessons.for_interpolator, range(700_000, 708_000))],
+        [Course(lessons.for_interpolator, range(700_000, 705_000))],
         fitting.fit_interpolator,
-        6_000,
+        4_000,
     ),
 )

@@ -6,11 +6,15 @@ from functools import partial
 from itertools import chain, product
 from pathlib import Path
 
+import cv2
+import imageio.v3 as iio
 import numpy as np
+from skimage import data as bundled
 
 import qhcli
 from benchmarks import data, peers
-from benchmarks.harness import Report, kept
+from benchmarks.demo import near_and_far
+from benchmarks.harness import FOLDER, Report, kept
 from benchmarks.scenes import MISHAPS, REPORT_SEEDS, Scene, make_scene, make_shoot, make_strip
 from benchmarks.suites.lytro import METHODS
 from benchmarks.timing import QHOSVD, Cost, in_turns, process
@@ -22,6 +26,7 @@ _RIM = 24  # pixels, which not all of a drifting stack's frames cover
 
 
 def run(report: Report) -> None:
+    _retouching_picture(FOLDER / "retouch-example.png")
     methods = [name for name in METHODS if name != "enfuse"]
     with report.if_present():
         peers.enfuse_command()
@@ -48,6 +53,18 @@ def run(report: Report) -> None:
     rows = [(name, f"{time:.2f}", f"{memory:.0f}") for name, (time, memory) in costs.items()]
     report.table(["pcb: 7 frames, 2048×1536", "seconds", "peak MB"], rows)
     report.bars("pcb", "seconds", {name: time for name, (time, _) in costs.items()})
+
+
+def _retouching_picture(path: Path) -> None:
+    """The README's: a result with a bird that flew through one frame, a stroke, and its effect."""
+    frames = list(near_and_far(bundled.rocket()[100:300, 170:430]).values())
+    wings = np.array([[60, 52], [72, 44], [82, 54], [92, 42], [106, 47]])
+    cv2.polylines(frames[0], [wings], False, (235, 235, 225), 2, cv2.LINE_AA)
+    stroke = cv2.line(np.zeros(frames[0].shape[:2], np.uint8), (64, 50), (102, 46), 1, 30) > 0
+    before = qhcli.fuse(frames)
+    painted = np.where(stroke[..., None], before // 2 + np.uint8([127, 40, 40]), before)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    iio.imwrite(path, np.hstack([before, painted, qhcli.fuse(frames, retouch={1: stroke})]))
 
 
 def _scores(seed: int, methods: list[str]) -> list[float]:

@@ -228,4 +228,4 @@ def _sharpness(detail: Array, usual: Array) -> float:
     parts = np.argsort(np.minimum(detail, usual)[0].sum(axis=0))[-detail.shape[2] // 2 :]
     ratios = np.log(detail + 1e-30) - np.log(usual + 1e-30)
     fine, broad = np.median(ratios[..., parts], axis=2).mean(axis=1)
-    return float(np.exp(fine - np.clip(broad, *sorted([0, fine]))))
+    return float(np.exp(fine - np.median([0, broad, fine])))

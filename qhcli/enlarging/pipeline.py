@@ -2,8 +2,8 @@
 
 Two steps alternate. One solves the normal equations of the looks, while staying near the present
 picture. The other denoises the solution, at a level that falls from round to round. Only the
-second adds any knowledge of pictures, and it has no trained part, so it cannot recall detail from
-other pictures.
+second adds any knowledge of pictures, and it has no trained part. One picture has no other looks,
+so unless networks are ruled out, the `interpolator` enlarges it instead, far sooner and better.
 
 Values here are in units of the tolerance, which is the error that a good sample may have.
 """

@@ -262,6 +262,27 @@ def test_noise_that_the_frames_share_goes_too(rng):
     assert psnr(qhcli.denoise_burst(frames), clean) > psnr(plain, clean) - 0.3
 
 
+def test_noise_that_a_codec_copies_to_the_next_frames_is_measured_in_full(rng):
+    scene = photograph("chelsea")[60:188, 100:260]
+    noises = [rng.normal(0, 8, scene.shape)]
+    for _ in range(16):
+        noises.append(0.8 * noises[-1] + 0.6 * rng.normal(0, 8, scene.shape))
+    frames = [scene + cv2.GaussianBlur(2 * each, (0, 0), 0.7) for each in noises]
+    result = merged(frames, reference=8)
+    assert result.noise.sigma == pytest.approx(np.std(frames[8] - scene), rel=0.2)
+    assert result.counts.mean() > 14
+
+
+def test_a_frame_with_less_contrast_is_not_taken_for_a_blurred_one():
+    _, frames = still(3, 5)
+    frames[1] = 0.8 * frames[1] + 25
+    frames[2] = cv2.GaussianBlur(frames[2], (0, 0), 2)
+    stack = Stack.of([Frame(frame) for frame in frames], 0, no_progress)
+    options = BurstOptions(align=False)
+    placed = survey(stack, lambda x: BurstPlacer(x, np.ones((1, 1)), options)).placer.placed
+    assert placed[1].steadiness == 1 and not placed[2].is_steady
+
+
 def test_a_flickering_burst_gets_a_reference_of_the_usual_exposure():
     gains = 0.9, 1.0, 1.1, 0.85, 1.12
     assert merged([gain * photograph() for gain in gains], sigma=2).reference == 1

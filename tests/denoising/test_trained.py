@@ -13,6 +13,7 @@ from qhcli.denoising import corrector
 from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import find_noise, remove_noise
 from qhcli.noise import estimator
+from qhcli.noise.measuring import measure_noise
 from qhcli.runtime import areas, networks
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count
@@ -138,6 +139,25 @@ def test_these_use_no_network(monkeypatch, options):
     monkeypatch.setattr(networks, "_session", pytest.fail)
     image, truth = (each[:96, :96] for each in shot())
     assert psnr(qhcli.denoise(image, **options), truth) > psnr(image, truth) + 0.5
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (700, 420), (1050, 710)])
+def test_a_region_of_a_large_picture_needs_only_a_sample_of_its_noise(monkeypatch, corner):
+    image = from_camera(np.tile(photograph("coffee"), (2, 2, 1)), 300)[:, :1197]
+    region = (*corner, 140, 90)
+    from_all = qhcli.denoise(image, region=region) / 1
+    shapes = []
+
+    def counted(frame, **options):
+        shapes.append(frame.pixels.shape)
+        return measure_noise(frame, **options)
+
+    monkeypatch.setattr("qhcli.noise.measuring._SAMPLE", 250_000)
+    monkeypatch.setattr("qhcli.noise.measuring.measure_noise", counted)
+    from_sample = qhcli.denoise(image, region=region)
+    removed = image[corner[1] :, corner[0] :][:90, :140] - from_all
+    assert np.prod(shapes) < 0.85 * image.size
+    assert np.std(from_sample - from_all) < 0.12 * np.std(removed)
 
 
 @pytest.mark.parametrize("classical", [False, True])

@@ -11,7 +11,7 @@ from qhcli.runtime.areas import tiles
 from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
 from qhcli.runtime.pixels import to_dtype
 from qhcli.runtime.spool import Spool
-from qhcli.runtime.threads import parallel_map, set_thread_count
+from qhcli.runtime.threads import parallel_map, set_thread_count, started
 
 
 @pytest.fixture
@@ -44,6 +44,13 @@ def test_parallel_map_keeps_order_and_reads_only_a_little_ahead(three_threads):
     results = parallel_map(lambda x: x * x, items)
     assert [next(results) for _ in range(4)] == [0, 1, 4, 9]
     assert next(items) < 12
+
+
+def test_work_that_is_started_runs_meanwhile_and_a_single_item_runs_here(three_threads):
+    has_run = threading.Event()
+    result = started(lambda: has_run.set() or threading.get_ident())
+    assert has_run.wait(60) and result() != threading.get_ident()
+    assert list(parallel_map(lambda _: threading.get_ident(), [0])) == [threading.get_ident()]
 
 
 def test_nested_maps_stay_on_their_thread(three_threads):

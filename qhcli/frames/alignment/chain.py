@@ -65,7 +65,7 @@ class Chain:
         self._links: dict[int, _Link] = {}
         self.steps: dict[tuple[int, int], Fit | None] = {}
         """Each registration, by neighbour and frame. A chain that follows flow can reuse them."""
-        self._expected: dict[str, tuple[int, GaussianPyramid]] = {}
+        self._last_expected: tuple[int, GaussianPyramid]
         self._started: dict[int, tuple[int, Callable[[], Fit | None]]] = {}
         """For each frame that is expected: its likely neighbour, and their registration."""
         self._fits = Spool[Link]()
@@ -73,21 +73,22 @@ class Chain:
 
     def expect(self, index: int, frame: GaussianPyramid) -> None:
         """Start to match a frame with the one before it, while earlier ones are still added."""
-        self._expected.setdefault("anchor", (index, frame))
-        if index != self._reference:
-            last, neighbour = self._expected["anchor" if index == self._turn else "last"]
+        if index == self._reference:
+            self._anchor = index, frame
+        else:
+            last, neighbour = self._anchor if index == self._turn else self._last_expected
             if (last, index) not in self.steps:
                 self._started[index] = last, started(partial(register, neighbour, frame))
-        self._expected["last"] = index, frame
+        self._last_expected = index, frame
 
     def add(self, index: int, frame: GaussianPyramid) -> bool:
-        """Link the next frame, if it matches the last one that did."""
+        """Link the next frame that was expected, if it matches the last one that did."""
         if index == self._turn:
             self._last = self._landmark = self._anchor
         if self._links:
             link = self._extend(*self._last, index, frame)
         else:
-            self._anchor = self._landmark = index, frame
+            self._landmark = index, frame
             self._subject = frame.subject()
             spline = Spline.flat(2, self._shape, ALIGNMENT.flow_intervals)
             flow = LayeredFlow(spline, self._rough_depth) if self._rough_depth else None

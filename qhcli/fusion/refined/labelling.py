@@ -31,7 +31,8 @@ def labelling(costs: Array, colours: Array) -> Array:
 
     def at_ends(frames: Array | int) -> Array:
         """The colours of these frames at p and at q."""
-        return colours.reshape(-1, len(average)).take(frames * len(nodes) + np.array([p, q]), 0)
+        places = frames * len(nodes) + np.array([p, q])
+        return np.asarray(colours.reshape(-1, len(average)).take(places, axis=0))
 
     def seams(a: Array, b: Array) -> Array:
         return np.asarray((np.abs(a - b) @ average).sum(axis=0))
