@@ -28,7 +28,7 @@ _WIDTHS = 0.8, 1.35, 2.3  # the σs of the profiles, in pixels
 _SIGNIFICANCE = 4.2, 5.0  # the z at which a point begins to get its light back, and gets all
 _ISOLATION = 0.4, 0.2  # likewise, the estimate's detail on a ring around it, over its own height
 _PLAIN = 0.5  # a z too small to matter, in the estimate or in what was removed
-_FAR = 3.7  # a z that only outliers reach
+_ABOUT = 0.85  # a point with this share of another's z is about as significant
 _TILE = 768
 _MARGIN = 40
 _STEPS = np.arange(-7, 8)  # from a point's centre to the rim of its profile
@@ -79,13 +79,9 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     removed *= unit
     own = _squares(kept[::4, ::4])
     tails = _tail_growth(removed[::4, ::4][own <= max(_PLAIN**2, np.median(own))], 2)
-    if not is_white:
-        # A camera's smoothing spares the noise's outliers. The dark ones show how far those reach.
-        far = _tail_growth(removed[::2, ::2].reshape(-1, channels), _FAR)
-        tails = np.maximum(tails, far[1])
 
     scores = kept + removed
-    if width < 1 or not is_white:  # where a dark point is far more likely a fault or noise
+    if width < 1 and is_white:  # where a dark point is far more likely a fault or noise
         scores[..., 0] = np.maximum(scores[..., 0], 0)
     squares = _squares(scores)
     is_peak = (squares > _SIGNIFICANCE[0] ** 2) & (squares == cv2.dilate(squares, np.ones((3, 3))))
@@ -111,11 +107,25 @@ def _peaks(kept: Array, removed: Array, levels: Array, width: float, is_white: b
     around = np.sort(np.square(at(kept, places + width / step * _RING)).sum(axis=2), axis=1)
     clutter = np.sqrt(around[:, -2]) / (z + 1e-6)
     share = np.interp(z, _SIGNIFICANCE, (0, 1)) * np.interp(clutter, _ISOLATION[::-1], (1, 0))
+    if not is_white:
+        share *= _beyond_dark_points(z, share, peaks[:, 0] < 0)
     centres = []
     for place, way in (y, 1j), (x, 1):  # the top of a Gaussian through three scores
         before, peak, after = np.log(at(squares, places + way * np.arange(-1, 2)) + 1e-3).T
         centres.append(step * (place + (after - before) / (4 * peak - 2 * (before + after) + 1e-9)))
     return np.compress(share > 0, np.column_stack([*centres, np.full(len(z), width), z, share]), 0)
+
+
+def _beyond_dark_points(z: Array, shares: Array, is_dark: Array) -> Array:
+    """The chance that each bright point is real, and 0 for a dark one.
+
+    A camera's smoothing spares the noise's outliers, of which as many are dark as bright. So the
+    chance is 1 − (dark points that are about as significant) / (bright ones that are).
+    """
+    order = np.argsort(-z)
+    reached = np.searchsorted(-z[order], -_ABOUT * z, "right") - 1
+    dark, bright = (np.cumsum((shares * own)[order])[reached] for own in (is_dark, ~is_dark))
+    return np.asarray(~is_dark * np.clip(1 - dark / (bright + 1e-9), 0, 1))
 
 
 def _band_passed(planes: Array, width: float, step: int) -> Array:

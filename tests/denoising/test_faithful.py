@@ -9,6 +9,7 @@ import pytest
 import qhcli
 from benchmarks import faithful
 from benchmarks.sensors import write_raw
+from qhcli.denoising import points
 from tests.denoising.pictures import as_file, face, from_camera, noisy, photograph, psnr
 
 
@@ -39,6 +40,13 @@ def test_points_in_one_colour_keep_their_light():
 def test_noise_alone_gives_no_points(rng, kind):
     image = sky(256) if kind == "white" else 200 + 7 * (rng.poisson(2, (256, 256)) - 2.0)
     assert np.count_nonzero(qhcli.denoise(image) > 210) < 10
+
+
+@pytest.mark.parametrize(("dark", "chance"), [(0, 1), (2, 0.75), (8, 0)])
+def test_bright_points_are_believed_so_far_as_they_outnumber_dark_ones(dark, chance):
+    z = np.r_[20, np.full(7 + dark, 5.0)]
+    chances = points._beyond_dark_points(z, np.ones(len(z)), np.arange(len(z)) >= 8)
+    np.testing.assert_allclose(chances, [1, *[chance] * 7, *[0] * dark], atol=1e-6)
 
 
 def test_undersampled_stars_stay_while_hot_pixels_go(rng):
