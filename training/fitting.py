@@ -112,11 +112,13 @@ def fit_estimator(records: list[Array], steps: int, work: Path, weights: Path) -
     return model
 
 
-def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -> nn.Module:
+def fit_corrector(
+    records: list[Array], steps: int, work: Path, weights: Path, network: str = "corrector"
+) -> nn.Module:
     names = _inputs_of(records[0])
     torch.manual_seed(SEED)
     model = Corrector([records[0][name].shape[-1] for name in names])
-    pace = _start(model, work / "corrector-start.onnx")
+    pace = _start(model, work / f"{network}-start.onnx")
 
     def loss(rng: Generator) -> Tensor:
         """The log of each crop's squared error, which follows PSNR, less the estimate's."""
@@ -135,13 +137,13 @@ def fit_corrector(records: list[Array], steps: int, work: Path, weights: Path) -
         model,
         loss,
         Optimiser(model, steps, rate=0.008, decay=0.02, pace=pace),
-        work / "corrector.pt",
+        work / f"{network}.pt",
     )
-    export(model, work / "corrector-float.onnx", *(_stacked([records[0][x]]) for x in names))
+    export(model, work / f"{network}-float.onnx", *(_stacked([records[0][x]]) for x in names))
     examples = (
         [record[x] for x in names] for record in records[:: len(records) // _CALIBRATION + 1]
     )
-    quantise(work / "corrector-float.onnx", weights / "corrector.onnx", examples)
+    quantise(work / f"{network}-float.onnx", weights / f"{network}.onnx", examples)
     return model
 
 

@@ -106,9 +106,9 @@ def for_cameras(number: int) -> Lesson | None:
     return for_corrector(number, "night" if number % 5 < 3 else "processed")
 
 
-def for_refined(number: int) -> Lesson | None:
-    """A lesson for the corrector's second turn, which only white noise gets."""
-    return for_corrector(number, "gaussian" if number % 2 else None, is_refined=True)
+def for_polisher(number: int) -> Lesson | None:
+    """A lesson on an estimate that has been corrected and refined, as only white noise's is."""
+    return for_corrector(number, "gaussian" if number % 4 else None, is_refined=True)
 
 
 def for_corrector(number: int, kind: str | None = None, is_refined: bool = False) -> Lesson | None:
@@ -135,8 +135,7 @@ def for_corrector(number: int, kind: str | None = None, is_refined: bool = False
         picture = Noisy(shot.noisy, units, noise, Faults.none(channels))
         corrector.correct(estimate, picture, np.ones(channels, np.float32), lambda _: None)
         refine(estimate, noisy.copy(), noise, refinements_of(method, channels), lambda _: None)
-    white = units.span / noise.sigma
-    inputs, sigmas = corrector.describe(noisy, estimate, noise, white, is_refined)
+    inputs, sigmas = corrector.describe(noisy, estimate, noise, units.span / noise.sigma)
     answers = np.zeros((*noisy.shape[:2], 4), np.float32)
     answers[..., :channels] = np.clip((truth - estimate) / sigmas, -100, 100)
     # Last, what an error of 1 is in 8-bit levels, once it is the mean over the channels. The shot

@@ -1,6 +1,7 @@
 """What each network learns from, and for how long, in the order in which they must be trained."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,13 +38,18 @@ RECIPE = (
     Network(
         "corrector",
         [
-            Course(lessons.for_corrector, range(100_000, 108_000)),
+            Course(lessons.for_corrector, range(100_000, 112_000)),
             Course(lessons.for_cameras, range(160_000, 167_000)),
             Course(lessons.for_white_noise, range(300_000, 307_000)),
-            Course(lessons.for_refined, range(400_000, 407_000)),
         ],
         fitting.fit_corrector,
         66_000,
+    ),
+    Network(
+        "polisher",
+        [Course(lessons.for_polisher, range(400_000, 407_400))],
+        partial(fitting.fit_corrector, network="polisher"),
+        23_000,
     ),
     Network(
         "detector",

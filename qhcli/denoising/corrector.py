@@ -1,4 +1,7 @@
-"""The corrector: a U-Net that sees what the QHOSVD removed, and mends its estimate."""
+"""The corrector: a U-Net that sees what the QHOSVD removed, and mends its estimate.
+
+The polisher is the same network with other weights, for an estimate that has since been refined.
+"""
 
 from collections import deque
 
@@ -30,12 +33,12 @@ def correct(
     shares: Array,
     advance: Advance,
     views: int = 1,
-    is_refined: bool = False,
+    network: str = "corrector",
 ) -> None:
     """Mend `estimate` in place. It is opponent channels (H, W, C) in units of σ, with black at 0.
 
     Each channel gets its share of the network's change, which is the mean over some mirrored
-    `views`. An estimate that `is_refined` has been corrected before, and so needs less.
+    `views`.
     """
     mirrors = _MIRRORS[:views]
     white = noisy.units.span / noisy.noise.sigma
@@ -46,9 +49,8 @@ def correct(
         noise = noisy.noise.over(tile.seen)
         if not noise.chance.any():
             return 0.0
-        seen = noisy.opponent(tile.seen)
-        inputs, sigmas = describe(seen, estimate[tile.seen], noise, white, is_refined)
-        changes = (infer("corrector", *(x[mirror] for x in inputs))[mirror] for mirror in mirrors)
+        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], noise, white)
+        changes = (infer(network, *(x[mirror] for x in inputs))[mirror] for mirror in mirrors)
         change = sum(changes, next(changes))[..., : len(shares)] * sigmas
         change -= _needless_shift(change, noise.levels / white)
         return np.asarray(change[tile.inner] * (shares / len(mirrors)))
@@ -77,7 +79,7 @@ def _needless_shift(change: Array, levels: Array) -> Array:
 
 
 def describe(
-    noisy: Array, estimate: Array, noise: Noise, white: float, is_refined: bool
+    noisy: Array, estimate: Array, noise: Noise, white: float
 ) -> tuple[list[Array], Array]:
     """The network's inputs for pixels, for squares of 2 and of 4, and for cells; and their unit.
 
@@ -117,7 +119,6 @@ def describe(
         np.full(cells, channels == 1),
         np.full(cells, min(5 * noise.doubt, 3)),
         np.full(cells, noise.additive),
-        np.full(cells, 2 * is_refined),
     ]
     inputs[2] = np.dstack([inputs[2], 2 * nearness(2, 0)])
     inputs[3] = np.dstack([inputs[3], *found])

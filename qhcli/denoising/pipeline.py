@@ -3,7 +3,7 @@
 1. Find the noise: measure it, or take the σ that was given.
 2. Take out stuck pixels and banding.
 3. Shrink the QHOSVD of groups of similar patches (`passes`).
-4. Let the corrector mend that estimate. If the noise is white, refine it and correct it again.
+4. Let the corrector mend that estimate. If the noise is white, refine it and polish it.
 5. Give faint points their light back (`points`), and a grey picture its broad mean.
 6. Apply the strength, leave some grain in 8 bits, and undo the bias of clipping (`finishing`).
 """
@@ -162,7 +162,7 @@ def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance
         refinements[0] = replace(refinements[0], share=1 - kept)
         refine(estimate, noisy.opponent(area), noise, refinements, step)
     if refinements and trust:
-        correct(estimate, noisy, shares, step, method.views, is_refined=True)
+        correct(estimate, noisy, shares, step, method.views, "polisher")
     restore_points(estimate, noisy)
     if channels == 1:
         _restore_mean(estimate, noisy)

@@ -14,7 +14,7 @@ from qhcli.frames.view import Placement, View
 from qhcli.runtime.areas import Area
 from qhcli.runtime.pixels import Array, as_image, white_of
 from qhcli.runtime.progress import Progress
-from qhcli.runtime.threads import thread_count
+from qhcli.runtime.threads import has_spare_threads
 
 Loaded = TypeVar("Loaded")
 
@@ -93,7 +93,7 @@ class Stack:
         try:
             for done, index in enumerate(indices):
                 self.progress(f"{verb} frame {index + 1}/{self.count}", done / len(indices))
-                if thread_count() > 1:
+                if has_spare_threads():
                     loads += (loader.submit(load, x) for x in indices[done + len(loads) : done + 2])
                 yield index, loads.popleft().result() if loads else load(index)
         finally:

@@ -76,11 +76,13 @@ def started(work: Callable[[], Result]) -> Callable[[], Result]:
     return pool.submit(work).result if pool else work
 
 
+def has_spare_threads() -> bool:
+    """A worker has none. It must hand nothing on, since all the others may be waiting too."""
+    return thread_count() > 1 and not getattr(_this_thread, "is_worker", False)
+
+
 def _pool() -> ThreadPoolExecutor | None:
-    count = thread_count()
-    if count == 1 or getattr(_this_thread, "is_worker", False):
-        return None
-    return _workers(count, os.getpid())
+    return _workers(thread_count(), os.getpid()) if has_spare_threads() else None
 
 
 @lru_cache(maxsize=1)

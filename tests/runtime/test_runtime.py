@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from qhcli.colour.frame import Frame
+from qhcli.frames.stack import Stack
 from qhcli.runtime import jit, lanes
 from qhcli.runtime.areas import tiles
 from qhcli.runtime.lanes import bits, count, largest, load, store, transpose, where
@@ -51,6 +53,15 @@ def test_work_that_is_started_runs_meanwhile_and_a_single_item_runs_here(three_t
     result = started(lambda: has_run.set() or threading.get_ident())
     assert has_run.wait(60) and result() != threading.get_ident()
     assert list(parallel_map(lambda _: threading.get_ident(), [0])) == [threading.get_ident()]
+
+
+def test_a_worker_loads_its_own_frames_since_the_pool_may_be_full(three_threads):
+    stack = Stack.of([Frame(np.zeros((4, 4)))] * 3, None, lambda *_: None)
+
+    def loaders(_):
+        return dict(stack.stream("", lambda _: threading.get_ident())), threading.get_ident()
+
+    assert all({*used.values()} == {own} for used, own in parallel_map(loaders, range(6)))
 
 
 def test_nested_maps_stay_on_their_thread(three_threads):

@@ -41,19 +41,19 @@ def test_two_steps_give_a_sound_network_that_runs(network, tmp_path, monkeypatch
 
     monkeypatch.setattr(networks, "WEIGHTS", tmp_path)
     output = networks.infer(network.name, *(records[0][name] for name in names))
-    if network.name == "corrector":  # which ships in 8 bits
+    if network.name in ("corrector", "polisher"):  # which ship in 8 bits
         assert np.std(output - expected[0].numpy()) < 0.2 * float(expected[0].std())
-        output = networks.infer("corrector-float", *(records[0][name] for name in names))
+        output = networks.infer(f"{network.name}-float", *(records[0][name] for name in names))
     np.testing.assert_allclose(output, expected[0], atol=1e-3)
 
 
-@pytest.mark.parametrize("network", RECIPE[:2], ids=lambda each: each.name)
+@pytest.mark.parametrize("network", RECIPE[:3], ids=lambda each: each.name)
 def test_training_can_go_on_from_the_shipped_weights(network, monkeypatch):
     monkeypatch.setattr(examples, "photographs", lambda: [photograph()])
     lesson = next(filter(None, map(*network.courses[0])))
     inputs = [np.float32(each) for name, each in lesson.items() if name.startswith("input")]
     widths = [each.shape[-1] for each in inputs]
-    model = Corrector(widths) if network.name == "corrector" else Estimator(widths)
+    model = Estimator(widths) if network.name == "estimator" else Corrector(widths)
     load(model, networks.WEIGHTS / f"{network.name}.onnx")
     with torch.no_grad():
         output = model(*(torch.tensor(each[None]) for each in inputs))[0].numpy()

@@ -105,18 +105,18 @@ METHODS = {
         uncorrected="standard",
     ),
     "standard": Method(
-        thorough=Pass(THRESHOLD, patch=8, group=28, window=32, step=6, enough=20),
+        thorough=Pass(THRESHOLD, patch=8, group=24, window=32, step=6, enough=16),
         light=Pass(THRESHOLD, patch=8, group=16, window=24, step=6, enough=6),
-        refinements=(Pass(WIENER, patch=3, group=48, window=32, step=3, enough=10, share=0.6),),
+        refinements=(Pass(WIENER, patch=4, group=56, window=48, step=4, enough=10, share=0.8),),
     ),
     "best": Method(
-        thorough=Pass(THRESHOLD, patch=8, group=48, window=32, step=4),
+        thorough=Pass(THRESHOLD, patch=8, group=48, window=32, step=5),
         light=Pass(THRESHOLD, patch=8, group=32, window=24, step=5),
         refinements=(
-            Pass(WIENER, patch=5, group=80, window=56, step=4, enough=20, share=0.6),
-            Pass(WIENER, patch=3, group=48, window=48, step=3, enough=20, share=0.4),
+            Pass(WIENER, patch=5, group=80, window=72, step=4, enough=20, share=0.8),
+            Pass(WIENER, patch=3, group=48, window=56, step=3, enough=20, share=0.4),
         ),
-        views=2,
+        views=4,
     ),
 }
 _PRIOR = Pass(THRESHOLD, patch=6, group=16, window=20, step=5, enough=8)
