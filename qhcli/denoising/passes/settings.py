@@ -113,8 +113,8 @@ METHODS = {
         thorough=Pass(THRESHOLD, patch=8, group=48, window=32, step=5),
         light=Pass(THRESHOLD, patch=8, group=32, window=24, step=5),
         refinements=(
-            Pass(WIENER, patch=5, group=80, window=72, step=4, enough=20, share=0.8),
-            Pass(WIENER, patch=3, group=48, window=56, step=3, enough=20, share=0.4),
+            Pass(WIENER, patch=5, group=80, window=64, step=4, enough=20, share=0.8),
+            Pass(WIENER, patch=3, group=48, window=48, step=3, enough=20, share=0.4),
         ),
         views=4,
     ),
