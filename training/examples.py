@@ -141,7 +141,8 @@ def _photographed(rng: np.random.Generator, kind: str) -> Shot:
         )
     if rng.random() < _GRATING_SHARE:
         view = with_grating(rng, view)
-    if not is_white and rng.random() < _MATERIAL_SHARE:
+    # In grey, nothing would tell a material from a camera's noise.
+    if not (is_white or is_grey) and rng.random() < _MATERIAL_SHARE:
         view = with_material(rng, view)
     if kind == "night" and rng.random() < 0.6:  # dim, but seldom black
         view = (view + rng.uniform(0, 0.15)) * log_uniform(rng, 0.15, 0.85)

@@ -71,11 +71,6 @@ def for_estimator(number: int, kind: str | None = None) -> Lesson:
     }
 
 
-def for_estimator_on_cameras(number: int) -> Lesson:
-    """More of the kind in which a thing's own grain is most easily taken for noise."""
-    return for_estimator(number, "processed")
-
-
 def true_noise(noise: Array) -> tuple[Array, Array]:
     """From the noise's opponent channels: each cell's level, and its octaves (h, w, 15)."""
     variance = reduced(np.square(noise).mean(axis=2), NOISE_CELL)
@@ -104,6 +99,11 @@ def for_white_noise(number: int) -> Lesson | None:
 def for_cameras(number: int) -> Lesson | None:
     """A lesson for the corrector on a camera's noise, which most users have."""
     return for_corrector(number, "night" if number % 5 < 3 else "processed")
+
+
+def for_any_noise(number: int) -> Lesson | None:
+    """A lesson for the corrector on noise of no one device, such as a scanner's or an MRI's."""
+    return for_corrector(number, "any")
 
 
 def for_polisher(number: int) -> Lesson | None:

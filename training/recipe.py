@@ -28,10 +28,7 @@ class Network(NamedTuple):
 RECIPE = (
     Network(
         "estimator",
-        [
-            Course(lessons.for_estimator, range(40_000)),
-            Course(lessons.for_estimator_on_cameras, range(500_000, 504_000)),
-        ],
+        [Course(lessons.for_estimator, range(40_000))],
         fitting.fit_estimator,
         15_000,
     ),
@@ -40,6 +37,7 @@ RECIPE = (
         [
             Course(lessons.for_corrector, range(100_000, 112_000)),
             Course(lessons.for_cameras, range(160_000, 167_000)),
+            Course(lessons.for_any_noise, range(900_000, 903_000)),
             Course(lessons.for_white_noise, range(300_000, 307_000)),
         ],
         fitting.fit_corrector,

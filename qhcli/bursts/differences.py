@@ -58,7 +58,10 @@ def noise_left(mean: Frame, noise: Noise, counts: Array, options: DenoiseOptions
         return left
     shown = find_noise(mean, options)
     if mean.pixels.ndim == 3 and 0 < _middling(shown) < _middling(left):
-        return replace(left, sigma=left.sigma * np.sqrt(_middling(shown) / _middling(left)))
+        merged = 1 - 1 / counts.clip(1)  # where the anchor stands alone, its noise is known
+        factors = (_middling(shown) / _middling(left)) ** (merged / 2)
+        typical = float(np.sqrt(np.mean(factors**2)))
+        return replace(left, sigma=left.sigma * typical, levels=left.levels * factors / typical)
     if noise.is_white or not BURSTS.shared * _middling(left) < _middling(shown) < _middling(noise):
         return left
     levels = np.maximum(shown.levels, left.levels * left.sigma / shown.sigma)

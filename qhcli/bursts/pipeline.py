@@ -132,7 +132,8 @@ class _Merger:
     def add_all(self, stack: Stack, finds_copies: bool) -> None:
         """With `finds_copies`, a frame that brings too little new noise counts as a repeat."""
         least_novelty = BURSTS.least_novelty * self._alone.noise.sigma * finds_copies
-        for index, arrival in stack.only(self._survey.order).stream("merging", self._load):
+        order = self._survey.order(measures=not self._is_measured)
+        for index, arrival in stack.only(order).stream("merging", self._load):
             is_copy = self._span * arrival.difference.size() < least_novelty
             is_repeat = is_copy or arrival.digest in self._digests
             if why := REPEATS if is_repeat else self._add(index, arrival):
@@ -216,7 +217,7 @@ class _Merger:
 
     def _looks(self, stack: Stack) -> Iterator[Look]:
         yield Look(self._anchor.source)
-        indices = [index for index in self._survey.order if index in self._used]
+        indices = [index for index in self._survey.order() if index in self._used]
         for index, frame in stack.only(indices).stream("sampling", self._survey.read):
             yield Look(View(frame, Placement()).source, *self._used[index])
 

@@ -26,6 +26,7 @@ from qhcli.frames.view import Placement, View
 from qhcli.runtime.grids import smoothed
 from qhcli.runtime.pixels import Array
 
+_CONTRAST = np.log(2)  # of energy: a frame that has lost more than this is not merely dimmer
 _PLACES = 24  # along each side of a frame, at which its detail is weighed
 
 
@@ -228,4 +229,4 @@ def _sharpness(detail: Array, usual: Array) -> float:
     parts = np.argsort(np.minimum(detail, usual)[0].sum(axis=0))[-detail.shape[2] // 2 :]
     ratios = np.log(detail + 1e-30) - np.log(usual + 1e-30)
     fine, broad = np.median(ratios[..., parts], axis=2).mean(axis=1)
-    return float(np.exp(fine - np.median([0, broad, fine])))
+    return float(np.exp(fine - np.median([0, broad, fine]).clip(-_CONTRAST, _CONTRAST)))

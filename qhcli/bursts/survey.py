@@ -55,12 +55,11 @@ class Survey:
     def placed(self) -> dict[int, Placed]:
         return self.placer.placed
 
-    @property
-    def order(self) -> list[int]:
+    def order(self, measures: bool = False) -> list[int]:
         """All other frames, with those first that are most like the reference in light and time.
 
-        But the very first shows the noise, and a clip's codec copies noise from one frame to the
-        next. So that is a steady frame which lies some way off, if there is one.
+        If the caller `measures` the noise, the very first is a steady frame that lies some way off,
+        since a clip's codec copies noise from one frame to the next.
         """
 
         def distance(index: int, apart: int = 0) -> tuple[float, int]:
@@ -72,8 +71,8 @@ class Survey:
         steady = [
             x for x in order if (own := self.placed.get(x)) and own.is_matched and own.is_steady
         ]
-        first = min(steady or order[:1], key=lambda index: distance(index, BURSTS.apart))
-        return [first, *(index for index in order if index != first)]
+        first = sorted(steady, key=lambda index: distance(index, BURSTS.apart))[: int(measures)]
+        return first + [index for index in order if index not in first]
 
     @property
     def scene_moves(self) -> bool:

@@ -22,7 +22,7 @@ from qhcli.runtime.scales import halve
 from qhcli.runtime.threads import parallel_map
 
 _TILE = 448, 448  # each thread needs memory for one
-_MARGIN = 24
+_MARGIN = 32
 _BIASING = 0.03, 0.06  # of white: from noise that leaves the mean alone, to noise that shifts it
 _MIRRORS = (np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1])
 

@@ -20,7 +20,7 @@ _BINS = 24  # of brightness
 _CURVE_SPREAD = 0.5  # by how much the log of the noise usually varies with brightness
 _FACTOR_SPREAD = 0.2  # and from place to place
 _FACTOR_WIDTH = 2.5  # cells
-_STEP = 1.8  # in errors: a cell this far from the smooth fit keeps half of the difference
+_STEP = 2.5  # in errors: a cell this far from the smooth fit keeps half of the difference
 _ADDITIVE = 0.15, 0.45  # probabilities, between which noise comes to be taken as even
 _PLAIN_STEP = 0.6  # in the log of σ: a step that even such noise is half believed to have
 _PLAIN_GROWTH = 0.18  # and the same for its r.m.s. change with brightness
@@ -65,8 +65,7 @@ def fit_noise(readings: Readings, brightness: Array, shown: Array) -> Noise:
     additive = float(np.average(readings.additive, weights=weights))
     growth = np.sqrt(np.average(by_brightness**2, weights=weights))
     evenness = np.interp(additive, _ADDITIVE, (0, 1)) / (1 + (growth / _PLAIN_GROWTH) ** 6)
-    steps = np.maximum(np.abs(departures), np.abs(readings.levels - mean))
-    departures *= 1 - evenness / (1 + (steps / _PLAIN_STEP) ** 6)
+    departures *= 1 - evenness / (1 + (departures / _PLAIN_STEP) ** 6)
     levels = np.exp(mean + departures)
 
     sigma = float(np.sqrt(np.average(levels**2, weights=noisy)))
