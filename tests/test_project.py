@@ -20,7 +20,8 @@ LAYERS = {
     " < cli napari",
     "qhcli.frames": "motion spline cleaning < exposure resampling < view < stack < alignment < dust"
     " < survey < corrections",
-    "qhcli.denoising": "options < noisy passes paper strength < corrector finishing points < pipeline",
+    "qhcli.denoising": "options < noisy passes paper strength"
+    " < corrector finishing points < pipeline",
     "qhcli.bursts": "options settings < brackets consensus < placing merging darkening"
     " < differences survey < pipeline",
     "qhcli.fusion": "options retouching < refined paper < result < pipeline",

@@ -49,11 +49,13 @@ def correct(
         noise = noisy.noise.over(tile.seen)
         if not noise.chance.any():
             return 0.0
-        inputs, sigmas = describe(noisy.opponent(tile.seen), estimate[tile.seen], noise, white)
+        seen = noisy.opponent(tile.seen)
+        inputs, sigmas = describe(seen, estimate[tile.seen], noise, white)
         changes = (infer(network, *(x[mirror] for x in inputs))[mirror] for mirror in mirrors)
         change = sum(changes, next(changes))[..., : len(shares)] * sigmas
         change -= _needless_shift(change, noise.levels / white)
-        return np.asarray(change[tile.inner] * (shares / len(mirrors)))
+        change = change[: len(seen), : seen.shape[1]] * (shares / len(mirrors))
+        return _no_larger(change, seen - estimate[tile.seen])[tile.inner]
 
     waiting: deque[tuple[Tile, Array | float]] = deque()
     for done, finished in enumerate(zip(pieces, parallel_map(change_in, pieces), strict=True), 1):
@@ -63,6 +65,22 @@ def correct(
             tile, change = waiting.popleft()
             estimate[tile.area] += change
         advance(1 / len(pieces))
+
+
+def _no_larger(change: Array, removed: Array) -> Array:
+    """The change, weakened wherever it is larger than what the QHOSVD `removed` nearby.
+
+    That removes little of a texture which is far above the noise, and the network, which has met
+    few such, might take it for noise.
+    """
+    own, most = (
+        smoothed(np.atleast_3d(reduced(np.square(each), NOISE_CELL)).sum(axis=2), 1)
+        for each in (change, removed)
+    )
+    if (own <= most).all():
+        return change
+    shares = np.sqrt(np.minimum(most / (own + np.float32(1e-20)), 1))
+    return np.asarray(change * at_pixels(shares, whole(change.shape)))
 
 
 def _needless_shift(change: Array, levels: Array) -> Array:

@@ -1,5 +1,6 @@
 """What the shipped networks do, on photographs and cameras that they were not trained on."""
 
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -14,6 +15,7 @@ from qhcli.denoising.options import DenoiseOptions
 from qhcli.denoising.pipeline import find_noise, remove_noise
 from qhcli.noise import estimator
 from qhcli.noise.measuring import measure_noise
+from qhcli.noise.model import Noise
 from qhcli.runtime import areas, networks
 from qhcli.runtime.networks import WEIGHTS
 from qhcli.runtime.threads import set_thread_count
@@ -77,6 +79,15 @@ def test_depth_and_scale_do_not_matter(scale, offset, dtype):
 def test_grey_and_linear_pictures_gain_too(change):
     image, truth = map(change, shot())
     assert psnr(qhcli.denoise(image), truth) > psnr(image, truth) + 3
+
+
+@pytest.mark.parametrize("method", ["fast", "standard"])
+@pytest.mark.parametrize("shape", [(96, 96, 3), (96, 96)])
+def test_the_networks_spare_a_texture_that_is_far_above_the_noise(rng, method, shape):
+    scene = rng.normal(128, 20, shape)
+    noise = replace(Noise.white(4, shape), doubt=0.04, additive=0.0)
+    result = remove_noise(Frame(rng.normal(scene, 4)), noise, DenoiseOptions(method=method))
+    assert np.std(result.pixels - scene) < 1.1 * 4
 
 
 def test_more_strength_removes_more_from_nothing_upwards():
