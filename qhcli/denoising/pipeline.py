@@ -42,6 +42,7 @@ _BROAD = 20  # pixels: the σ of a mean that holds next to no noise
 _PERIOD = 96  # pixels after which most grids of patches repeat
 _RESOLUTION = 1e6  # float32 cannot see a picture this much fainter than its noise, or the reverse
 _TAUGHT = 0.007, 0.02  # of white: the corrector's lessons had fainter noise in their truth
+_SLIGHT = 0.05  # a share of the polisher's change that is not worth its time
 _NOISY_SHARE = 0.1  # of a picture: with less, a sharp spot is more likely a glint than a fault
 
 
@@ -147,7 +148,9 @@ def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance
     # After the corrector, refinement gains nothing on correlated noise.
     is_refined = noise.is_white or not trust
     refinements = refinements_of(options.method, channels) if is_refined else []
-    step = share_of(advance, 1 / ((1 + bool(trust)) * (1 + bool(refinements))))
+    # The polisher knows noise that was simply added. Under any other, it would smooth texture.
+    is_polished = bool(refinements) and trust * noise.additive > _SLIGHT
+    step = share_of(advance, 1 / (1 + bool(trust) + bool(refinements) + is_polished))
     method = METHODS[options.method]
     first = options.method if trust == 1 else method.uncorrected or options.method
     passes = passes_of(first, channels, noise.is_white)
@@ -157,12 +160,12 @@ def _estimate(noisy: Noisy, options: DenoiseOptions, strength: Strength, advance
     if trust:
         correct(estimate, noisy, shares, step, method.views)
     if refinements:
-        # The first estimate is worth keeping a share of only as far as it was corrected.
-        kept = trust * (1 - refinements[0].share)
+        # A share of the corrected estimate is kept, and twice as much if no polisher follows.
+        kept = trust * (1 - refinements[0].share) * (2 - noise.additive)
         refinements[0] = replace(refinements[0], share=1 - kept)
         refine(estimate, noisy.opponent(area), noise, refinements, step)
-    if refinements and trust:
-        correct(estimate, noisy, shares, step, method.views, "polisher")
+    if is_polished:
+        correct(estimate, noisy, shares * noise.additive, step, method.views, "polisher")
     restore_points(estimate, noisy)
     if channels == 1:
         _restore_mean(estimate, noisy)
